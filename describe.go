@@ -1,0 +1,91 @@
+package cpmon
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// Describe says in one sentence what happened to a series, as in "flow fell from
+// 1098 to 850 between 1898 and 1899 (95%: 1896 to 1899)". clock spells the
+// times; if it is nil they are in UTC, as briefly as they allow.
+func (c Change) Describe(series string, clock func(time.Time) string) string {
+	if clock == nil {
+		clock = briefClock(c.LastBefore, c.FirstAfter)
+	}
+	verb := "rose"
+	if c.After < c.Before {
+		verb = "fell"
+	} else if c.After == c.Before {
+		verb = "changed"
+	}
+	before, after := spellApart(c.Before, c.After)
+	what := fmt.Sprintf("%s %s from %s to %s", subject(series, c.Focus), verb, before, after)
+	if c.isSpread() && c.After == 0 && c.Before > 0 {
+		what = fmt.Sprintf("%s stuck at one value (its spread was %s)", series, before)
+	}
+	when := fmt.Sprintf("between %s and %s", clock(c.LastBefore), clock(c.FirstAfter))
+	if c.Verdict == VerdictLocationUnclear {
+		when = "at a time that is unclear, most likely " + when
+	}
+	if set, ok := c.Set(0.95); ok && set.Size > 1 {
+		when += fmt.Sprintf(" (95%%: %s to %s)", clock(set.Times[0][0]), clock(set.Times[len(set.Times)-1][1]))
+	}
+	return what + " " + when
+}
+
+func (c Change) isSpread() bool { return c.Focus == "log-sd" || c.Focus == "sd" }
+
+func subject(series, focus string) string {
+	switch focus {
+	case "", "mean", "rate":
+		return series
+	case "log-sd", "sd":
+		return "the spread of " + series
+	case "exceedance":
+		return "the share of high values of " + series
+	}
+	return "the " + strings.ReplaceAll(focus, "-", " ") + " of " + series
+}
+
+// spellApart rounds two numbers to the digits that show both and their difference.
+func spellApart(a, b float64) (string, string) {
+	largest := max(math.Abs(a), math.Abs(b))
+	if largest == 0 {
+		return "0", "0"
+	}
+	top := math.Floor(math.Log10(largest))
+	last := top - 2
+	if gap := math.Abs(a - b); gap > 0 {
+		last = max(min(last, math.Floor(math.Log10(gap))-1), top-15)
+	}
+	spell := func(x float64) string {
+		if top >= 15 || top < -5 {
+			return strconv.FormatFloat(x, 'g', int(top-last)+1, 64)
+		}
+		text := strconv.FormatFloat(x, 'f', max(0, int(-last)), 64)
+		if strings.Trim(text, "-0.") == "" {
+			return "0"
+		}
+		return text
+	}
+	return spell(a), spell(b)
+}
+
+// briefClock picks the shortest layout that loses nothing of two neighbouring times.
+func briefClock(a, b time.Time) func(time.Time) string {
+	a, b = a.UTC(), b.UTC()
+	layout := "2006-01-02 15:04:05.999999999 UTC"
+	switch {
+	case a.Truncate(day).Equal(a) && b.Truncate(day).Equal(b):
+		layout = time.DateOnly
+		if a.YearDay() == 1 && b.YearDay() == 1 {
+			layout = "2006"
+		}
+	case a.Unix() != b.Unix():
+		layout = "2006-01-02 15:04:05 UTC"
+	}
+	return func(t time.Time) string { return t.UTC().Format(layout) }
+}

@@ -1,0 +1,71 @@
+package cpmon
+
+import "time"
+
+// Method chooses the tests, the model and the curve. The zero value assumes no
+// model and allows for memory, cycles, trend and outliers.
+type Method struct {
+	// Tests are the tests of homogeneity, such as "m" or "score-bridge".
+	Tests []string
+	// Focus lists what the M-test watches. Default: "mean" and "log-sd".
+	Focus []string
+	// Model is a distribution family, such as "normal" or "poisson".
+	Model string
+	// Curve is "aed-bp" (default without a model), "method-b" (default with one) or "method-a".
+	Curve string
+	// Replicates is the number of simulations behind a curve. Default: 1000.
+	Replicates int
+	// Seed, with the series and the alert, fixes every random draw.
+	Seed uint64
+	// Independent makes the papers' plain assumptions: no memory, cycles, trend
+	// or outliers. On real sensors it raises many false alarms.
+	Independent bool
+	// Season is the length of a cycle other than a day or a week, which are learnt.
+	Season Span
+}
+
+// Settings say how a series is monitored. The zero value holds the defaults.
+type Settings struct {
+	Method
+	// FalseAlarmEvery is the mean stretch of an unchanging series between false
+	// alarms, all tests together. Default: 1,000,000 samples.
+	FalseAlarmEvery Span
+	// Window is the number of samples kept. Default: 512. A longer window finds
+	// smaller changes and costs 16 bytes a sample.
+	Window int
+	// MinChange mutes changes that are smaller.
+	MinChange Amount
+	// Direction is "both" (default), "up" or "down".
+	Direction string
+	// Transform is "none" (default), "log", or "rate" for a counter that may reset.
+	Transform string
+	// Lateness holds samples back for this much data time, to put them in order.
+	// Alerts come that much later.
+	Lateness time.Duration
+	// TrialsField names the field that holds a binomial count's trials.
+	TrialsField string
+	// Covariates name the fields that a regression model explains the series by.
+	Covariates []string
+	// Fields name the fields of one message that are watched as a group.
+	Fields []string
+}
+
+// Rule gives settings to the series whose names match a pattern.
+type Rule struct {
+	// Match is the pattern: * stands for any text, ? for any one character, and
+	// a backslash makes the next character plain. Empty matches every series.
+	Match string
+	// Ignore leaves the series unwatched.
+	Ignore bool
+	Settings
+}
+
+// SettingError is a setting that cannot be used. Validation joins one for each
+// with errors.Join.
+type SettingError struct {
+	// Key is the setting's name in the config file, such as "false_alarm_every".
+	Key    string
+	Reason string
+}
+
+func (e *SettingError) Error() string { return e.Key + ": " + e.Reason }
