@@ -2,28 +2,6 @@ package cpmon
 
 import "time"
 
-// Method chooses the tests, the model and the curve. The zero value assumes no
-// model and allows for memory, cycles, trend and outliers.
-type Method struct {
-	// Tests are the tests of homogeneity, such as "m" or "score-bridge".
-	Tests []string
-	// Focus lists what the M-test watches. Default: "mean" and "log-sd".
-	Focus []string
-	// Model is a distribution family, such as "normal" or "poisson".
-	Model string
-	// Curve is "aed-bp" (default without a model), "method-b" (default with one) or "method-a".
-	Curve string
-	// Replicates is the number of simulations behind a curve. Default: 1000.
-	Replicates int
-	// Seed, with the series and the alert, fixes every random draw.
-	Seed uint64
-	// Independent makes the papers' plain assumptions: no memory, cycles, trend
-	// or outliers. On real sensors it raises many false alarms.
-	Independent bool
-	// Season is the length of a cycle other than a day or a week, which are learnt.
-	Season Span
-}
-
 // Settings say how a series is monitored. The zero value holds the defaults.
 type Settings struct {
 	Method

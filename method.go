@@ -1,0 +1,119 @@
+package cpmon
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+)
+
+// Method chooses the tests, the model and the curve. The zero value assumes no
+// model and allows for memory, cycles, trend and outliers. docs/methods.md says
+// when to choose what.
+type Method struct {
+	// Tests are the tests of homogeneity, such as "m" or "score-bridge".
+	Tests []string
+	// Focus lists what the M-test watches. Default: "mean" and "log-sd", or what
+	// the model lets change.
+	Focus []string
+	// Model is a distribution family, such as "normal" or "poisson".
+	Model string
+	// Curve is "aed-bp" (default without a model), "method-b" (default with one),
+	// "method-a" or "posterior".
+	Curve string
+	// Replicates is the number of simulations behind a curve. Default: 1000.
+	Replicates int
+	// Seed, with the series and the alert, fixes every random draw.
+	Seed uint64
+	// Independent makes the papers' plain assumptions: no memory, cycles, trend
+	// or outliers. On real sensors it raises many false alarms.
+	Independent bool
+	// Season is the length of a cycle other than a day or a week, which are learnt.
+	Season Span
+
+	// Trim is the share of the record at each end in which no change is sought.
+	// Default: what each method's paper uses.
+	Trim float64
+	// Lambda picks the power divergence of the "divergence" test. Default: 0,
+	// which is Kullback and Leibler's.
+	Lambda float64
+	// Functional turns the process of the M-test or of a bridge into a statistic:
+	// "max" (default), "cvm" (the integral of its square) or, for the M-test,
+	// "absolute" (the integral of its absolute value).
+	Functional string
+	// ExceedanceLevel is the value that the focus "exceedance" counts samples
+	// above. Default: the median.
+	ExceedanceLevel *float64
+	// KnownSD fixes the standard deviation of the model "normal".
+	KnownSD float64
+	// MethodALevels shares a confidence level between Method A's two tests:
+	// "sqrt" (default), "weighted" by their lengths, or "bonferroni".
+	MethodALevels string
+	// Tolerance is the error in a change's time beyond which the Bayes rules would
+	// rather not place it. Default: a tenth of the record for "bayes", and a fifth
+	// for "bayes-quadratic".
+	Tolerance Span
+	// Measure gives the size of a change as a "difference" or a "ratio". Default:
+	// a ratio for rates and spreads.
+	Measure string
+	// SizeCurve is how the curve for the size of a change is found: "wilks"
+	// (default) or "simulated".
+	SizeCurve string
+}
+
+func testNames() []string {
+	return []string{
+		"m", "score-bridge", "loglik-bridge", "chi-squared", "slope",
+		"divergence", "wald", "weighted-lr", "darling-erdos",
+		"bayes", "bayes-quadratic", "worsley", "farley-hinich",
+	}
+}
+
+func focusNames() []string {
+	return []string{"mean", "log-sd", "sd", "variance", "exceedance", "rate", "proportion", "outlier"}
+}
+
+func curveNames() []string { return []string{"aed-bp", "method-b", "method-a", "posterior"} }
+
+const maxReplicates = 1_000_000
+
+// validate returns a *SettingError for each setting that cannot be used.
+func (m Method) validate() []error {
+	var p settingProblems
+	p.oneOf("test", testNames(), m.Tests...)
+	p.oneOf("focus", focusNames(), m.Focus...)
+	p.emptyOrOneOf("curve", m.Curve, curveNames()...)
+	p.emptyOrOneOf("functional", m.Functional, "max", "cvm", "absolute")
+	p.emptyOrOneOf("method_a_levels", m.MethodALevels, "sqrt", "weighted", "bonferroni")
+	p.emptyOrOneOf("measure", m.Measure, "difference", "ratio")
+	p.emptyOrOneOf("size_curve", m.SizeCurve, "wilks", "simulated")
+	p.require(m.Replicates >= 0 && m.Replicates <= maxReplicates, "replicates", "must be from 1 to %d", maxReplicates)
+	p.require(m.Trim >= 0 && m.Trim < 0.5, "trim", "must be above 0 and below 0.5")
+	p.require(math.Abs(m.Lambda) <= 100, "lambda", "must be from -100 to 100")
+	p.require(m.KnownSD >= 0 && !math.IsInf(m.KnownSD, 0), "known_sd", "must be a number above 0")
+	p.require(m.ExceedanceLevel == nil || math.Abs(*m.ExceedanceLevel) <= math.MaxFloat64, "exceedance_level", "must be a finite number")
+	p.require(m.Tolerance.Samples >= 0 && m.Tolerance.Duration >= 0, "tolerance", "must be above 0")
+	p.require(m.Season.Samples >= 0 && m.Season.Samples != 1 && m.Season.Duration >= 0, "season", "must be at least 2 samples long")
+	return p
+}
+
+// settingProblems collects *SettingError values.
+type settingProblems []error
+
+func (p *settingProblems) require(holds bool, key, format string, args ...any) {
+	if !holds {
+		*p = append(*p, &SettingError{Key: key, Reason: fmt.Sprintf(format, args...)})
+	}
+}
+
+func (p *settingProblems) oneOf(key string, valid []string, names ...string) {
+	for _, name := range names {
+		p.require(slices.Contains(valid, name), key, "%q is not one of %s", name, strings.Join(valid, ", "))
+	}
+}
+
+func (p *settingProblems) emptyOrOneOf(key, name string, valid ...string) {
+	if name != "" {
+		p.oneOf(key, valid, name)
+	}
+}
