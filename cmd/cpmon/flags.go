@@ -1,0 +1,94 @@
+package main
+
+import (
+	"encoding"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cpmon/cpmon"
+)
+
+// addMethodFlags binds the flags that choose tests, model and curve. What is in
+// m stays until a flag is given.
+func addMethodFlags(cmd *cobra.Command, m *cpmon.Method) {
+	f := cmd.Flags()
+	f.StringSliceVar(&m.Tests, "test", m.Tests, "test of homogeneity, by `name` (repeatable)")
+	f.StringSliceVar(&m.Focus, "focus", m.Focus, "what the M-test watches, by `name` (repeatable; default mean and log-sd)")
+	f.StringVar(&m.Model, "model", m.Model, "distribution `family` (default: none assumed)")
+	f.StringVar(&m.Curve, "curve", m.Curve, "`method` for the confidence curve (default aed-bp, or method-b with a model)")
+	f.IntVar(&m.Replicates, "replicates", m.Replicates, "simulations behind a curve (default 1000)")
+	f.Uint64Var(&m.Seed, "seed", m.Seed, "seed of the simulations")
+	f.BoolVar(&m.Independent, "independent", m.Independent, "assume as the papers do: no memory, cycles, trend or outliers")
+	f.Var(textFlag{&m.Season}, "season", "`length` of a cycle other than a day or a week: samples, or a duration such as 12h25m")
+
+	completeWith(cmd, "test", "m", "score-bridge", "loglik-bridge", "divergence", "bayes")
+	completeWith(cmd, "focus", "mean", "log-sd", "sd", "variance", "exceedance")
+	completeWith(cmd, "model", "normal", "normal-mean-sd", "poisson", "binomial", "gamma", "lognormal", "frechet")
+	completeWith(cmd, "curve", "aed-bp", "method-b", "method-a")
+}
+
+// addSettingsFlags binds the flags of the streaming monitor, those of its method
+// included. What is in s stays until a flag is given.
+func addSettingsFlags(cmd *cobra.Command, s *cpmon.Settings) {
+	f := cmd.Flags()
+	f.Var(textFlag{&s.FalseAlarmEvery}, "false-alarm-every", "mean `stretch` between false alarms in a series: samples, or a duration such as 30d (default 1000000)")
+	f.IntVar(&s.Window, "window", s.Window, "samples kept for each series (default 512)")
+	f.Var(textFlag{&s.MinChange}, "min-change", "mute changes below this `amount`, such as 2.5 or 10%")
+	f.StringVar(&s.Direction, "direction", s.Direction, "`way` of the changes to report: both (default), up or down")
+	f.StringVar(&s.Transform, "transform", s.Transform, "`name` of a transform: none (default), log, or rate for counters")
+	f.DurationVar(&s.Lateness, "lateness", s.Lateness, "put samples in order that are up to this late")
+	f.StringArrayVar(&s.Covariates, "covariate", s.Covariates, "`column` or field that a regression model explains the series by (repeatable)")
+	f.StringArrayVar(&s.Fields, "field", s.Fields, "`column` or field that is watched with the others named as one group (repeatable)")
+	addMethodFlags(cmd, &s.Method)
+
+	completeWith(cmd, "direction", "both", "up", "down")
+	completeWith(cmd, "transform", "none", "log", "rate")
+}
+
+// completeWith offers a flag's values to the shell.
+func completeWith(cmd *cobra.Command, flag string, values ...string) {
+	// This fails only for a flag that is not defined, and then there is nothing to complete.
+	_ = cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp))
+}
+
+// textFlag makes a flag of a type that reads and writes itself as text.
+type textFlag struct {
+	value interface {
+		encoding.TextUnmarshaler
+		fmt.Stringer
+	}
+}
+
+func (f textFlag) Set(text string) error { return f.value.UnmarshalText([]byte(text)) }
+func (f textFlag) String() string        { return f.value.String() }
+func (f textFlag) Type() string          { return "text" }
+
+// flagError turns the SettingErrors in err into misuse, each under its flag's
+// name. Any other error is returned as it is.
+func flagError(err error) error {
+	setting, ok := errors.AsType[*cpmon.SettingError](err)
+	if !ok {
+		return err
+	}
+	if joined, ok := err.(interface{ Unwrap() []error }); ok {
+		var all []error
+		for _, one := range joined.Unwrap() {
+			all = append(all, flagError(one))
+		}
+		return errors.Join(all...)
+	}
+	return misuse(fmt.Errorf("--%s: %s", flagName(setting.Key), setting.Reason))
+}
+
+func flagName(key string) string {
+	switch key {
+	case "tests", "covariates", "fields":
+		return strings.TrimSuffix(key, "s")
+	case "trials_field":
+		return "trials-column"
+	}
+	return strings.ReplaceAll(key, "_", "-")
+}

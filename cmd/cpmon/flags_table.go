@@ -1,0 +1,59 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cpmon/cpmon/internal/ingest/table"
+)
+
+// addTableFlags binds the flags that say how to read a file, and makes the
+// command take that file as its one argument.
+func addTableFlags(cmd *cobra.Command, o *table.Options) {
+	cmd.Args = func(_ *cobra.Command, args []string) error {
+		if len(args) != 1 {
+			return fmt.Errorf("name one file, or - for standard input (got %d)", len(args))
+		}
+		return nil
+	}
+	f := cmd.Flags()
+	f.StringVar(&o.TimeColumn, "time-column", "", "`column` that holds the time, or none for row numbers (default: found by name or content)")
+	f.StringArrayVar(&o.ValueColumns, "value-column", nil, "`column` to use as a series (repeatable; default: all that hold measurements)")
+	f.StringVar(&o.TrialsColumn, "trials-column", "", "`column` that holds the trials of a binomial count")
+}
+
+// readTable reads the file at path, or standard input for "-". The reader's
+// notes go to stderr.
+func readTable(cmd *cobra.Command, path string, o table.Options) (*table.Table, error) {
+	input := cmd.InOrStdin()
+	if path != "-" {
+		file, err := os.Open(path)
+		if err != nil {
+			return nil, err
+		}
+		defer file.Close()
+		input = file
+	}
+	t, err := table.Read(cmd.Context(), input, o)
+	if err != nil {
+		err = fmt.Errorf("%s: %w", inputName(path), err)
+		if _, ok := errors.AsType[table.OptionError](err); ok {
+			err = misuse(err)
+		}
+		return nil, err
+	}
+	for _, note := range t.Notes {
+		fmt.Fprintln(cmd.ErrOrStderr(), "note:", printable(note))
+	}
+	return t, nil
+}
+
+func inputName(path string) string {
+	if path == "-" {
+		return "standard input"
+	}
+	return path
+}
