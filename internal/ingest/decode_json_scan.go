@@ -1,0 +1,232 @@
+package ingest
+
+import (
+	"strconv"
+	"unicode/utf16"
+	"unicode/utf8"
+)
+
+// member is a key and its value. An object's members follow it in
+// Decoder.members, up to the index next. Arrays are checked and not recorded.
+type member struct {
+	key, value jsonSpan
+	number     decimal
+	next       int32
+	kind       jsonKind
+	// used marks what names or dates the point, and so is not one of its numbers.
+	used bool
+}
+
+// jsonSpan is a stretch of the message; for a string, without its quotes.
+type jsonSpan struct {
+	start, end int32
+	// classes has the scanClasses of a string's bytes.
+	classes uint8
+}
+
+type jsonKind uint8
+
+const (
+	jsonNull jsonKind = iota
+	jsonNumber
+	jsonWord // a boolean, or the NaN and Infinity that Python writes
+	jsonString
+	jsonObject
+	jsonArray
+)
+
+// jsonPeek skips white space, and returns the next byte, or 0 at the end.
+func jsonPeek(b []byte, at int) (byte, int) {
+	for ; at < len(b); at++ {
+		if c := b[at]; c > ' ' || (c != ' ' && c != '\n' && c != '\r' && c != '\t') {
+			return c, at
+		}
+	}
+	return 0, at
+}
+
+func (d *Decoder) jsonExpected(at int, detail string) int {
+	if at == len(d.message) {
+		detail = "JSON is cut short"
+	}
+	return d.refuse(ReasonMalformed, at, detail)
+}
+
+// scanMembers records an object's members, from the first key to the closing
+// brace. Like the other scanners it returns the offset reached, or -1 after a refusal.
+func (d *Decoder) scanMembers(at, depth int) int {
+	b := d.message
+	if depth > d.options.MaxDepth {
+		return d.refuse(ReasonTooDeep, at-1, d.details.tooDeep)
+	}
+	c, at := jsonPeek(b, at)
+	if c == '}' {
+		return at + 1
+	}
+	for {
+		if c != '"' {
+			return d.jsonExpected(at, "expected a key in double quotes")
+		}
+		index := len(d.members)
+		if index == maxEntryValues {
+			return d.refuse(ReasonTooLarge, at, decodeTooManyValues)
+		}
+		d.members = append(d.members, member{})
+		if at = d.scanString(at, &d.members[index].key); at < 0 {
+			return -1
+		}
+		if c, at = jsonPeek(b, at); c != ':' {
+			return d.jsonExpected(at, "expected a colon")
+		}
+		if at = d.scanValue(at+1, index, depth); at < 0 {
+			return -1
+		}
+		d.members[index].next = int32(len(d.members))
+		if c, at = jsonPeek(b, at); c == '}' {
+			return at + 1
+		}
+		if c != ',' {
+			return d.jsonExpected(at, "expected a comma or a closing brace")
+		}
+		c, at = jsonPeek(b, at+1)
+	}
+}
+
+// scanValue reads a value into the member at index, whose container lies at depth.
+func (d *Decoder) scanValue(at, index, depth int) int {
+	b, m := d.message, &d.members[index]
+	c, at := jsonPeek(b, at)
+	m.value.start = int32(at)
+	switch c {
+	case '"':
+		m.kind = jsonString
+		return d.scanString(at, &m.value)
+	case '{':
+		m.kind = jsonObject
+		return d.scanMembers(at+1, depth+1)
+	case '[':
+		m.kind = jsonArray
+		return d.scanArray(at+1, depth+1)
+	}
+	if end := m.number.scan(b, at); end > at {
+		m.kind, m.value.end = jsonNumber, int32(end)
+		return end
+	}
+	for _, word := range [...]string{"null", "true", "false", "NaN", "Infinity", "-Infinity"} {
+		if end := at + len(word); end <= len(b) && string(b[at:end]) == word {
+			m.kind, m.value.end = jsonWord, int32(end)
+			if word == "null" {
+				m.kind = jsonNull
+			}
+			return end
+		}
+	}
+	return d.jsonExpected(at, "expected a JSON value")
+}
+
+func (d *Decoder) scanArray(at, depth int) int {
+	if depth > d.options.MaxDepth {
+		return d.refuse(ReasonTooDeep, at-1, d.details.tooDeep)
+	}
+	c, at := jsonPeek(d.message, at)
+	if c == ']' {
+		return at + 1
+	}
+	for spare := len(d.members); ; at++ {
+		d.members = append(d.members, member{})
+		at = d.scanValue(at, spare, depth)
+		d.members = d.members[:spare]
+		if at < 0 {
+			return -1
+		}
+		if c, at = jsonPeek(d.message, at); c == ']' {
+			return at + 1
+		}
+		if c != ',' {
+			return d.jsonExpected(at, "expected a comma or a closing bracket")
+		}
+	}
+}
+
+// scanString reads the string whose opening quote is at quote.
+func (d *Decoder) scanString(quote int, span *jsonSpan) int {
+	b := d.message
+	var seen uint8
+	for i := quote + 1; i < len(b); i++ {
+		class := scanClasses[b[i]]
+		if class == 0 {
+			continue
+		}
+		switch seen |= class; class {
+		case scanQuote:
+			span.start, span.end, span.classes = int32(quote+1), int32(i), seen
+			return i + 1
+		case scanControl:
+			return d.refuse(ReasonMalformed, quote, "a string is not closed, or holds a control character")
+		case scanBackslash:
+			_, length := jsonEscape(b[i:])
+			if length == 0 {
+				return d.refuse(ReasonMalformed, i, "a backslash starts no JSON escape")
+			}
+			i += length - 1
+		}
+	}
+	return d.refuse(ReasonMalformed, quote, "JSON is cut short in a string")
+}
+
+// jsonEscape reads the escape that b starts with. Its length is 0 if it is none.
+func jsonEscape(b []byte) (r rune, length int) {
+	if len(b) < 2 || b[0] != '\\' {
+		return 0, 0
+	}
+	const letters, meanings = `"\/bfnrt`, "\"\\/\b\f\n\r\t"
+	for i := range len(letters) {
+		if b[1] == letters[i] {
+			return rune(meanings[i]), 2
+		}
+	}
+	if b[1] != 'u' || len(b) < 6 {
+		return 0, 0
+	}
+	code, err := strconv.ParseUint(string(b[2:6]), 16, 16)
+	if err != nil {
+		return 0, 0
+	}
+	return rune(code), 6
+}
+
+// jsonText returns a span's text with its escapes resolved.
+func (d *Decoder) jsonText(span *jsonSpan) []byte {
+	if span.classes&scanBackslash == 0 {
+		return d.message[span.start:span.end]
+	}
+	return d.jsonUnescape(span)
+}
+
+func (d *Decoder) jsonUnescape(span *jsonSpan) []byte {
+	p, raw := &d.point, d.message[span.start:span.end]
+	start := len(p.text)
+	for len(raw) > 0 {
+		r, length := jsonEscape(raw)
+		if length == 0 {
+			p.text, raw = append(p.text, raw[0]), raw[1:]
+			continue
+		}
+		if raw = raw[length:]; utf16.IsSurrogate(r) {
+			low, length := jsonEscape(raw)
+			if r = utf16.DecodeRune(r, low); r != utf8.RuneError {
+				raw = raw[length:]
+			}
+		}
+		p.text = utf8.AppendRune(p.text, r)
+	}
+	return p.text[start:]
+}
+
+// jsonName returns a span's text as line protocol spells it.
+func (d *Decoder) jsonName(span *jsonSpan, specials string) []byte {
+	if span.classes&(scanBackslash|scanSpecial) == 0 {
+		return d.message[span.start:span.end]
+	}
+	return d.point.escape(d.jsonText(span), specials)
+}

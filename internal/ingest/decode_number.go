@@ -1,0 +1,136 @@
+package ingest
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"math"
+	"strconv"
+)
+
+// decimal is a number as it was written: digits × 10^exponent. Keeping the digits
+// lets an epoch time keep its nanoseconds, which a float64 would round away.
+type decimal struct {
+	digits   uint64
+	exponent int32
+	negative bool
+}
+
+// decimalRoom is the bound under which digits can take one more.
+const decimalRoom = 1e18
+
+// scan reads a number at b[at:], and returns its end, or at if there is none. It
+// takes more than JSON does: a plus sign, leading zeros, ".5" and "5.". Digits
+// after the nineteenth are dropped.
+func (n *decimal) scan(b []byte, at int) int {
+	i, negative := at, false
+	if i < len(b) && (b[i] == '-' || b[i] == '+') {
+		negative = b[i] == '-'
+		i++
+	}
+	var digits uint64
+	first, exponent := i, 0
+	for ; i+8 <= len(b) && digits < 1e11; i += 8 {
+		eight, ok := scanEightDigits(binary.LittleEndian.Uint64(b[i:]))
+		if !ok {
+			break
+		}
+		digits = digits*1e8 + eight
+	}
+	for ; i < len(b) && b[i]-'0' <= 9; i++ {
+		if digits < decimalRoom {
+			digits = digits*10 + uint64(b[i]-'0')
+		} else {
+			exponent++
+		}
+	}
+	if i < len(b) && b[i] == '.' {
+		first++
+		for i++; i < len(b) && b[i]-'0' <= 9; i++ {
+			if digits < decimalRoom {
+				digits = digits*10 + uint64(b[i]-'0')
+				exponent--
+			}
+		}
+	}
+	if i == first {
+		return at
+	}
+	if i < len(b) && b[i]|0x20 == 'e' {
+		var power int
+		power, i = scanExponent(b, i)
+		exponent += power
+	}
+	const farBeyondFloats = 1 << 20
+	*n = decimal{digits, int32(max(-farBeyondFloats, min(exponent, farBeyondFloats))), negative}
+	return i
+}
+
+// scanEightDigits converts eight bytes at once, by adding up neighbouring digits,
+// then pairs, then fours.
+func scanEightDigits(word uint64) (uint64, bool) {
+	const ones = 0x0101010101010101
+	digits := word - '0'*ones
+	if (digits|(word+(0x7f-'9')*ones))&(0x80*ones) != 0 {
+		return 0, false
+	}
+	pairs := (digits*10 + digits>>8) & 0x00ff00ff00ff00ff
+	fours := (pairs*100 + pairs>>16) & 0x0000ffff0000ffff
+	return (fours*10000 + fours>>32) & 0xffffffff, true
+}
+
+// scanExponent reads what follows the "e" at b[at]. Without digits it reads nothing.
+func scanExponent(b []byte, at int) (power, end int) {
+	i, sign := at+1, 1
+	if i < len(b) && (b[i] == '-' || b[i] == '+') {
+		if b[i] == '-' {
+			sign = -1
+		}
+		i++
+	}
+	end = at
+	for ; i < len(b) && b[i]-'0' <= 9; i++ {
+		power, end = min(power*10+int(b[i]-'0'), 1e8), i+1
+	}
+	return sign * power, end
+}
+
+// float returns the nearest float64 to the number, whose spelling is text.
+func (n *decimal) float(text []byte) float64 {
+	// Both operands are exact within these bounds, so one rounding gives the nearest.
+	if n.digits > 1<<53 || n.exponent > 0 || n.exponent < -22 {
+		value, _ := strconv.ParseFloat(string(text), 64) // an overflow gives ±Inf, as wanted
+		return value
+	}
+	value := float64(int64(n.digits)) / math.Pow10(int(-n.exponent))
+	if n.negative {
+		return -value
+	}
+	return value
+}
+
+// decodeScalar reads text that is wholly a number, a boolean, NaN or an infinity.
+func decodeScalar(text []byte) (float64, bool) {
+	text = bytes.TrimSpace(text)
+	var n decimal
+	if end := n.scan(text, 0); end > 0 {
+		return n.float(text[:end]), end == len(text)
+	}
+	switch string(text) {
+	case "true", "True", "TRUE":
+		return 1, true
+	case "false", "False", "FALSE":
+		return 0, true
+	}
+	word := bytes.TrimLeft(text, "+-")
+	for _, special := range [...]string{"nan", "inf", "infinity"} {
+		if bytes.EqualFold(word, []byte(special)) {
+			value, err := strconv.ParseFloat(string(text), 64)
+			if errors.Is(err, strconv.ErrSyntax) { // C prints "-nan"
+				value = math.NaN()
+			}
+			return value, true
+		}
+	}
+	return 0, false
+}
