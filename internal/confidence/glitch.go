@@ -1,0 +1,83 @@
+package confidence
+
+import (
+	"math"
+	"slices"
+)
+
+// runningMedian follows steps but ignores runs of one or two samples.
+func runningMedian(values []float64) []float64 {
+	n := len(values)
+	if n < 5 {
+		return slices.Clone(values)
+	}
+	smooth := make([]float64, n)
+	for i := 2; i < n-2; i++ {
+		a, b, c, d := values[i-2], values[i-1], values[i+1], values[i+2]
+		low, high := max(min(a, b), min(c, d)), min(max(a, b), max(c, d))
+		smooth[i] = clamp(values[i], min(low, high), max(low, high))
+	}
+	smooth[0], smooth[1], smooth[n-2], smooth[n-1] = smooth[2], smooth[2], smooth[n-3], smooth[n-3]
+	return smooth
+}
+
+func clamp(value, low, high float64) float64 { return min(max(value, low), high) }
+
+// departures returns the sorted distances of values from their running median,
+// but for those of zero, and a multiple of their median that marks a glitch.
+func departures(values, smooth []float64, multiple float64) (sorted []float64, limit float64) {
+	sorted = make([]float64, 0, len(values))
+	for i, value := range values {
+		if value != smooth[i] {
+			sorted = append(sorted, math.Abs(value-smooth[i]))
+		}
+	}
+	if len(sorted) == 0 {
+		return nil, 0
+	}
+	slices.Sort(sorted)
+	limit = multiple * sorted[(len(sorted)-1)/2]
+	// Where a series is flat between steps, glitches may be the only departures.
+	if swing := slices.Max(smooth) - slices.Min(smooth); swing > 0 && len(sorted) < len(values)/4 {
+		limit = min(limit, multiple*swing/16)
+	}
+	return sorted, limit
+}
+
+// tame pulls glitches in to about six standard deviations from their
+// neighbours, and standardises. They stay visible, since the newest samples may
+// be the start of a new regime.
+func tame(values []float64) []float64 {
+	tamed := runningMedian(values)
+	_, limit := departures(values, tamed, 8)
+	for i, value := range values {
+		tamed[i] = clamp(value, tamed[i]-limit, tamed[i]+limit)
+	}
+	tamed, _, _ = standardise(tamed)
+	return tamed
+}
+
+// mend replaces the glitches of one regime by their neighbours' median. It
+// spares a long tail, which belongs to the mean and the spread.
+func mend(values []float64) []float64 {
+	mended := runningMedian(values)
+	sorted, limit := departures(values, mended, 25)
+	if rare := max(2, len(values)/50); len(sorted) > rare {
+		limit = max(limit, 3*sorted[len(sorted)-1-rare])
+	} else if len(sorted) > 0 && len(values) > 20 {
+		// One or two departures from a constant are glitches if they dwarf it.
+		limit = min(limit, 1e6*max(math.Abs(mended[0]), 1))
+	}
+	for i, value := range values {
+		if math.Abs(value-mended[i]) <= limit {
+			mended[i] = value
+		}
+	}
+	return mended
+}
+
+func median(values []float64) float64 {
+	sorted := slices.Clone(values)
+	slices.Sort(sorted)
+	return sorted[len(sorted)/2]
+}
