@@ -85,9 +85,10 @@ type Magnitude struct {
 	Measure   string     `json:"measure"`
 	Estimate  float64    `json:"estimate"`
 	Intervals []Interval `json:"intervals"`
-	// Values rise, and CC is the curve at each.
-	Values []float64 `json:"values"`
-	CC     []float64 `json:"cc"`
+	// Values rise. CC is the curve at each, and Density the confidence density.
+	Values  []float64 `json:"values"`
+	CC      []float64 `json:"cc"`
+	Density []float64 `json:"density"`
 }
 
 // Interval is a confidence interval for the size of a change.
