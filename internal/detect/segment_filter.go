@@ -1,0 +1,179 @@
+package detect
+
+import "math"
+
+// The model behind Segment, with every variance in units of σ²·weight:
+//
+//	value = level + memory + white noise
+//	level  moves by slope, and jumps at a step
+//	slope  moves by bend noise, and jumps at a kink
+//	memory is AR(1), up to a random walk
+//
+// A Kalman filter gives the likelihood of any set of cuts in one pass.
+
+// segmentVague is the variance of what is to be learnt from the data alone.
+const segmentVague = 1e6
+
+// segmentSeries is a standardised series without its cycles and spikes.
+type segmentSeries struct {
+	x, y   []float64 // position in sample intervals, and value
+	weight []float64 // relative variance of the noise; nil means 1
+	floor  float64   // the least σ² that the values can resolve
+}
+
+func (s *segmentSeries) weightAt(t int) float64 {
+	if s.weight == nil {
+		return 1
+	}
+	return s.weight[t]
+}
+
+// gapAt is the distance from sample t−1 to sample t.
+func (s *segmentSeries) gapAt(t int) float64 {
+	if t == 0 {
+		return 1
+	}
+	return s.x[t] - s.x[t-1]
+}
+
+// segmentVector has one entry for each part of the state.
+type segmentVector struct{ level, slope, memory float64 }
+
+// segmentMatrix is a symmetric matrix over level, slope and memory.
+type segmentMatrix struct{ ll, ls, lm, ss, sm, mm float64 }
+
+// segmentState is the filter just before it takes sample next.
+type segmentState struct {
+	next int
+	mean segmentVector
+	cov  segmentMatrix
+	// ramp is the mean that the filter would hold if the values were x. It
+	// yields the overall trend without a second pass.
+	ramp segmentVector
+}
+
+// segmentSums are the terms of the likelihood of a stretch.
+type segmentSums struct{ squares, logDet, rampCross, rampSquares float64 }
+
+// segmentStep is what the filter did with one sample.
+type segmentStep struct {
+	gain             segmentVector
+	error, precision float64
+}
+
+func (m *segmentModel) start() segmentState {
+	st := segmentState{mean: segmentVector{level: m.y[0], slope: m.trend}, ramp: segmentVector{level: m.x[0]}}
+	st.cov.ll = segmentVague
+	if m.trending {
+		st.cov.ss = segmentVague
+	}
+	if phi := m.noise.phi; phi < 1 {
+		st.cov.mm = m.weightAt(0) * m.noise.shock / (1 - phi*phi)
+	}
+	return st
+}
+
+// filter takes the samples up to end, under the given cuts, none of which lies
+// before st.next. If steps is not nil it receives one entry a sample.
+func (m *segmentModel) filter(st segmentState, end int, cuts []segmentCut, steps []segmentStep) (segmentState, segmentSums) {
+	var sums segmentSums
+	a, b, p, det := st.mean, st.ramp, st.cov, 1.0
+	for t := st.next; t < end; t++ {
+		weight := m.weightAt(t)
+		if t > 0 {
+			gap := m.x[t] - m.x[t-1]
+			phi, shock := m.noise.across(gap)
+			p.ss += weight * m.noise.bend * gap
+			if len(cuts) > 0 && cuts[0].at == t {
+				if cuts[0].kind&SegmentStep != 0 {
+					a.level += cuts[0].step
+					p.ll += segmentVague
+				}
+				if cuts[0].kind&SegmentKink != 0 {
+					a.slope += cuts[0].kink
+					p.ss += segmentVague
+				}
+				cuts = cuts[1:]
+			}
+			a.level, a.memory = a.level+gap*a.slope, phi*a.memory
+			b.level, b.memory = b.level+gap*b.slope, phi*b.memory
+			p.ll += gap * (2*p.ls + gap*p.ss)
+			p.ls += gap * p.ss
+			p.lm = phi * (p.lm + gap*p.sm)
+			p.sm *= phi
+			p.mm = phi*phi*p.mm + weight*shock
+		}
+		l, s, c := p.ll+p.lm, p.ls+p.sm, p.lm+p.mm
+		variance := l + c + weight*m.noise.white
+		if variance < 1e-9 { // only by rounding
+			variance = 1e-9
+		}
+		precision := 1 / variance
+		k := segmentVector{l * precision, s * precision, c * precision}
+		e, r := m.y[t]-a.level-a.memory, m.x[t]-b.level-b.memory
+		a = segmentVector{a.level + k.level*e, a.slope + k.slope*e, a.memory + k.memory*e}
+		b = segmentVector{b.level + k.level*r, b.slope + k.slope*r, b.memory + k.memory*r}
+		p.ll, p.ls, p.lm = p.ll-k.level*l, p.ls-k.level*s, p.lm-k.level*c
+		p.ss, p.sm, p.mm = p.ss-k.slope*s, p.sm-k.slope*c, p.mm-k.memory*c
+		sums.squares += e * e * precision
+		sums.rampCross += e * r * precision
+		sums.rampSquares += r * r * precision
+		if det *= variance; det > 1e100 || det < 1e-100 {
+			sums.logDet, det = sums.logDet+math.Log(det), 1
+		}
+		if steps != nil {
+			steps[t-st.next] = segmentStep{k, e, precision}
+		}
+	}
+	sums.logDet += math.Log(det)
+	return segmentState{next: end, mean: a, cov: p, ramp: b}, sums
+}
+
+// segmentShock holds the score and the information for a step and a kink just
+// before one sample, given all the values and the other cuts.
+type segmentShock struct{ step, kink, stepInfo, crossInfo, kinkInfo float64 }
+
+// smooth runs backwards over the steps of the samples from first on, and fills
+// in the shocks before as many of them as there is room for. These are the
+// smoothing recursions of de Jong.
+func (m *segmentModel) smooth(first int, steps []segmentStep, shocks []segmentShock) {
+	var r segmentVector
+	var n segmentMatrix
+	for i := len(steps) - 1; i >= 0; i-- {
+		k, precision := steps[i].gain, steps[i].precision
+		u := steps[i].error*precision - k.level*r.level - k.slope*r.slope - k.memory*r.memory
+		r.level, r.memory = r.level+u, r.memory+u
+		l := n.ll*k.level + n.ls*k.slope + n.lm*k.memory
+		s := n.ls*k.level + n.ss*k.slope + n.sm*k.memory
+		c := n.lm*k.level + n.sm*k.slope + n.mm*k.memory
+		d := precision + k.level*l + k.slope*s + k.memory*c
+		n.ll, n.lm, n.mm = n.ll-2*l+d, n.lm-l-c+d, n.mm-2*c+d
+		n.ls, n.sm = n.ls-s, n.sm-s
+
+		gap := m.gapAt(first + i)
+		phi, _ := m.noise.across(gap)
+		r.slope, r.memory = r.slope+gap*r.level, phi*r.memory
+		n.ss += gap * (2*n.ls + gap*n.ll)
+		n.ls += gap * n.ll
+		n.sm = phi * (n.sm + gap*n.lm)
+		n.lm *= phi
+		n.mm *= phi * phi
+		if i < len(shocks) {
+			shocks[i] = segmentShock{r.level, r.slope, n.ll, n.ls, n.ss}
+		}
+	}
+}
+
+// innovations returns the errors of prediction, each scaled to variance σ².
+func (m *segmentModel) innovations() []float64 {
+	errors := make([]float64, len(m.y))
+	steps := make([]segmentStep, min(len(m.y), 4096))
+	for st := m.start(); st.next < len(m.y); {
+		first := st.next
+		st, _ = m.filter(st, min(first+len(steps), len(m.y)), m.cutsFrom(first), steps)
+		for i, step := range steps[:st.next-first] {
+			errors[first+i] = step.error * math.Sqrt(step.precision)
+		}
+	}
+	return errors
+}

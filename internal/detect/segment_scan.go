@@ -1,0 +1,211 @@
+package detect
+
+import (
+	"math"
+	"slices"
+	"sort"
+)
+
+// SegmentKind says what changed. A step and a kink can come together.
+type SegmentKind int
+
+// The kinds of change.
+const (
+	SegmentStep   SegmentKind = 1 << iota // the level jumps
+	SegmentKink                           // the slope changes
+	SegmentSpread                         // the noise grows or shrinks
+	segmentBoth   = SegmentStep | SegmentKink
+)
+
+func (k SegmentKind) parameters() int {
+	if k == segmentBoth {
+		return 2
+	}
+	return 1
+}
+
+// segmentShortest is the least number of samples in a regime. Fewer are a spike.
+const segmentShortest = 3
+
+// segmentCut is a change just before sample at.
+type segmentCut struct {
+	at         int
+	kind       SegmentKind
+	step, kink float64
+	// toll is the part of the cut's cost that is due neither to the fit nor to
+	// its size: its prior odds, less credit for the other places it could be.
+	toll float64
+}
+
+// segmentModel is one explanation of a series.
+type segmentModel struct {
+	*segmentSeries
+	*segmentRules
+	cuts     []segmentCut
+	noise    segmentNoise
+	shapes   [segmentFamilies]segmentShape // where each family's last fit ended
+	trending bool
+	trend    float64 // the slope at the start
+	variance float64 // σ²
+	cost     float64 // −2 log posterior probability, up to a constant
+	tails    *segmentTails
+}
+
+// segmentRules are shared by all the models of one search, as is scratch space.
+type segmentRules struct {
+	alpha     float64
+	stepsOnly bool
+	steps     []segmentStep
+	shocks    []segmentShock
+}
+
+func (m *segmentModel) clone() *segmentModel {
+	twin := *m
+	twin.cuts = slices.Clone(m.cuts)
+	return &twin
+}
+
+// cutIndex is the index of the first cut at or after sample t.
+func (m *segmentModel) cutIndex(t int) int {
+	return sort.Search(len(m.cuts), func(i int) bool { return m.cuts[i].at >= t })
+}
+
+func (m *segmentModel) cutsFrom(t int) []segmentCut { return m.cuts[m.cutIndex(t):] }
+
+// edge is the position of cut i, where the record's ends count as cuts.
+func (m *segmentModel) edge(i int) int {
+	switch {
+	case i < 0:
+		return 0
+	case i >= len(m.cuts):
+		return len(m.y)
+	}
+	return m.cuts[i].at
+}
+
+// stepScale and kinkScale are the sizes, in units of σ, that the priors call typical.
+func (m *segmentModel) stepScale() float64 { return Tune[5] }
+func (m *segmentModel) kinkScale() float64 { return Tune[6] / math.Sqrt(float64(len(m.y))) }
+
+// odds is −2 log of the prior odds of a cut at one given place.
+func (m *segmentModel) odds(kind SegmentKind) float64 {
+	rarity := Tune[8]
+	switch kind {
+	case SegmentKink:
+		rarity *= Tune[7]
+	case segmentBoth:
+		rarity *= Tune[9]
+	}
+	return 2 * math.Log(rarity*float64(len(m.y))*0.05/m.alpha)
+}
+
+// company is what the prior gives back for the k-th cut: a record that has changed
+// before is more likely to change again.
+func segmentCompany(k int) float64 { return Tune[11] * math.Log(min(float64(k), Tune[12])) }
+
+// cutsCost swaps the filter's vague prior for each size for the real one, and adds the tolls.
+func (m *segmentModel) cutsCost(cuts []segmentCut, variance float64) (cost float64) {
+	vague := math.Log(2 * math.Pi * segmentVague)
+	for _, cut := range cuts {
+		sd, local := math.Sqrt(variance), math.Sqrt(m.weightAt(cut.at))
+		cost += cut.toll
+		if cut.kind&SegmentStep != 0 {
+			cost += segmentCauchy(cut.step/sd, local*m.stepScale()) - vague
+		}
+		if cut.kind&SegmentKink != 0 {
+			cost += segmentCauchy(cut.kink/sd, local*m.kinkScale()) - vague
+		}
+	}
+	return cost
+}
+
+// fit returns the sizes of a cut of one kind, the fall in the sum of squares
+// that it brings, and the determinant of its information.
+func (s *segmentShock) fit(kind SegmentKind) (step, kink, fall, info float64) {
+	const least = 1e-12
+	switch info = s.stepInfo*s.kinkInfo - s.crossInfo*s.crossInfo; {
+	case kind == SegmentStep && s.stepInfo > least:
+		step, info = s.step/s.stepInfo, s.stepInfo
+	case kind == SegmentKink && s.kinkInfo > least:
+		kink, info = s.kink/s.kinkInfo, s.kinkInfo
+	case kind == segmentBoth && s.stepInfo > least && info > 1e-9*s.stepInfo*s.kinkInfo && info > 0:
+		step = (s.step*s.kinkInfo - s.kink*s.crossInfo) / info
+		kink = (s.kink*s.stepInfo - s.step*s.crossInfo) / info
+	}
+	return step, kink, step*s.step + kink*s.kink, info
+}
+
+// look filters from st to end under cuts. It returns the cost of that stretch and
+// the shocks before each of its samples, which the next look overwrites.
+func (m *segmentModel) look(st segmentState, end int, cuts []segmentCut) (float64, []segmentShock) {
+	n := end - st.next
+	if len(m.steps) < n {
+		m.steps, m.shocks = make([]segmentStep, n), make([]segmentShock, n)
+	}
+	_, sums := m.filter(st, end, cuts, m.steps)
+	m.smooth(st.next, m.steps[:n], m.shocks[:n])
+	return sums.squares/m.variance + sums.logDet, m.shocks[:n]
+}
+
+// bestCut picks the best cut between two edges. shocks start at sample first and
+// bound the search too. Its gain, the fall in cost, is twice the log of the
+// posterior odds of a cut of that kind anywhere there.
+func (m *segmentModel) bestCut(first int, shocks []segmentShock, left, right int) (best segmentCut, gain float64) {
+	lo, hi := max(first, left+segmentShortest), min(first+len(shocks), right)-segmentShortest
+	gain = math.Inf(-1)
+	for kind := SegmentStep; kind <= segmentBoth && lo <= hi; kind++ {
+		cut, g := m.bestOfKind(kind, lo, shocks[lo-first:hi-first+1])
+		if m.tails != nil && g > -segmentCompany(len(m.cuts)+1) {
+			extra := m.tails.toll(m, cut, &shocks[cut.at-first], left, right)
+			cut.toll, g = cut.toll+extra, g-extra
+		}
+		if g > gain {
+			best, gain = cut, g
+		}
+		if m.stepsOnly {
+			break
+		}
+	}
+	return best, gain
+}
+
+func (m *segmentModel) bestOfKind(kind SegmentKind, first int, shocks []segmentShock) (segmentCut, float64) {
+	top := 0.0
+	for i := range shocks {
+		if _, _, fall, _ := shocks[i].fit(kind); fall > top {
+			top = fall
+		}
+	}
+	// Below two standard errors nothing can pass, and the sum below is costly.
+	if top < 4*m.variance {
+		return segmentCut{}, math.Inf(-1)
+	}
+	best, most, total := segmentCut{kind: kind}, 0.0, 0.0
+	for i := range shocks {
+		step, kink, fall, info := shocks[i].fit(kind)
+		if fall < m.variance || fall < top-30*m.variance {
+			continue
+		}
+		factor := math.Exp((fall-top)/(2*m.variance)) * m.occam(kind, first+i, step, kink, info)
+		if total += factor; factor > most {
+			most, best.at, best.step, best.kink = factor, first+i, step, kink
+		}
+	}
+	if most == 0 {
+		return segmentCut{}, math.Inf(-1)
+	}
+	best.toll = m.odds(kind) - 2*math.Log(total/most)
+	return best, top/m.variance + 2*math.Log(most) - best.toll
+}
+
+// occam turns a cut's likelihood ratio into its Bayes factor, by Laplace's method.
+func (m *segmentModel) occam(kind SegmentKind, at int, step, kink, info float64) float64 {
+	local, factor := math.Sqrt(m.weightAt(at)), 1/math.Sqrt(info)
+	if scale := local * m.stepScale(); kind&SegmentStep != 0 {
+		factor *= math.Sqrt2 / math.SqrtPi / (scale + step*step/(m.variance*scale))
+	}
+	if scale := local * m.kinkScale(); kind&SegmentKink != 0 {
+		factor *= math.Sqrt2 / math.SqrtPi / (scale + kink*kink/(m.variance*scale))
+	}
+	return factor
+}

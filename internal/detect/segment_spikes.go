@@ -1,0 +1,139 @@
+package detect
+
+import (
+	"math"
+	"slices"
+)
+
+// Distances from the running median, in local standard deviations, beyond which
+// a value is pulled in, and beyond which it is taken for a glitch.
+const (
+	segmentClip   = 3.0
+	segmentGlitch = 8.0
+)
+
+// segmentDespike pulls in values that lie far from the median of the five around
+// them. That median follows steps, ramps and regimes of three samples, so these
+// stay as they are. With drop set, glitches are replaced altogether, and counted.
+func segmentDespike(values []float64, clip float64, drop bool) (clean []float64, glitches int) {
+	const block = 32
+	n := len(values)
+	scales := segmentLocalScales(values, block)
+	clean = slices.Clone(values)
+	for t, value := range values {
+		b := min(t/block, len(scales)-1)
+		scale := max(scales[max(b-1, 0)], scales[b], scales[min(b+1, len(scales)-1)])
+		near := min(clip, segmentGlitch) * scale
+		if t > 1 && t < n-2 && math.Abs(value-values[t-1]) <= near && math.Abs(value-values[t-2]) <= near {
+			continue // near three of the five, so near their median
+		}
+		median := segmentMedianAt(values, t)
+		// At the record's ends the median lags behind a trend.
+		slack := scale * float64(max(0, 2-t, t-(n-3)))
+		switch distance := math.Abs(value - median); {
+		case drop && distance > segmentGlitch*scale+slack:
+			clean[t] = median
+			glitches++
+		case distance > clip*scale+slack:
+			clean[t] = median + math.Copysign(clip*scale+slack, value-median)
+		}
+	}
+	return clean, glitches
+}
+
+// segmentMedianAt is the median of the five values nearest to t.
+func segmentMedianAt(values []float64, t int) float64 {
+	five := [5]float64(values[max(0, min(t-2, len(values)-5)):])
+	slices.Sort(five[:])
+	return five[2]
+}
+
+// segmentTied reports whether a value often repeats the one before.
+func segmentTied(values []float64) bool {
+	ties := 0
+	for t := 1; t < len(values); t++ {
+		if values[t] == values[t-1] {
+			ties++
+		}
+	}
+	return ties > len(values)/4
+}
+
+// segmentLocalScales estimates the noise's standard deviation in each block from
+// the differences. If many are zero, it is no less than the usual size of the others.
+func segmentLocalScales(values []float64, block int) []float64 {
+	const quartile = 1.627 // the upper quartile of |difference| for a standard deviation of 1
+	scales := make([]float64, max(1, len(values)/block))
+	var sizes []float64
+	for b := range scales {
+		end := (b + 1) * block
+		if b == len(scales)-1 {
+			end = len(values)
+		}
+		sizes = sizes[:0]
+		for t := max(1, b*block); t < end; t++ {
+			sizes = append(sizes, math.Abs(values[t]-values[t-1]))
+		}
+		slices.Sort(sizes)
+		scales[b] = sizes[(len(sizes)-1)*3/4] / quartile
+	}
+	if !segmentTied(values) {
+		return scales
+	}
+	moves := segmentMoves(values)
+	// The moves of one or two spikes in a constant series are no measure of its noise.
+	if len(moves) > 4 {
+		usual := segmentQuantile(moves, 0.5) / quartile
+		for b, scale := range scales {
+			scales[b] = max(scale, usual)
+		}
+	}
+	return scales
+}
+
+// segmentMoves lists the sizes of the differences that are not zero.
+func segmentMoves(values []float64) (moves []float64) {
+	for t := 1; t < len(values); t++ {
+		if size := math.Abs(values[t] - values[t-1]); size > 0 {
+			moves = append(moves, size)
+		}
+	}
+	return moves
+}
+
+// newSegmentSeries takes the spikes out of values. resolution is the least noise to assume.
+func newSegmentSeries(x, values, weight []float64, resolution float64) *segmentSeries {
+	s := &segmentSeries{x: x, weight: weight, floor: resolution * resolution}
+	s.y, _ = segmentDespike(values, segmentClip, true)
+	if segmentTied(s.y) {
+		// Cuts around its few excursions must not make such a series look free of noise.
+		squares := 0.0
+		for t, value := range s.y {
+			excursion := value - segmentMedianAt(s.y, t)
+			squares += excursion * excursion
+		}
+		s.floor = max(s.floor, 0.8*squares/float64(len(values)))
+	}
+	return s
+}
+
+// segmentQuantile sorts values and returns one of them.
+func segmentQuantile(values []float64, p float64) float64 {
+	slices.Sort(values)
+	return values[int(p*float64(len(values)-1))]
+}
+
+// segmentJitter is the variance of the differences, with the largest pulled in.
+func segmentJitter(s *segmentSeries) float64 {
+	squares := make([]float64, len(s.y)-1)
+	for t := range squares {
+		d := s.y[t+1] - s.y[t]
+		squares[t] = d * d / s.weightAt(t)
+	}
+	limit := 4 * segmentQuantile(squares, 0.9)
+	total := 0.0
+	for _, square := range squares {
+		total += min(square, limit)
+	}
+	return total / float64(len(squares))
+}

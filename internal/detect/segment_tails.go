@@ -1,0 +1,89 @@
+package detect
+
+import "math"
+
+const (
+	segmentBins     = 129
+	segmentBinWidth = 0.125
+)
+
+// segmentTails holds the law of a model's standardised errors. A few high values
+// in a row are far more common in skewed or mostly-zero noise than a normal law
+// allows, and the Chernoff bound for the errors' own law says by how much.
+type segmentTails struct {
+	errors segmentHistogram
+	// Cuts can swallow the very values that make a tail heavy, but a running median cannot.
+	excursions segmentHistogram
+}
+
+type segmentHistogram [segmentBins]float64
+
+func (h *segmentHistogram) add(value float64) {
+	h[int(max(0, min(segmentBins-1, math.Round(value/segmentBinWidth)+segmentBins/2)))]++
+}
+
+func newSegmentTails(m *segmentModel) *segmentTails {
+	var tails segmentTails
+	sd := math.Sqrt(m.variance)
+	for t, e := range m.innovations() {
+		tails.errors.add(e / sd)
+		if m.noise.phi < 0.5 && m.noise.phi > -0.2 && t > 1 && t < len(m.y)-2 {
+			tails.excursions.add((m.y[t] - segmentMedianAt(m.y, t)) / (sd * math.Sqrt(m.weightAt(t))))
+		} else {
+			tails.excursions.add(e / sd)
+		}
+	}
+	return &tails
+}
+
+func (t *segmentTails) rate(shift float64) float64 {
+	return min(t.errors.rate(shift), t.excursions.rate(shift))
+}
+
+// toll is the evidence for a cut that the normal law overstates.
+func (t *segmentTails) toll(m *segmentModel, cut segmentCut, shock *segmentShock, left, right int) float64 {
+	_, _, fall, _ := shock.fit(cut.kind)
+	evidence := fall / m.variance
+	side, direction, shared := right-cut.at, cut.step, right < len(m.y)
+	if cut.at-left < side {
+		side, direction, shared = cut.at-left, -cut.step, left > 0
+	}
+	if cut.kind == SegmentKink {
+		direction = cut.kink
+	}
+	count := max(1, min(float64(side), shock.stepInfo*m.weightAt(cut.at)))
+	shift := math.Copysign(math.Sqrt(evidence/count), direction)
+	rate := t.rate(shift)
+	if cut.kind == segmentBoth {
+		rate = min(rate, t.rate(-shift))
+	}
+	toll := max(0, evidence-2*count*rate)
+	if shared {
+		toll /= 2 // the cut at the short regime's other end pays the rest
+	}
+	return toll
+}
+
+// rate is the Cramér transform: the mean of k errors reaches shift with a chance
+// of about exp(−k·rate).
+func (h *segmentHistogram) rate(shift float64) (rate float64) {
+	var total, mean float64
+	value := func(bin int) float64 { return float64(bin-segmentBins/2) * segmentBinWidth }
+	for bin, count := range h {
+		total, mean = total+count, mean+count*value(bin)
+	}
+	mean /= total
+	if math.Abs(shift) > value(segmentBins-1) {
+		return math.Inf(1)
+	}
+	for tilt := shift / 8; math.Abs(tilt) < 32 && math.Abs(tilt) <= 8*math.Abs(shift); tilt *= math.Sqrt2 {
+		moment := 0.0
+		for bin, count := range h {
+			if count > 0 {
+				moment += count * math.Exp(tilt*(value(bin)-mean))
+			}
+		}
+		rate = max(rate, tilt*shift-math.Log(moment/total))
+	}
+	return rate
+}

@@ -1,0 +1,180 @@
+package cpmon
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/cpmon/cpmon/internal/confidence"
+	"github.com/cpmon/cpmon/internal/detect"
+)
+
+type lookbackOptions struct {
+	Method
+	alpha      float64 // 0 means 0.05
+	maxChanges int     // 0 means no limit
+	progress   func(done, total int)
+}
+
+// lookback is what a record shows when nothing is assumed of it.
+type lookback struct {
+	changes []Change
+	fitted  []float64
+	notes   []string
+}
+
+// lookBack finds every change of level, slope and spread. The times rise and the
+// values are finite. The only error is the context's.
+func lookBack(ctx context.Context, times []time.Time, values []float64, o lookbackOptions) (lookback, error) {
+	if len(values) < detect.SegmentLeast {
+		note := fmt.Sprintf("The record is too short to search: it has %d values and needs %d.", len(values), detect.SegmentLeast)
+		return lookback{notes: []string{note}}, nil
+	}
+	if floats.Min(values) == floats.Max(values) {
+		return lookback{fitted: slices.Clone(values), notes: []string{"All the values are the same."}}, nil
+	}
+	axis := newTimeAxis(times)
+	season, seasonNotes := axis.season(o.Season)
+	found, err := detect.Segment(ctx, axis.positions, values, detect.SegmentOptions{
+		Alpha: cmp.Or(o.alpha, 0.05), Calendar: axis.calendar(), Season: season,
+	})
+	if err != nil {
+		return lookback{}, err
+	}
+	result := lookback{notes: append(seasonNotes, allowances(&found, axis)...)}
+	kept := clearest(found.Changes, o.maxChanges)
+	if len(kept) < len(found.Changes) {
+		result.notes = append(result.notes, fmt.Sprintf("Found %d changes, and kept the %d clearest.", len(found.Changes), len(kept)))
+	}
+	for done, i := range kept {
+		if err := ctx.Err(); err != nil {
+			return lookback{}, err
+		}
+		change, ok := resampledChange(&found, i, times, o.Method)
+		if !ok {
+			change = posteriorChange(&found, i, times)
+		}
+		result.changes = append(result.changes, change)
+		if o.progress != nil {
+			o.progress(done+1, len(kept))
+		}
+	}
+	result.fitted = found.Level
+	for t, cycle := range found.Cycle {
+		result.fitted[t] = finiteOrLargest(result.fitted[t] + cycle)
+	}
+	return result, nil
+}
+
+// clearest lists, in order, the indices of the changes with the most evidence.
+func clearest(changes []detect.SegmentChange, most int) []int {
+	order := make([]int, len(changes))
+	for i := range order {
+		order[i] = i
+	}
+	if most > 0 && most < len(order) {
+		slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(changes[b].Evidence, changes[a].Evidence) })
+		order = order[:most]
+		slices.Sort(order)
+	}
+	return order
+}
+
+func segmentFocus(kind detect.SegmentKind) string {
+	switch kind {
+	case detect.SegmentKink:
+		return "slope"
+	case detect.SegmentSpread:
+		return "log-sd"
+	}
+	return "mean"
+}
+
+// resampledChange gives a change the curves that alerts get. It declines where
+// their model, two flat regimes, does not hold, and where they would take too long.
+func resampledChange(found *detect.Segmentation, i int, times []time.Time, method Method) (Change, bool) {
+	const mostChanges, mostValues = 20, 20_000
+	c := found.Changes[i]
+	first, end := found.Around(i)
+	if found.Trending || found.Wandering || len(found.Changes) > mostChanges || end-first > mostValues || end-first < 2*detect.SegmentLeast {
+		return Change{}, false
+	}
+	focus, values := confidence.Mean, found.Adjusted[first:end]
+	if c.Kind == detect.SegmentSpread {
+		focus = confidence.Spread
+	}
+	curve, err := confidence.Robust(values, focus, confidence.Options{Replicates: method.Replicates, Seed: method.Seed + uint64(i)})
+	// A best guess that the search rules out belongs to some other feature of the stretch.
+	if err != nil || !c.Allows(first+curve.Best) || !staysInOrder(found, i, first+curve.Best) {
+		return Change{}, false
+	}
+	size, err := confidence.RobustSize(values, focus, curve)
+	if err != nil {
+		return Change{}, false
+	}
+	change := newChange(segmentFocus(c.Kind), "aed-bp", curve, times[first:end], first)
+	change.setSize(size)
+	return change, true
+}
+
+// staysInOrder reports whether moving a change to tau keeps it on its own side of
+// the midpoints to its neighbours, which may move too.
+func staysInOrder(found *detect.Segmentation, i, tau int) bool {
+	first, end := found.Around(i)
+	own := found.Changes[i].Tau
+	return (i == 0 || 2*tau > first+own) && (i == len(found.Changes)-1 || 2*tau < own+end)
+}
+
+// posteriorChange gives a change the curves of the model that found it.
+func posteriorChange(found *detect.Segmentation, i int, times []time.Time) Change {
+	c := found.Changes[i]
+	curve := confidence.Curve{Best: c.Tau}
+	for j, cc := range c.CC {
+		if cc < 0.9995 {
+			curve.Tau, curve.CC = append(curve.Tau, c.First+j), append(curve.CC, cc)
+		}
+	}
+	change := newChange(segmentFocus(c.Kind), "posterior", curve, times, 0)
+	first, end := found.Around(i)
+	change.setSize(studentSize(c, float64(max(end-first-3, 3))))
+	return change
+}
+
+// studentSize turns an estimate and its standard error into a curve.
+func studentSize(c detect.SegmentChange, freedom float64) confidence.Size {
+	const steps = 30
+	size := confidence.Size{Before: finiteOrLargest(c.Before), After: finiteOrLargest(c.After)}
+	size.Ratio = c.Kind == detect.SegmentSpread && c.Before > 0 && c.After > 0
+	size.Estimate = finiteOrLargest(size.After - size.Before)
+	if size.Ratio {
+		size.Estimate = finiteOrLargest(size.After / size.Before)
+	}
+	student := distuv.StudentsT{Sigma: 1, Nu: freedom}
+	widest := student.Quantile(0.9995)
+	for step := -steps; step <= steps; step++ {
+		t := widest * float64(step) / steps
+		value := size.Estimate + t*c.Error
+		if c.Kind == detect.SegmentSpread {
+			value = size.Estimate * math.Exp(t*math.Copysign(c.Error, size.Estimate))
+		}
+		// An error too small to show leaves the estimate alone.
+		if value = finiteOrLargest(value); step == 0 || value != size.Estimate && !slices.Contains(size.Values, value) {
+			size.Values, size.CC = append(size.Values, value), append(size.CC, max(0, 2*student.CDF(math.Abs(t))-1))
+		}
+	}
+	return size
+}
+
+// finiteOrLargest guards sums of values near the ends of the range of float64.
+func finiteOrLargest(value float64) float64 {
+	if math.IsNaN(value) {
+		return 0
+	}
+	return max(-math.MaxFloat64, min(math.MaxFloat64, value))
+}

@@ -1,0 +1,60 @@
+package cpmon
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/cpmon/cpmon/internal/detect"
+)
+
+// allowances says in plain sentences what the search allowed for.
+func allowances(found *detect.Segmentation, axis timeAxis) (notes []string) {
+	note := func(applies bool, text string) {
+		if applies {
+			notes = append(notes, text)
+		}
+	}
+	for _, period := range found.Periods {
+		notes = append(notes, "Allowed for "+axis.nameCycle(period)+".")
+	}
+	kinked := slices.ContainsFunc(found.Changes, func(c detect.SegmentChange) bool { return c.Kind == detect.SegmentKink })
+	note(found.Trending && !kinked && found.Memory != detect.SegmentSmooth, "Allowed for a trend, which is not counted as a change.")
+	note(kinked, "Slopes are per sample interval ("+spellSeconds(axis.seconds)+").")
+	switch {
+	case found.Memory == detect.SegmentSmooth:
+		note(true, "Allowed for a trend that bends gradually; only abrupt turns and jumps count as changes.")
+	case found.Wandering:
+		note(true, "Allowed for a level that wanders; only moves beyond its usual wandering count as changes.")
+	case math.Abs(found.Correlation) >= 0.1:
+		note(true, fmt.Sprintf("Allowed for autocorrelation (%.2f between neighbouring values).", found.Correlation))
+	}
+	note(found.Uneven, "Allowed for noise that is larger in some stretches than in others.")
+	note(found.Glitches == 1, "Set aside 1 lone spike.")
+	note(found.Glitches > 1, fmt.Sprintf("Set aside %d lone spikes.", found.Glitches))
+	note(found.TrendRivals, "A steady trend would explain the record almost as well as this change.")
+	return notes
+}
+
+func (a timeAxis) nameCycle(period float64) string {
+	if i := slices.Index(a.calendar(), period); i >= 0 {
+		return "a " + calendarCycles()[i].name + " cycle"
+	}
+	return "a cycle of " + strconv.FormatFloat(math.Round(period*100)/100, 'f', -1, 64) + " samples"
+}
+
+// spellSeconds names a length of time in the largest unit that it fills.
+func spellSeconds(seconds float64) string {
+	const year = 365.2425 * 86400
+	units := []namedLength{{"year", year}, {"month", year / 12}, {"day", 86400}, {"hour", 3600}, {"minute", 60}, {"second", 1}}
+	i := slices.IndexFunc(units, func(unit namedLength) bool { return seconds > 0.99*unit.seconds })
+	if i < 0 {
+		i = len(units) - 1
+	}
+	count := seconds / units[i].seconds
+	if math.Abs(count-1) < 0.01 {
+		return "1 " + units[i].name
+	}
+	return fmt.Sprintf("%.3g %ss", count, units[i].name)
+}
