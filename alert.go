@@ -1,0 +1,75 @@
+package cpmon
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"math"
+
+	"github.com/cpmon/cpmon/internal/detect"
+)
+
+// openAlert is an alert that has been detected and has not yet ended. The stream
+// follows changes that the rule mutes too, but they open none.
+type openAlert struct {
+	id         string
+	detectedAt int64
+}
+
+// announce appends the events that the stream's findings give rise to.
+func (s *Series) announce(pending []*Pending, findings []detect.StreamFinding) []*Pending {
+	for _, finding := range findings {
+		switch open := s.alert.id != ""; {
+		case finding.Stage == detect.StreamOpen:
+			// An estimate taken at the alarm is too large, so it must clear the bar with room.
+			if !open && s.wants(finding, 2) {
+				pending = append(pending, s.detect(finding))
+			}
+		case finding.Stage == detect.StreamSettled && s.wants(finding, 0):
+			if !open {
+				pending = append(pending, s.detect(finding))
+			}
+			pending = append(pending, s.end(Settled, finding))
+		case open:
+			pending = append(pending, s.end(Retracted, finding))
+		}
+	}
+	return pending
+}
+
+func (s *Series) detect(finding detect.StreamFinding) *Pending {
+	digest := sha256.Sum256(fmt.Appendf(nil, "%s\n%d\n%d\n%d", s.name, s.stream.Count(), finding.Tau, s.stream.Last()))
+	s.alert = openAlert{id: hex.EncodeToString(digest[:8]), detectedAt: s.stream.Last()}
+	return s.pend(Detected, finding)
+}
+
+func (s *Series) end(status Status, finding detect.StreamFinding) *Pending {
+	pending := s.pend(status, finding)
+	s.alert = openAlert{}
+	return pending
+}
+
+// wants tells whether the rule asks for a change, even if it were smaller by so
+// many standard errors.
+func (s *Series) wants(finding detect.StreamFinding, errors float64) bool {
+	r := s.rule
+	before, after := finding.Before, finding.After
+	if finding.Spread && !r.watchesSpread || !finding.Spread && !r.watchesLevel ||
+		r.Direction == "up" && after <= before || r.Direction == "down" && after >= before {
+		return false
+	}
+	if r.MinChange.Value == 0 {
+		return true
+	}
+	after -= math.Copysign(min(errors*finding.Doubt, math.Abs(after-before)), after-before)
+	// A spread is measured against the level, as a change of level is: noise that
+	// doubles from 0.1 to 0.2 is nothing to one who cares for 10% of 100.
+	size, level := math.Abs(s.shown(after)-s.shown(before)), s.shown(finding.Level)
+	if finding.Spread {
+		size = math.Abs(s.shown(finding.Level+after) - s.shown(finding.Level+before))
+	}
+	if r.MinChange.Percent {
+		return size >= r.MinChange.Value/100*math.Abs(level)
+	}
+	return size >= r.MinChange.Value
+}

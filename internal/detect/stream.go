@@ -1,0 +1,340 @@
+package detect
+
+import (
+	"math"
+	"math/bits"
+
+	"github.com/cpmon/cpmon/internal/window"
+)
+
+// StreamConfig says how streams are watched. Many may share one.
+type StreamConfig struct {
+	Window int
+	// One false alarm is allowed in BudgetSamples, or else in BudgetTime nanoseconds.
+	BudgetSamples int
+	BudgetTime    int64
+	// A known cycle lasts SeasonSamples, or else SeasonTime nanoseconds.
+	SeasonSamples int
+	SeasonTime    int64
+	// IgnoreSpread leaves the spread unwatched.
+	IgnoreSpread bool
+	// Independent makes no allowance for memory, cycles, trend or outliers.
+	Independent bool
+	Workspace   *StreamWorkspace
+}
+
+// The sizes that a window may have.
+const (
+	MinWindow = 64
+	MaxWindow = 1 << 20
+)
+
+// StreamWorkspace holds the buffers that the streams of one goroutine share.
+type StreamWorkspace struct {
+	raw, clean, spreads, terms, totals, scores []float64
+	order                                      []rankedValue
+	whole, recent                              [maxLevels]streamLevel
+	mean, spread                               streamNoise
+	findings                                   []StreamFinding
+}
+
+// Stream watches one series for changes of level and of spread.
+//
+// Each sample has its cycle removed and a spike clipped, and goes into the scan.
+// When the scan crosses a low bar, and now and then besides, the stream looks at
+// its window in full. A change that the look confirms stays open, under review,
+// until it is settled or retracted.
+type Stream struct {
+	window.Ring
+	// The last ordinary sample, how far the next may lie from it, and how many
+	// in a row have lain further.
+	anchor, limit float64
+	outliers      int
+	block         [blockLen]float64
+	nextLook      int
+	cycles        streamCycles
+	config        *StreamConfig
+
+	mean, spread streamChannel
+	needed       float64 // evidence, in nats
+	regime       int     // index of the present regime's first sample
+	learnt       int     // index of the first sample that the histories lack
+	born         int     // index at which the histories began
+	nextRoutine  int
+	spacing      int64
+
+	change     *streamChange
+	excursions [keptExcursions]streamExcursion
+}
+
+// warmUp is the number of samples before the first look.
+const warmUp = 24
+
+// NewStream returns a stream that has seen nothing.
+func NewStream(config *StreamConfig) Stream {
+	s := Stream{Ring: window.NewRing(config.Window), config: config}
+	s.cycles.edge = math.MaxInt64
+	s.restart()
+	return s
+}
+
+// Forget drops the samples and all that was learnt from them, but keeps count.
+func (s *Stream) Forget() {
+	s.Clear()
+	s.cycles, s.change = streamCycles{edge: math.MaxInt64}, nil
+	s.restart()
+}
+
+// restart forgets all that the stream has learnt of its noise.
+func (s *Stream) restart() {
+	s.mean, s.spread = streamChannel{}, streamChannel{}
+	s.born, s.regime, s.learnt = s.Count(), s.Count(), s.Count()
+	s.limit, s.outliers = math.Inf(1), 0
+	s.excursions = [keptExcursions]streamExcursion{}
+	s.nextRoutine = s.born + warmUp
+	s.nextLook = s.nextRoutine
+}
+
+// Add takes the next sample, whose time must be later than the last and whose
+// value must be finite. The findings are valid until the workspace is used again.
+func (s *Stream) Add(t int64, value float64) []StreamFinding {
+	s.Push(t, value)
+	seen := s.Count()
+	if s.config.SeasonSamples > 0 {
+		t = int64(seen) * ticksPerSample
+	}
+	if t >= s.cycles.edge {
+		s.turnCycles(t)
+	}
+	var offset float64
+	if s.cycles.active > 0 {
+		rounded := float32(s.cycles.middle + s.cycles.slope*float64(t-s.cycles.middleAt))
+		s.SetOffset(rounded)
+		offset = float64(rounded)
+	}
+	x := value - offset
+	if math.Abs(x-s.anchor) <= s.limit {
+		s.anchor, s.outliers = x, 0
+	} else {
+		x, value = s.outlier(x, offset)
+	}
+	s.cycles.sum += value
+	s.cycles.count++
+	s.block[(seen-1)&(blockLen-1)] = x
+	var crossed streamCrossing
+	if seen&(blockLen-1) == 0 && s.mean.gates != nil {
+		crossed = s.scanBlock(seen)
+	}
+	if seen < s.nextLook && crossed == (streamCrossing{}) {
+		return nil
+	}
+	return s.attend(crossed)
+}
+
+// outlier returns a far sample as the scan and as the cycles should see it.
+func (s *Stream) outlier(x, offset float64) (forScan, forCycles float64) {
+	if s.config.Independent {
+		s.anchor = clip(x, 0, hugeValue)
+		return s.anchor, 0
+	}
+	if s.outliers++; s.outliers == spikeRun {
+		s.nextLook = s.Count()
+	}
+	forCycles = clip(x, 0, hugeValue)
+	if s.limit > 0 {
+		forCycles = clip(x, s.anchor, 50*s.limit)
+	}
+	return clip(x, s.anchor, s.limit), forCycles + offset
+}
+
+// streamCrossing holds the distances, in samples, at which the scans crossed.
+type streamCrossing struct{ mean, spread int }
+
+const (
+	// The scan's bar, as a share of the squared z-score that confirms a change.
+	scanShare  = 0.5
+	spreadSkew = 1.2
+)
+
+func (s *Stream) scanBlock(seen int) (crossed streamCrossing) {
+	b, bar := &s.block, 2*scanShare*s.needed
+	s.mean.sums.Push(b[0] + b[1] + b[2] + b[3])
+	crossed.mean = blockLen * s.mean.scan(seen, bar, 0)
+	if s.spread.gates != nil {
+		s.spread.sums.Push(blockSpread(b[0], b[1], b[2], b[3], spreadFloor(s.limit)))
+		if seen&blockLen == 0 {
+			crossed.spread = blockLen * s.spread.scan(seen, bar, spreadSkew)
+		}
+	}
+	return crossed
+}
+
+func (s *Stream) toldSeason() bool { return s.config.SeasonSamples > 0 || s.config.SeasonTime > 0 }
+
+// awaitsSeason tells whether a season that was named has yet to be seen once.
+func (s *Stream) awaitsSeason() bool {
+	return s.toldSeason() && s.cycles.active == 0 && len(s.cycles.cycles) > 0
+}
+
+func (s *Stream) turnCycles(now int64) {
+	s.cycles.turn(now)
+	// What the stream knows of its noise is void once another cycle is removed.
+	if best := s.cycles.best(s.toldSeason()); best != s.cycles.active && s.change == nil {
+		s.cycles.use(best)
+		s.DropOffsets()
+		s.restart()
+	}
+}
+
+// attend does whatever is due beyond the scan.
+func (s *Stream) attend(crossed streamCrossing) []StreamFinding {
+	w, seen := s.config.Workspace, s.Count()
+	w.findings = w.findings[:0]
+	asked := seen >= s.nextLook && seen < s.nextChore()
+	s.nextLook = math.MaxInt
+	if s.mean.gates == nil {
+		s.start()
+	}
+	if s.outliers >= spikeRun {
+		s.refill()
+		asked = true
+	}
+	if s.change != nil && (seen >= s.change.nextReview || crossed != streamCrossing{} || asked) {
+		s.review()
+	}
+	if s.change == nil && seen >= s.nextLesson() {
+		s.learn(s.learnt + s.lessonLength())
+	}
+	routine := seen >= s.nextRoutine
+	if routine {
+		s.nextRoutine = seen + min(seen-s.born, 4096)
+		s.followClock()
+		s.adaptLimit(max(s.regime, seen-256))
+	}
+	if routine || asked || crossed != (streamCrossing{}) {
+		s.look(crossed)
+	}
+	s.nextLook = min(s.nextLook, s.nextChore())
+	return w.findings
+}
+
+func (s *Stream) nextChore() int {
+	if s.change != nil {
+		return min(s.nextRoutine, s.change.nextReview)
+	}
+	return min(s.nextRoutine, s.nextLesson())
+}
+
+// start ends the warm-up.
+func (s *Stream) start() {
+	w, levels := s.config.Workspace, min(bits.Len(uint(s.Size()))-1, maxLevels)
+	s.mean.gates, s.mean.history = newStreamGates(s.reach()), make(streamHistory, levels)
+	if !s.config.IgnoreSpread {
+		s.spread.gates, s.spread.history = newStreamGates(s.reach()), make(streamHistory, levels-2)
+	}
+	s.regime = max(s.regime, s.Oldest())
+	s.learnt = s.regime
+	s.limit = spikeLimit(s.read(s.regime, s.Count()), &w.terms)
+	s.refill()
+}
+
+// reach is the number of blocks that the scan looks back over.
+func (s *Stream) reach() int { return s.Size()/blockLen - 1 }
+
+// read returns samples with their cycle removed, in the workspace's raw buffer.
+func (s *Stream) read(from, to int) []float64 {
+	w := s.config.Workspace
+	w.raw = s.AppendAdjusted(w.raw[:0], from, to)
+	return w.raw
+}
+
+// readClean is read with spikes clipped, in the workspace's clean buffer.
+func (s *Stream) readClean(from, to int) []float64 {
+	w := s.config.Workspace
+	w.clean = s.AppendAdjusted(w.clean[:0], from, to)
+	s.despike(w.clean, s.limit)
+	return w.clean
+}
+
+func (s *Stream) despike(values []float64, limit float64) {
+	if s.config.Independent {
+		limit = hugeValue
+	}
+	despike(values, limit)
+}
+
+// refill rebuilds the scan's sums from the present regime. It is how samples
+// that were clipped as spikes get their values back.
+func (s *Stream) refill() {
+	seen, floor := s.Count(), spreadFloor(s.limit)
+	from := max(s.regime, s.Oldest())
+	values := s.readClean(from, seen)
+	s.anchor, s.outliers = middleOf(values[max(0, len(values)-3):]), 0
+	s.mean.sums.Reset(s.reach(), blockLen*s.anchor)
+	if s.spread.gates != nil {
+		s.spread.sums.Reset(s.reach(), roughLog(floor))
+	}
+	for i := range s.block {
+		s.block[i] = s.anchor
+	}
+	b := &s.block
+	for i, value := range values {
+		b[(from+i)&(blockLen-1)] = value
+		if (from+i+1)&(blockLen-1) == 0 && i >= blockLen-1 {
+			s.mean.sums.Push(b[0] + b[1] + b[2] + b[3])
+			if s.spread.gates != nil {
+				s.spread.sums.Push(blockSpread(b[0], b[1], b[2], b[3], floor))
+			}
+		}
+	}
+}
+
+// adaptLimit measures the spike limit afresh, and adopts it if it has moved.
+func (s *Stream) adaptLimit(from int) {
+	limit := spikeLimit(s.read(max(from, s.Oldest()), s.Count()), &s.config.Workspace.terms)
+	if limit > 1.3*s.limit || limit > 0 && limit < s.limit/1.3 {
+		s.limit = limit
+		s.refill()
+	}
+}
+
+// The histories lag the stream, so that a change is found before it is learnt.
+func (s *Stream) lessonLength() int { return min(s.Size(), 512) / 2 }
+func (s *Stream) nextLesson() int   { return s.learnt + s.lessonLength()*7/4 }
+
+// learn adds the samples up to an index to the histories.
+func (s *Stream) learn(to int) {
+	if s.learnt < s.Oldest() {
+		s.skipTo(s.Oldest())
+	}
+	if to <= s.learnt {
+		return
+	}
+	w, values := s.config.Workspace, s.readClean(s.learnt, to)
+	if s.spread.gates != nil {
+		w.spreads = appendSpreads(w.spreads[:0], values, s.learnt, spreadFloor(s.limit))
+		s.spread.history.learn(w.spreads, usualSpreadSquare)
+	}
+	usual := s.usualMove()
+	recent := s.mean.history[0]
+	s.mean.history.learn(values, usual)
+	s.learnt = to
+	// A limit that clips much, or nothing at all, shows in what was just learnt.
+	now := s.mean.history[0]
+	if lately := now.square + (now.square-recent.square)*(now.count/float64(len(values))-1); s.change == nil &&
+		(lately >= 2*usual || lately < usual/2) {
+		s.adaptLimit(max(s.regime, s.Count()-256))
+	}
+}
+
+// skipTo leaves the samples up to an index out of the histories.
+func (s *Stream) skipTo(index int) {
+	s.learnt = index
+	s.mean.history.cut()
+	s.spread.history.cut()
+}
+
+// usualMove is the mean square of a move, as the spike limit has it.
+func (s *Stream) usualMove() float64 { return s.limit * s.limit / 16 }
+
+const usualSpreadSquare = 2

@@ -1,0 +1,344 @@
+package detect
+
+import "math"
+
+// StreamStage is what has become of a change.
+type StreamStage int
+
+// A change is reported as open one or more times, and then once as either of the others.
+const (
+	StreamOpen StreamStage = iota
+	StreamSettled
+	StreamRetracted
+)
+
+// StreamFinding reports on a change. Indexes are those of the stream's samples,
+// and all are still in its window.
+type StreamFinding struct {
+	Stage  StreamStage
+	Spread bool
+	// The samples from From up to To bear on the change, and Tau is the first after it.
+	From, Tau, To int
+	// Tau cannot be outside these, or the alarm was about another change.
+	Earliest, Latest int
+	// Slope is the series' steady trend per sample.
+	Slope float64
+	// Before and After are the levels where they meet, or standard deviations.
+	Before, After float64
+	// Level is the level before, whatever changed.
+	Level float64
+	// Doubt is the standard error of their difference.
+	Doubt float64
+}
+
+// streamChange is a change that has been confirmed but not yet settled.
+type streamChange struct {
+	spread     bool
+	from, tau  int
+	confirmed  int // samples seen by then
+	reference  int // samples before tau that the old level is taken from
+	shift      float64
+	memory     float64
+	limit      float64 // the spike limit before it
+	dueAt      int     // samples seen at which it is first reported
+	nextReview int
+}
+
+// streamExcursion is a change that came undone. Series that have made one tend to
+// make more, so the next change like it must outlast it.
+type streamExcursion struct {
+	spread      bool
+	shift       float64
+	length, end int
+}
+
+const (
+	keptExcursions  = 4
+	excursionMemory = 8192 // samples
+	// shortestRegime is the length below which a change that comes undone was a burst.
+	shortestRegime = 20
+	// A change the same way so soon after another is the same one, still under way.
+	mergeWithin = 32
+)
+
+// confirm opens the change that a look has found.
+func (s *Stream) confirm(verdict streamVerdict) {
+	next := &streamChange{
+		spread: verdict.spread, from: s.regime, tau: verdict.tau, confirmed: s.Count(), reference: verdict.step.before,
+		shift: verdict.step.shift, memory: verdict.memory, limit: s.limit,
+	}
+	if next.spread {
+		next.reference *= blockLen
+	}
+	if open := s.change; open != nil {
+		reverses := open.spread == next.spread && open.shift*next.shift < 0
+		if !reverses && next.tau-s.regime < mergeWithin {
+			s.beginRegime(next.tau)
+			return
+		}
+		if reverses && math.Abs(next.shift) > 0.6*math.Abs(open.shift) && math.Abs(next.shift) < 1.6*math.Abs(open.shift) {
+			s.undo(next.tau)
+			return
+		}
+		s.close(StreamSettled, next.tau)
+	}
+	s.open(next, s.patience(next))
+}
+
+// patience is how long a change must last before it is reported.
+func (s *Stream) patience(change *streamChange) int {
+	var longest, second int
+	for _, past := range s.excursions {
+		alike := past.spread == change.spread && past.shift*change.shift > 0 && math.Abs(change.shift) < 2*math.Abs(past.shift)
+		if alike && s.Count()-past.end < excursionMemory {
+			longest, second = max(longest, past.length), max(second, min(longest, past.length))
+		}
+	}
+	return 2 * max(min(longest, shortestRegime), second)
+}
+
+func (s *Stream) open(change *streamChange, patience int) {
+	s.learn(change.tau)
+	s.change, change.dueAt = change, change.tau+min(patience, s.longestWait())
+	s.beginRegime(change.tau)
+	s.scheduleReview()
+	s.report(StreamOpen, s.Count())
+}
+
+func (s *Stream) beginRegime(index int) {
+	s.regime = index
+	s.skipTo(index)
+	s.refill()
+	s.adaptLimit(index)
+}
+
+// longestWait leaves part of the old regime in the window when a change settles.
+func (s *Stream) longestWait() int { return s.Size() * 7 / 10 }
+
+// settlesAt is the number of samples seen at which the open change settles. By
+// then the curve is no longer bent by the luck that set off the alarm.
+func (s *Stream) settlesAt() int {
+	c := s.change
+	return c.tau + min(max(60, 3*(c.confirmed-c.tau), c.dueAt-c.tau+shortestRegime), s.longestWait())
+}
+
+func (s *Stream) scheduleReview() {
+	c, seen := s.change, s.Count()
+	c.nextReview = min(seen+max(4, (seen-c.tau)/4), s.settlesAt())
+	if seen < c.dueAt {
+		c.nextReview = min(c.nextReview, c.dueAt)
+	}
+	c.nextReview = max(c.nextReview, seen+1)
+}
+
+// changeTerms returns the open change's channel from its reference on, without
+// trend, with the position of the change and the samples to a term.
+func (s *Stream) changeTerms(reference int) (terms []float64, at, perTerm int) {
+	c, w := s.change, s.config.Workspace
+	from := max(c.from, s.Oldest(), c.tau-reference)
+	if !c.spread {
+		return s.readLevel(from, s.Count()), c.tau - from, 1
+	}
+	values := s.readLevel(from, s.Count())
+	w.spreads = appendSpreads(w.spreads[:0], values, from, spreadFloor(min(s.limit, c.limit)))
+	return w.spreads, min(max(0, (c.tau+blockLen/2)/blockLen-blocksBefore(from)), len(w.spreads)), blockLen
+}
+
+// readLevel returns samples on either side of the open change, each side with
+// its own spikes clipped, and the trend taken out about the change.
+func (s *Stream) readLevel(from, to int) []float64 {
+	c, values := s.change, s.read(from, to)
+	s.despike(values[:c.tau-from], c.limit)
+	s.despike(values[c.tau-from:], s.limit)
+	if slope := s.slope(); slope != 0 {
+		for i := range values {
+			values[i] -= slope * (float64(from+i-c.tau) + 0.5)
+		}
+	}
+	return values
+}
+
+func (s *Stream) slope() float64 { return s.mean.slope / (blockLen * blockLen) }
+
+// review follows the open change: it places it better, sees whether the series has
+// gone back, and settles it in time.
+func (s *Stream) review() {
+	c, seen := s.change, s.Count()
+	scheduled := seen >= c.nextReview
+	if scheduled {
+		s.adaptLimit(s.regime)
+		s.relocate()
+	}
+	terms, at, perTerm := s.changeTerms(c.reference)
+	before, after := meanOf(terms[:at]), terms[at:]
+	if end, back := comesBack(after, before, c.shift, c.memory); back && at > 0 {
+		c.shift = meanOf(after[:end]) - before
+		s.undo(min(c.tau+end*perTerm, seen-1))
+		return
+	}
+	if !scheduled {
+		return
+	}
+	if at > 0 && len(after) > 0 {
+		if shift := meanOf(after) - before; shift/c.shift > 1 {
+			c.shift = shift
+		}
+	}
+	if seen < s.settlesAt() {
+		s.scheduleReview()
+		s.report(StreamOpen, seen)
+		return
+	}
+	// The samples since the alarm had no part in raising it, so they are fair witnesses.
+	fresh := after[min(len(after), (c.confirmed-c.tau)/perTerm):]
+	if len(fresh)*perTerm >= shortestRegime && at > 0 && (meanOf(fresh)-before)/c.shift < 0.3 {
+		s.remember(seen - c.tau)
+		s.close(StreamRetracted, seen)
+		s.beginRegime(max(c.confirmed, seen-len(fresh)*perTerm/2))
+		return
+	}
+	s.report(StreamOpen, seen)
+	s.close(StreamSettled, seen)
+}
+
+// relocate moves the open change to the least-squares split of all that is known
+// by now. With much memory, the first placing was the better one.
+func (s *Stream) relocate() {
+	c, w := s.change, s.config.Workspace
+	if c.memory > 2 || s.regime != c.tau {
+		return
+	}
+	terms, at, perTerm := s.changeTerms(c.reference)
+	w.totals = appendTotals(w.totals[:0], terms)
+	delay := (c.confirmed - c.tau) / perTerm
+	best, bestSquare := at, 0.0
+	for split := max(at-delay, at/2, 1); split < min(at+delay, len(terms)); split++ {
+		step := stepAt(w.totals, len(terms)-split, split, len(terms)-split, 1, 0)
+		if step.square > bestSquare && step.shift*c.shift > 0 {
+			best, bestSquare = split, step.square
+		}
+	}
+	if best != at {
+		c.tau = min(c.tau+(best-at)*perTerm, c.confirmed-1)
+		s.beginRegime(c.tau)
+	}
+}
+
+// comesBack tells whether the terms after a change end near the old level, and from where.
+func comesBack(after []float64, before, shift, memory float64) (end int, back bool) {
+	const fewest, leastZ = 3, 4.0
+	var sum, most float64
+	for i := len(after) - 1; i > 0; i-- {
+		if sum += 0.5 - (after[i]-before)/shift; sum > most {
+			most, end = sum, i
+		}
+	}
+	if end == 0 || len(after)-end < fewest {
+		return 0, false
+	}
+	head, tail := meanOf(after[:end]), meanOf(after[end:])
+	if (tail-before)/(head-before) > 0.35 || (head-before)/shift < 0.5 {
+		return 0, false
+	}
+	var squares float64
+	for i, term := range after {
+		level := head
+		if i >= end {
+			level = tail
+		}
+		squares += (term - level) * (term - level)
+	}
+	m, k := float64(end), float64(len(after)-end)
+	variance := squares / (m + k - 2) * (1/m + 1/k) * min(memory, min(m, k))
+	return end, (head-tail)*(head-tail) > leastZ*leastZ*variance*(1+m/100)
+}
+
+// undo ends the open change where the series went back. If it lasted, the way
+// back is a change of its own; if not, it was a burst.
+func (s *Stream) undo(end int) {
+	c := *s.change
+	length := end - c.tau
+	s.remember(length)
+	if length < max(shortestRegime, (c.confirmed-c.tau)*3/2) || end < c.dueAt {
+		s.close(StreamRetracted, end)
+		s.limit = c.limit
+		s.beginRegime(end)
+		return
+	}
+	s.close(StreamSettled, end)
+	s.open(&streamChange{
+		spread: c.spread, from: c.tau, tau: end, confirmed: s.Count(), reference: max(c.reference, blockLen),
+		shift: -c.shift, memory: c.memory, limit: s.limit,
+	}, 0)
+}
+
+// remember keeps the open change as an excursion, in place of the oldest.
+func (s *Stream) remember(length int) {
+	copy(s.excursions[1:], s.excursions[:])
+	s.excursions[0] = streamExcursion{s.change.spread, s.change.shift, length, s.Count()}
+}
+
+// close reports the open change for the last time, on the samples up to an index.
+func (s *Stream) close(stage StreamStage, to int) {
+	s.report(stage, to)
+	if stage == StreamSettled {
+		s.followSpread(to)
+	}
+	s.change = nil
+}
+
+// followSpread rescales the history if the new regime's noise is of another size.
+func (s *Stream) followSpread(to int) {
+	values := s.readClean(min(s.regime, to), to)
+	var squares float64
+	for i := 1; i < len(values); i++ {
+		move := values[i] - values[i-1] - s.slope()
+		squares += move * move
+	}
+	known := 2 * s.mean.history[0].power(0, s.slope())
+	if len(values) < shortestRegime || squares == 0 {
+		return
+	}
+	gain := squares / float64(len(values)-1) / known
+	switch {
+	case known == 0 || gain > 1e12:
+		clear(s.mean.history)
+	case math.Abs(math.Log(gain)) > 0.4+4*math.Sqrt(3/float64(len(values)))/2:
+		s.mean.history.rescale(gain)
+	}
+}
+
+// report adds a finding on the open change, unless it must still prove itself.
+func (s *Stream) report(stage StreamStage, to int) {
+	c, w := s.change, s.config.Workspace
+	if stage == StreamOpen && s.Count() < c.dueAt {
+		return
+	}
+	from := max(c.from, s.Oldest(), c.tau-max(128, 4*c.reference))
+	to = max(to, c.tau+1)
+	finding := StreamFinding{Stage: stage, Spread: c.spread, From: from, Tau: c.tau, To: to, Slope: s.slope()}
+	finding.Earliest, finding.Latest = max(from+1, c.tau-max(48, 4*(c.confirmed-c.tau))), max(c.tau, min(c.confirmed, to)-1)
+	from = max(from, c.tau-max(c.reference, blockLen))
+	values := s.readLevel(from, to)
+	before, after := values[:c.tau-from], values[c.tau-from:]
+	finding.Before, finding.After = meanOf(before), meanOf(after)
+	finding.Level = finding.Before
+	left, right := deviationOf(before), deviationOf(after)
+	finding.Doubt = math.Sqrt(c.memory * (left*left/float64(max(1, len(before))) + right*right/float64(len(after))))
+	if c.spread {
+		finding.Before, finding.After = left, right
+	}
+	w.findings = append(w.findings, finding)
+}
+
+func deviationOf(values []float64) float64 {
+	if len(values) < 2 {
+		return 0
+	}
+	centre := meanOf(values)
+	var squares float64
+	for _, value := range values {
+		squares += (value - centre) * (value - centre)
+	}
+	return math.Sqrt(squares / float64(len(values)-1))
+}

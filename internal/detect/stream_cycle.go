@@ -1,0 +1,213 @@
+package detect
+
+import (
+	"math"
+	"slices"
+)
+
+// streamCycle learns the shape of one period, as a profile of bins. It predicts
+// each period from earlier ones only, and keeps score of whether that helps.
+type streamCycle struct {
+	origin, width int64 // of bin 0, and of each bin, on the cycle's clock
+	// Each slice has a value per bin, NaN where there is none yet. They are nil
+	// until the first bin closes.
+	profile  []float32
+	current  []float32 // means of the period in progress
+	surprise []float32 // how the last period differed from the profile
+	bins     int
+	bin      int64 // the open one, counted from the origin
+
+	sum, rivalSum float64
+	count         int
+
+	centre  float64 // taken off all values, so that float32 holds the rest
+	periods int
+	level   float64 // of the last period
+	drift   float64 // usual rise of the level from period to period
+	rise    float64 // how the last rise differed from drift
+	scatter float64 // usual size of a surprise
+
+	// Errors are judged against a local level, so that wander counts on neither side.
+	ownLevel, rivalLevel float64
+	ownError, rivalError float64
+	scored               int     // bins of this period
+	errorRatio           float64 // own over rival, averaged over periods
+	evidence             int     // bins behind errorRatio
+	useful               bool
+}
+
+const (
+	cycleMemory   = 10 // periods
+	fewestBins    = 2
+	largestInBins = 1e36
+)
+
+var noValue = float32(math.NaN())
+
+// binsFor splits a period into at most the given number of bins, each of a whole
+// number of samples.
+func binsFor(period, spacing int64, most int) int {
+	samples := math.Round(float64(period) / float64(spacing))
+	if samples < fewestBins {
+		return 0
+	}
+	return int(math.Round(samples / math.Ceil(samples/float64(most))))
+}
+
+// newStreamCycle puts bin edges on round times, shifted to fall between samples.
+func newStreamCycle(period, spacing, now int64, bins int, centre float64) streamCycle {
+	width := period / int64(bins)
+	slot := max(1, int64(float64(period)/math.Round(float64(period)/float64(spacing))))
+	shifted := now - floorMod(now, slot) + slot/2
+	return streamCycle{origin: now - floorMod(shifted, width), width: width, bins: bins, centre: centre}
+}
+
+func floorMod(a, b int64) int64 { return (a%b + b) % b }
+
+func (c *streamCycle) binEnd() int64 { return c.origin + (c.bin+1)*c.width }
+
+// advance closes the open bin, and opens the one that holds now.
+func (c *streamCycle) advance(now int64) {
+	if c.profile == nil {
+		all := slices.Repeat([]float32{noValue}, 3*c.bins)
+		c.profile, c.current, c.surprise = all[:c.bins], all[c.bins:2*c.bins], all[2*c.bins:]
+	}
+	bins := int64(c.bins)
+	slot := c.bin % bins
+	if c.count > 0 {
+		c.closeBin(int(slot))
+	}
+	next := c.bin + 1
+	if now >= c.binEnd()+c.width {
+		next = max(next, int64(uint64(now-c.origin)/uint64(c.width)))
+	}
+	if slot+next-c.bin >= bins {
+		c.closePeriod()
+	}
+	c.bin = next
+}
+
+func (c *streamCycle) closeBin(slot int) {
+	mean := clip(c.sum/float64(c.count)-c.centre, 0, largestInBins)
+	rival := mean - c.rivalSum/float64(c.count)
+	c.sum, c.rivalSum, c.count = 0, 0, 0
+	c.current[slot] = float32(mean)
+	own := mean - c.expected(slot)
+	if math.IsNaN(own) {
+		return
+	}
+	if c.scored == 0 {
+		c.ownLevel, c.rivalLevel = own, rival
+	}
+	follow := min(0.5, 8/float64(c.bins))
+	c.ownError += math.Abs(own - c.ownLevel)
+	c.rivalError += math.Abs(rival - c.rivalLevel)
+	c.ownLevel += follow * (own - c.ownLevel)
+	c.rivalLevel += follow * (rival - c.rivalLevel)
+	c.scored++
+}
+
+// expected is a bin's profile without the saw-tooth that a trend leaves in it.
+func (c *streamCycle) expected(slot int) float64 {
+	return float64(c.profile[slot]) - c.drift*((float64(slot)+0.5)/float64(c.bins)-0.5)
+}
+
+// predict returns the cycle at the middle of the open bin and its slope per tick.
+// The slope is limited by both neighbours, so that sharp edges stay sharp.
+func (c *streamCycle) predict() (middle, slope float64) {
+	slot := int(c.bin % int64(c.bins))
+	middle = c.expected(slot)
+	for back := 1; math.IsNaN(middle); back++ {
+		if back > c.bins {
+			return 0, 0
+		}
+		middle = c.expected((slot - back + c.bins) % c.bins)
+	}
+	in, out := middle-c.expected((slot+c.bins-1)%c.bins), c.expected((slot+1)%c.bins)-middle
+	if !(in*out > 0) {
+		return middle, 0
+	}
+	return middle, math.Copysign(min(2*math.Abs(in), 2*math.Abs(out), math.Abs(in+out)/2), in) / float64(c.width)
+}
+
+func (c *streamCycle) closePeriod() {
+	c.judge()
+	var buffer [168]float64
+	surprises := buffer[:0]
+	for slot, mean := range c.current {
+		surprise := float64(mean - c.profile[slot])
+		if c.periods == 0 {
+			surprise = float64(mean)
+		}
+		if !math.IsNaN(surprise) {
+			surprises = append(surprises, surprise)
+		}
+	}
+	if len(surprises) > 0 {
+		level := nthSmallest(surprises, len(surprises)/2)
+		for i := range surprises {
+			surprises[i] = math.Abs(surprises[i] - level)
+		}
+		c.periods++
+		c.update(level, nthSmallest(surprises, len(surprises)*2/3))
+	}
+	for slot := range c.current {
+		c.current[slot] = noValue
+	}
+}
+
+// update moves the profile towards the period just ended. One odd period, such
+// as that of a real change, moves it little; two alike move it at once.
+func (c *streamCycle) update(level, scatter float64) {
+	gain := 1 / float64(min(c.periods, cycleMemory))
+	if c.periods <= 2 {
+		c.scatter = scatter
+	} else {
+		c.scatter += 0.3 * (min(scatter, 2*c.scatter+1e-3*scatter) - c.scatter)
+	}
+	limit := 3 * c.scatter
+	for slot, mean := range c.current {
+		known := float64(c.profile[slot])
+		switch {
+		case math.IsNaN(float64(mean)):
+		case math.IsNaN(known):
+			c.profile[slot] = float32(float64(mean) - level)
+		default:
+			surprise := float64(mean) - level - known
+			step := cautiousStep(surprise, float64(c.surprise[slot]), gain, limit)
+			c.profile[slot], c.surprise[slot] = float32(known+step), float32(surprise-step)
+		}
+	}
+	if c.periods > 1 {
+		surprise := level - c.level - c.drift
+		step := cautiousStep(surprise, c.rise, gain, limit)
+		if c.periods == 2 {
+			step = surprise
+		}
+		c.drift, c.rise = c.drift+step, surprise-step
+	}
+	c.level = level
+}
+
+func cautiousStep(surprise, last, gain, limit float64) float64 {
+	if agreed := min(math.Abs(surprise), math.Abs(last)); surprise*last > 0 && agreed > limit {
+		return math.Copysign(agreed, surprise)
+	}
+	return gain * clip(surprise, 0, limit)
+}
+
+// judge decides whether the cycle is worth removing. The fewer bins it has been
+// tried on, the more clearly it must have won.
+func (c *streamCycle) judge() {
+	if c.scored > 1 && c.ownError+c.rivalError > 0 {
+		c.evidence += c.scored
+		weight := float64(c.scored) / float64(min(c.evidence, max(2*c.bins, 96)))
+		c.errorRatio += weight * (min(c.ownError/c.rivalError, 1.5) - c.errorRatio)
+		if c.useful {
+			c.useful = c.errorRatio < 1.15
+		} else {
+			c.useful = c.errorRatio < 0.9-1.6/math.Sqrt(float64(min(c.evidence, 200)))
+		}
+	}
+	c.ownError, c.rivalError, c.scored = 0, 0, 0
+}

@@ -1,0 +1,123 @@
+package detect
+
+import "math"
+
+// streamHistory remembers how a sequence has wandered. Level j holds the moments
+// of the differences between neighbouring means of 2^j terms: an Allan variance.
+// Differences across a change are left out, so it carries over from regime to regime.
+type streamHistory []streamLevel
+
+type streamLevel struct {
+	count, mean, square float64
+	peak                float64 // largest square, fading
+	// previous is the last mean of the unbroken run of them seen so far.
+	previous float64
+	run      int
+}
+
+const (
+	// A level's memory is this many terms, or this many differences if that is longer.
+	historyTerms       = 4096
+	historyDifferences = 96
+	// No one difference counts for more than this many usual squares.
+	historyCap = 64
+)
+
+// cut marks a change: the next term is not compared with the last.
+func (h streamHistory) cut() {
+	for j := range h {
+		h[j].run = 0
+	}
+}
+
+// learn takes in the next terms, which it overwrites. usual is a first guess at
+// the mean square of the difference between two terms.
+func (h streamHistory) learn(terms []float64, usual float64) {
+	for j := 0; j < len(h) && len(terms) > 0; j++ {
+		level := &h[j]
+		usual = max(level.square, usual)
+		var batch streamLevel
+		terms, batch = level.difference(terms, math.Sqrt(historyCap*usual))
+		level.merge(batch, historyMemory(j))
+		usual = max(level.square, usual/2)
+		if level.count < 8 {
+			usual *= 4
+		}
+	}
+}
+
+func historyMemory(level int) float64 {
+	return max(historyDifferences, float64(int(historyTerms)>>level))
+}
+
+// difference returns the means of pairs of terms, and the moments of their differences.
+func (l *streamLevel) difference(terms []float64, limit float64) (means []float64, batch streamLevel) {
+	previous, rest := l.previous, terms
+	if l.run == 0 {
+		previous, rest, l.run = terms[0], terms[1:], 1
+	}
+	var sum, squares, peak float64
+	pairs, second := 0, l.run&1 == 1
+	for _, term := range rest {
+		difference := term - previous
+		square := difference * difference
+		if square > peak {
+			difference = clip(difference, 0, limit)
+			square = difference * difference
+			peak = square
+		}
+		sum += difference
+		squares += square
+		if second {
+			terms[pairs] = (term + previous) / 2
+			pairs++
+		}
+		previous, second = term, !second
+	}
+	l.previous, l.run = previous, l.run+len(rest)
+	if n := float64(len(rest)); n > 0 {
+		batch = streamLevel{count: n, mean: sum / n, square: squares / n, peak: peak}
+	}
+	return terms[:pairs], batch
+}
+
+func (l *streamLevel) merge(batch streamLevel, memory float64) {
+	if batch.count == 0 {
+		return
+	}
+	total := l.count + batch.count
+	weight := batch.count / total
+	l.mean += weight * (batch.mean - l.mean)
+	l.square += weight * (batch.square - l.square)
+	l.count = min(total, memory)
+	l.peak = max(l.peak*(l.count/total), batch.peak)
+}
+
+// rescale multiplies the remembered variances, after the spread has changed.
+func (h streamHistory) rescale(gain float64) {
+	for j := range h {
+		level := &h[j]
+		trend := level.mean * level.mean
+		level.square = trend + gain*max(0, level.square-trend)
+		level.peak = max(level.square, gain*level.peak)
+	}
+}
+
+// slope returns the sequence's steady trend per term, or 0 if it shows none.
+func (h streamHistory) slope() float64 {
+	const fewest, leastT = 8, 5
+	var slope, bestT float64
+	for j, level := range h {
+		// The differences add up to last minus first, so this is a lower bound on t
+		// for noise, and exact for a random walk. Smoother wander is caught by the
+		// coarsest level, which is why that one alone decides.
+		if level.count >= fewest {
+			variance := max(level.square-level.mean*level.mean, 1e-12*level.square)
+			slope, bestT = level.mean/float64(int(1)<<j), level.mean*level.mean*min(level.count, 32)/variance
+		}
+	}
+	if bestT > leastT*leastT {
+		return slope
+	}
+	return 0
+}

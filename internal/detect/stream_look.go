@@ -1,0 +1,171 @@
+package detect
+
+import "math"
+
+// streamStep is a candidate change in one channel's terms.
+type streamStep struct {
+	before, after int // lengths of the two means
+	distance      int // terms since the change
+	shift         float64
+	inflated      float64 // see streamNoise.inflated
+	square        float64 // of the z-score
+}
+
+// streamStretch is the newest part of the present regime, ready to be searched.
+type streamStretch struct {
+	from  int // index of the first sample
+	terms []float64
+	// unlearnt is the position of the first term that the history lacks.
+	unlearnt int
+	perBlock int
+	usual    float64 // for streamHistory.learn
+	floor    float64 // for streamNoise.fit
+	skew     float64
+}
+
+// look searches the present regime in full, retunes the scan, and opens a change
+// if one is confirmed.
+func (s *Stream) look(crossed streamCrossing) {
+	w, seen := s.config.Workspace, s.Count()
+	from := max(s.regime, s.Oldest(), min(s.learnt, seen-lookLength(max(crossed.mean, crossed.spread))))
+	values := s.readClean(from, seen)
+	if !enoughBefore(len(values)-spikeRun+1, spikeRun-1) {
+		return
+	}
+	var mean, spread streamVerdict
+	if crossed.mean > 0 || crossed.spread == 0 {
+		mean = s.judgeMean(from, values)
+	}
+	if s.spread.gates != nil && (crossed.spread > 0 || crossed.mean == 0 || mean.share >= 1) {
+		w.spreads = appendSpreads(w.spreads[:0], values, from, spreadFloor(s.limit))
+		spread = s.judgeSpread(from, w.spreads)
+	}
+	if crossed.mean == 0 && crossed.spread > 0 && spread.share >= 1 {
+		mean = s.judgeMean(from, values)
+	}
+	switch {
+	case s.awaitsSeason():
+		s.mean.mute(crossed.mean, seen+crossed.mean)
+		s.spread.mute(crossed.spread, seen+crossed.spread)
+	case mean.share >= 1 && mean.strength >= spread.strength || mean.share >= 1 && spread.share < 1:
+		s.confirm(mean)
+	case spread.share >= 1 && mean.strength > spread.strength && mean.share > 0.5:
+		s.confirm(mean)
+	case spread.share >= 1:
+		s.confirm(spread)
+	default:
+		s.postpone(&s.mean, mean, crossed.mean)
+		s.postpone(&s.spread, spread, crossed.spread)
+	}
+}
+
+// postpone schedules the next look at a candidate: the sooner, the nearer it came.
+func (s *Stream) postpone(channel *streamChannel, verdict streamVerdict, crossed int) {
+	seen := s.Count()
+	lacking := min(1, 1/verdict.share-1)
+	if crossed > 0 {
+		channel.mute(crossed, seen+int(lacking*float64(crossed)/2))
+	}
+	if distance := seen - verdict.tau; verdict.share > 0.55 && distance <= 24 {
+		s.nextLook = min(s.nextLook, seen+max(1, int(lacking*float64(distance)/2)))
+	}
+}
+
+// search finds a channel's best step, fitting the noise model with that step
+// left out so that a change does not pass for memory.
+func (s *Stream) search(channel *streamChannel, noise *streamNoise, stretch streamStretch) streamStep {
+	w, terms := s.config.Workspace, stretch.terms
+	w.totals = appendTotals(w.totals[:0], terms)
+	if math.IsInf(channel.gates[0].variance, 1) {
+		for i := range channel.gates {
+			channel.gates[i].variance = 1
+		}
+	}
+	first := channel.bestStep(w.totals, stretch)
+	s.fitNoise(channel, noise, stretch, len(terms)-first.distance)
+	channel.tune(noise, stretch.perBlock, s.reach())
+	rough := channel.bestStep(w.totals, stretch)
+	var best streamStep
+	near := rough.distance / 16
+	for distance := rough.distance - near; distance <= rough.distance+near && rough.distance > 0; distance++ {
+		before := min(rough.before, len(terms)-distance)
+		if step := stepAt(w.totals, distance, before, distance, rough.inflated, noise.slope); before > 0 && step.square > best.square {
+			best = step
+		}
+	}
+	if best.distance == 0 {
+		return best
+	}
+	before, inflated := noise.reference(best.distance, len(terms)-best.distance)
+	return stepAt(w.totals, best.distance, before, best.distance, inflated, noise.slope)
+}
+
+// fitNoise fits the model to the history and the unlearnt terms, cut at a position.
+func (s *Stream) fitNoise(channel *streamChannel, noise *streamNoise, stretch streamStretch, cut int) {
+	w, levels := s.config.Workspace, len(channel.history)
+	whole, recent := streamHistory(w.whole[:levels]), streamHistory(w.recent[:levels])
+	clear(recent)
+	w.terms = append(w.terms[:0], stretch.terms...)
+	cut = max(cut, stretch.unlearnt)
+	usual := max(stretch.usual, channel.history[0].square)
+	recent.learn(w.terms[stretch.unlearnt:cut], usual)
+	recent.cut()
+	recent.learn(w.terms[cut:], usual)
+	for j := range whole {
+		whole[j] = channel.history[j]
+		whole[j].merge(recent[j], math.Inf(1))
+	}
+	var slope float64
+	if s.config.Independent {
+		clear(whole[1:])
+		clear(recent)
+	} else if stretch.skew == 0 {
+		slope = whole.slope()
+	}
+	noise.fit(whole, recent, slope, stretch.floor)
+}
+
+// appendTotals appends the running totals of terms, centred on the last, from 0.
+func appendTotals(dst, terms []float64) []float64 {
+	var total float64
+	dst = append(dst, 0)
+	for _, term := range terms {
+		total += term - terms[len(terms)-1]
+		dst = append(dst, total)
+	}
+	return dst
+}
+
+// bestStep tries distances a sixteenth apart, each as its nearest gate would.
+func (c *streamChannel) bestStep(totals []float64, stretch streamStretch) (best streamStep) {
+	n, perTerm := len(totals)-1, blockLen/stretch.perBlock
+	gate, bestSquare := 0, -1.0
+	for distance := max(2, 3/perTerm); enoughBefore((n-distance)*perTerm, distance*perTerm); distance += max(1, distance/16) {
+		step := c.gatedStep(totals, distance, stretch.perBlock, &gate)
+		if square := step.square * skewed(step.shift, distance, stretch.skew); square > bestSquare {
+			best, bestSquare = step, square
+		}
+	}
+	return best
+}
+
+// gatedStep is the step at a distance as the nearest gate would measure it. The
+// search for that gate goes on from where the last, at a shorter distance, ended.
+func (c *streamChannel) gatedStep(totals []float64, distance, perBlock int, gate *int) streamStep {
+	for *gate+1 < len(c.gates) && 2*distance > int(c.gates[*gate].after+c.gates[*gate+1].after)*perBlock {
+		*gate++
+	}
+	nearest, scale := &c.gates[*gate], 1/float64(perBlock)
+	before := min(int(nearest.before)*perBlock, len(totals)-1-distance)
+	return stepAt(totals, distance, before, distance, nearest.variance*scale, c.slope*scale*scale)
+}
+
+func stepAt(totals []float64, distance, before, after int, inflated, slope float64) streamStep {
+	at, m, k := len(totals)-1-distance, float64(before), float64(after)
+	shift := ((totals[at+after]-totals[at])*m-(totals[at]-totals[at-before])*k)/(m*k) - slope*(m+k)/2
+	return streamStep{before, after, distance, shift, inflated, shift * shift * m * k / (inflated * (m + k))}
+}
+
+func (step streamStep) variance() float64 {
+	return step.inflated * (1/float64(step.before) + 1/float64(step.after))
+}

@@ -1,0 +1,129 @@
+package detect
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+// The rank test asks how unlikely it is that the newest values would hold such
+// high or low scores if all were shuffled. Its answer, the evidence, is minus the
+// log of a Chernoff bound taken from the scores' own distribution, so it holds
+// for ties, skew and heavy tails, where the normal tail does not.
+
+type rankedValue struct {
+	value float64
+	index int
+}
+
+// A scoreRule gives the score of the value that has a share p of all below it.
+type scoreRule func(p float64) float64
+
+func normalScore(p float64) float64 { return math.Sqrt2 * math.Erfinv(2*p-1) }
+
+// wideScore and narrowScore suit absolute moves that have grown or shrunk.
+func wideScore(p float64) float64   { return -math.Log(1 - p) }
+func narrowScore(p float64) float64 { return -math.Log(p + 0.02) }
+
+// toScores replaces values by the scores of their ranks. Ties share their mean score.
+func (w *StreamWorkspace) toScores(values []float64, rule scoreRule) {
+	order := w.order[:0]
+	for i, value := range values {
+		order = append(order, rankedValue{value, i})
+	}
+	w.order = order
+	slices.SortFunc(order, func(a, b rankedValue) int { return cmp.Compare(a.value, b.value) })
+	n := float64(len(order))
+	for first := 0; first < len(order); {
+		end, sum := first, 0.0
+		for end < len(order) && (end == first || order[end].value == order[first].value) {
+			sum += rule((float64(end) + 0.5) / n)
+			end++
+		}
+		for _, tied := range order[first:end] {
+			values[tied.index] = sum / float64(end-first)
+		}
+		first = end
+	}
+}
+
+// shuffleEvidence is the evidence that the last after scores are too high.
+// Tilting the chance of each score to be among them by exp(a + b·score) gives a
+// bound for every a and b; Newton's method finds the tightest.
+func shuffleEvidence(scores []float64, after int) float64 {
+	n, k := float64(len(scores)), float64(after)
+	centre := meanOf(scores)
+	observed := k * (meanOf(scores[len(scores)-after:]) - centre)
+	if !(observed > 1e-9) {
+		return 0
+	}
+	entropy := -k*math.Log(k/n) - (n-k)*math.Log(1-k/n)
+	a, b, best := math.Log(k/(n-k)), 0.0, 0.0
+	var stepA, stepB float64
+	for range 24 {
+		var logSum, count, total, h00, h01, h11 float64
+		product := 1.0
+		for _, score := range scores {
+			score -= centre
+			odds := math.Exp(min(a+b*score, 300))
+			if product *= 1 + odds; product > 1e100 {
+				logSum, product = logSum+math.Log(product), 1
+			}
+			p := odds / (1 + odds)
+			weight := p / (1 + odds)
+			count, total = count+p, total+p*score
+			h00, h01, h11 = h00+weight, h01+weight*score, h11+weight*score*score
+		}
+		evidence := a*k + b*observed - logSum - math.Log(product) + entropy
+		if evidence < best-1e-9 {
+			stepA, stepB = stepA/2, stepB/2
+			a, b = a-stepA, b-stepB
+			continue
+		}
+		best = evidence
+		determinant := h00*h11 - h01*h01
+		stepA = (h11*(k-count) - h01*(observed-total)) / determinant
+		stepB = (h00*(observed-total) - h01*(k-count)) / determinant
+		if gain := stepA*(k-count) + stepB*(observed-total); !(determinant > 0 && gain > 0.04) {
+			break
+		}
+		// Far from the optimum the quadratic model overshoots.
+		damping := min(1, (1+b/2)/math.Abs(stepB))
+		stepA, stepB = damping*stepA, damping*stepB
+		a, b = a+stepA, b+stepB
+	}
+	// The chance of a run of extremes cannot be below that of one arrangement.
+	return min(best, logChoose(n, k))
+}
+
+func logChoose(n, k float64) float64 {
+	all, _ := math.Lgamma(n + 1)
+	chosen, _ := math.Lgamma(k + 1)
+	rest, _ := math.Lgamma(n - k + 1)
+	return all - chosen - rest
+}
+
+// bestTail returns the number of last scores, from least to most, whose mean
+// stands highest above the rest.
+func bestTail(scores []float64, least, most int) int {
+	n, centre := len(scores), meanOf(scores)
+	best, bestZ, sum := least, math.Inf(-1), 0.0
+	for k := 1; k <= most && k < n; k++ {
+		sum += scores[n-k] - centre
+		if z := sum * math.Abs(sum) / float64(k*(n-k)); k >= least && z > bestZ {
+			best, bestZ = k, z
+		}
+	}
+	return best
+}
+
+func meanOf(values []float64) float64 {
+	if len(values) == 0 {
+		return 0
+	}
+	var sum float64
+	for _, value := range values {
+		sum += value - values[0]
+	}
+	return values[0] + sum/float64(len(values))
+}

@@ -1,0 +1,128 @@
+package detect
+
+import (
+	"math"
+	"math/bits"
+
+	"github.com/cpmon/cpmon/internal/window"
+)
+
+// streamChannel watches one sequence for a step: the samples for the mean, or
+// the spreads of blocks of them for the log sd.
+//
+// Its scan is the M-test's process, (mean after − mean before) over its standard
+// error, taken from running sums at a geometric grid of distances from the newest
+// block. Far distances are visited rarely, so a sample costs the same for any
+// window. The score and log-likelihood bridges are these sums under another
+// weight, so they cannot cross without the scan crossing first.
+type streamChannel struct {
+	sums    window.Sums // of one term a block
+	gates   []streamGate
+	history streamHistory
+	slope   float64 // per block
+}
+
+// streamGate is one distance of the scan. Lengths are in blocks.
+type streamGate struct {
+	after, before int32
+	// variance is that of a block's term, inflated for memory.
+	variance float64
+	// mutedUntil spares repeated looks at a crossing that has been turned down.
+	mutedUntil int
+}
+
+// gatesPerOctave of them are visited half as often as the ones before.
+const (
+	gatesPerOctave = 2
+	constantGates  = 4
+)
+
+func newStreamGates(blocks int) []streamGate {
+	var gates []streamGate
+	for after := 1; after <= blocks*3/4; after += max(1, 1<<bits.Len(uint(after))/4) {
+		gates = append(gates, streamGate{after: int32(after), before: int32(blocks - after), variance: math.Inf(1)})
+	}
+	return gates[:len(gates):len(gates)]
+}
+
+// scan returns the longest distance, in blocks, at which the process is beyond
+// the bar, or 0. skew lowers the bar for rises and lifts it for falls.
+func (c *streamChannel) scan(seen int, bar, skew float64) int {
+	due := min(len(c.gates), constantGates+gatesPerOctave*bits.TrailingZeros(uint(seen/blockLen)))
+	held, crossed := c.sums.Len(), 0
+	for i := range c.gates[:due] {
+		gate := &c.gates[i]
+		after := int(gate.after)
+		before := min(int(gate.before), held-after)
+		if before < 1 {
+			break
+		}
+		contrast, variance := c.contrast(gate, before)
+		if contrast*contrast*(1+skew) > bar*variance && seen >= gate.mutedUntil && enoughBefore(blockLen*(held-after), blockLen*after) &&
+			contrast*contrast*skewed(contrast, after, skew) > bar*variance {
+			crossed = after
+		}
+	}
+	return crossed
+}
+
+// contrast returns the difference of means and its variance, both scaled so as
+// to need no division.
+func (c *streamChannel) contrast(gate *streamGate, before int) (contrast, variance float64) {
+	left, right := c.sums.Split(before, int(gate.after))
+	m, k := float64(before), float64(gate.after)
+	weight := m * k * (m + k)
+	return right*m - left*k - 0.5*c.slope*weight, gate.variance * weight
+}
+
+// skewed is the factor that evens out the two tails of a mean of log variances.
+func skewed(shift float64, blocks int, skew float64) float64 {
+	if skew == 0 {
+		return 1
+	}
+	factor := 1 + skew/math.Sqrt(float64(blocks))
+	if shift < 0 {
+		return 1 / factor
+	}
+	return factor
+}
+
+// largest is the greatest square of the process over the grid.
+func (c *streamChannel) largest(skew float64) float64 {
+	var square float64
+	for i := range c.gates {
+		gate := &c.gates[i]
+		if spare := c.sums.Len() - int(gate.after); spare > 0 && enoughBefore(blockLen*spare, blockLen*int(gate.after)) {
+			contrast, variance := c.contrast(gate, min(int(gate.before), spare))
+			square = max(square, contrast*contrast*skewed(contrast, int(gate.after), skew)/variance)
+		}
+	}
+	return square
+}
+
+// tune sets the gates from a noise model whose terms come perBlock to a block.
+func (c *streamChannel) tune(noise *streamNoise, perBlock, blocks int) {
+	c.slope = noise.slope * float64(perBlock*perBlock)
+	for i := range c.gates {
+		gate := &c.gates[i]
+		after := int(gate.after)
+		most := min(blocks, lookLength(blockLen*after)/blockLen) - after
+		before, inflated := noise.reference(after*perBlock, most*perBlock)
+		gate.before, gate.variance = int32(max(1, before/perBlock)), inflated*float64(perBlock)
+	}
+}
+
+// mute spares the gates near a distance, both in samples, until some later sample.
+func (c *streamChannel) mute(distance, until int) {
+	for i := range c.gates {
+		if gate := &c.gates[i]; 2*blockLen*int(gate.after) >= distance && blockLen*int(gate.after) <= 2*distance {
+			gate.mutedUntil = max(gate.mutedUntil, until)
+		}
+	}
+}
+
+// enoughBefore tells whether a regime is old enough to be compared with what follows.
+func enoughBefore(before, after int) bool { return before >= 12 && 4*before >= after }
+
+// lookLength is how many samples are worth reading to judge a change so far back.
+func lookLength(distance int) int { return max(512, 10*distance) }

@@ -1,0 +1,190 @@
+// Package window keeps the newest samples of a series, and running sums over them.
+package window
+
+import "slices"
+
+// Ring holds the newest samples of a series. A sample's index is the number of
+// samples pushed before it. Memory grows with the samples, and times cost none
+// until they are uneven.
+type Ring struct {
+	values []float64
+	next   int // slot of the next sample
+	count  int
+	last   int64
+	step   int64   // between all times while times is nil
+	times  []int64 // laid out like values
+	// offsets hold what a cycle predicted for each value when it arrived.
+	offsets []float32
+	size    int
+	held    int // samples held as of the last time the slots filled
+}
+
+const firstSlots = 32
+
+// NewRing returns an empty ring for up to size samples.
+func NewRing(size int) Ring { return Ring{size: size} }
+
+// Push adds a sample, dropping the oldest of a full ring.
+func (r *Ring) Push(t int64, value float64) {
+	if r.next == len(r.values) {
+		r.makeRoom()
+	}
+	if r.times != nil {
+		r.times[r.next] = t
+	} else if t-r.last != r.step {
+		r.breakStep(t)
+	}
+	r.values[r.next] = value
+	r.next++
+	r.count++
+	r.last = t
+}
+
+func (r *Ring) makeRoom() {
+	r.held = len(r.values)
+	if r.held == r.size {
+		r.next = 0
+		return
+	}
+	slots := min(r.size, max(firstSlots, 4*r.held))
+	r.values, r.times, r.offsets = resized(r.values, slots, true), resized(r.times, slots, false), resized(r.offsets, slots, false)
+}
+
+func resized[T float32 | float64 | int64](old []T, slots int, always bool) []T {
+	if old == nil && !always {
+		return nil
+	}
+	fresh := make([]T, slots)
+	copy(fresh, old)
+	return fresh
+}
+
+func (r *Ring) breakStep(t int64) {
+	if r.Len() <= 1 {
+		r.step = t - r.last
+		return
+	}
+	r.spellOutTimes()
+	r.times[r.next] = t
+}
+
+func (r *Ring) spellOutTimes() {
+	if r.times != nil {
+		return
+	}
+	times := make([]int64, len(r.values))
+	for i := r.Oldest(); i < r.count; i++ {
+		times[r.slot(i)] = r.Time(i)
+	}
+	r.times = times
+}
+
+// Size is the most samples that the ring holds.
+func (r *Ring) Size() int { return r.size }
+
+// Count is the number of samples ever pushed.
+func (r *Ring) Count() int { return r.count }
+
+// Len is the number of samples held.
+func (r *Ring) Len() int { return max(r.held, r.next) }
+
+// Oldest is the index of the oldest sample held.
+func (r *Ring) Oldest() int { return r.count - r.Len() }
+
+// Last is the time of the newest sample.
+func (r *Ring) Last() int64 { return r.last }
+
+func (r *Ring) slot(index int) int {
+	slot := r.next - (r.count - index)
+	if slot < 0 {
+		slot += len(r.values)
+	}
+	return slot
+}
+
+// Value returns the value of a sample that is held.
+func (r *Ring) Value(index int) float64 { return r.values[r.slot(index)] }
+
+// Time returns the time of a sample that is held.
+func (r *Ring) Time(index int) int64 {
+	if r.times == nil {
+		return r.last - int64(r.count-1-index)*r.step
+	}
+	return r.times[r.slot(index)]
+}
+
+// Even reports whether all samples so far were equally far apart.
+func (r *Ring) Even() bool { return r.times == nil }
+
+// Restamp gives the samples from an index on the times first, first+1, and so on.
+func (r *Ring) Restamp(from int, first int64) {
+	r.spellOutTimes()
+	for i := from; i < r.count; i++ {
+		r.last = first + int64(i-from)
+		r.times[r.slot(i)] = r.last
+	}
+}
+
+// SetOffset records what Adjusted subtracts from the newest sample. Once called,
+// it must be called for every sample until DropOffsets.
+func (r *Ring) SetOffset(offset float32) {
+	if r.offsets == nil {
+		r.offsets = make([]float32, len(r.values))
+	}
+	r.offsets[r.next-1] = offset
+}
+
+// DropOffsets makes all offsets zero.
+func (r *Ring) DropOffsets() { r.offsets = nil }
+
+// AppendValues appends the values of the samples from one index up to another.
+func (r *Ring) AppendValues(dst []float64, from, to int) []float64 {
+	if from >= to {
+		return dst
+	}
+	first := r.slot(from)
+	unwrapped := min(to-from, len(r.values)-first)
+	dst = append(slices.Grow(dst, to-from), r.values[first:first+unwrapped]...)
+	return append(dst, r.values[:to-from-unwrapped]...)
+}
+
+// AppendAdjusted is AppendValues with each sample's offset subtracted.
+func (r *Ring) AppendAdjusted(dst []float64, from, to int) []float64 {
+	start := len(dst)
+	dst = r.AppendValues(dst, from, to)
+	if r.offsets != nil {
+		for i := from; i < to; i++ {
+			dst[start+i-from] -= float64(r.offsets[r.slot(i)])
+		}
+	}
+	return dst
+}
+
+// Clear drops all samples, but not their count or the time of the last.
+func (r *Ring) Clear() { *r = Ring{size: r.size, count: r.count, last: r.last} }
+
+// Resize changes the ring's size and keeps the newest samples that fit.
+func (r *Ring) Resize(size int) {
+	from := max(r.Oldest(), r.count-size)
+	fresh := Ring{size: size, count: from, last: r.last}
+	for i := from; i < r.count; i++ {
+		fresh.Push(r.Time(i), r.Value(i))
+		if r.offsets != nil {
+			fresh.SetOffset(r.offsets[r.slot(i)])
+		}
+	}
+	*r = fresh
+}
+
+// Code writes or reads the ring.
+func (r *Ring) Code(c *Codec) {
+	c.Int(&r.size, &r.count, &r.next, &r.held)
+	c.Int64(&r.last, &r.step)
+	c.Floats(&r.values)
+	c.Times(&r.times)
+	c.Floats32(&r.offsets)
+	slots := len(r.values)
+	c.Require(slots <= r.size && r.next >= 0 && r.next <= slots && r.held >= 0 && r.held <= slots && r.Len() <= r.count &&
+		(r.held == slots || r.held <= r.next) &&
+		(r.times == nil || len(r.times) == slots) && (r.offsets == nil || len(r.offsets) == slots), "window")
+}

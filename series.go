@@ -1,0 +1,179 @@
+package cpmon
+
+import (
+	"math"
+	"time"
+
+	"github.com/cpmon/cpmon/internal/detect"
+)
+
+// Series is a Monitor's state for one series. Holding it saves looking it up
+// for every sample, and lets curves be computed on other goroutines.
+type Series struct {
+	// direct is set while samples can go straight to the stream.
+	direct bool
+	stream detect.Stream
+	rule   *rule
+	name   string
+	tags   []Tag
+	// quantity is the rule's, as of the last sample. A new rule takes effect with
+	// the next sample, so that an alert which it cuts short can be reported.
+	quantity string
+	alert    openAlert
+	order    ordering
+	counter  counter
+}
+
+// Phase is what the monitor is doing with a series.
+type Phase string
+
+// A series warms up for its first two dozen samples, and again when a cycle has been learnt.
+const (
+	WarmingUp  Phase = "warming-up"
+	Watching   Phase = "watching"
+	ChangeOpen Phase = "change-open"
+)
+
+// State is a series at a glance.
+type State struct {
+	Phase Phase
+	// Seen is the number of samples accepted. Time and Value are those of the
+	// last; under the transform "rate", Value is the rate per second.
+	Seen  int
+	Time  time.Time
+	Value float64
+	// Statistic is the height of the monitoring process. Beyond Threshold a
+	// change is put to the final test. Both are 0 while the series warms up.
+	Statistic, Threshold float64
+}
+
+func newSeries(name string, tags []Tag, r *rule) *Series {
+	s := &Series{name: name, tags: tags, quantity: r.quantity, stream: detect.NewStream(&r.stream)}
+	s.follow(r)
+	return s
+}
+
+// Name returns the series' name.
+func (s *Series) Name() string { return s.name }
+
+// Tags returns the series' tags, which must not be changed.
+func (s *Series) Tags() []Tag { return s.tags }
+
+// NeedsFields tells whether Add reads the other fields of a sample's message.
+func (s *Series) NeedsFields() bool { return len(s.rule.inputs) > 0 }
+
+// The seconds of the times that fit nanoseconds in 64 bits, in whole years.
+const (
+	earliestSecond = -9214560000 // 1678
+	latestSecond   = 9214646400  // 2262
+)
+
+// Add is Monitor.Add, but leaves the costly part of each event to Pending.Event.
+func (s *Series) Add(t time.Time, value float64, fields []Field) ([]*Pending, error) {
+	second := t.Unix()
+	if second < earliestSecond || second >= latestSecond {
+		return nil, ErrTimeRange
+	}
+	if !(math.Abs(value) <= math.MaxFloat64) {
+		return nil, ErrNotFinite
+	}
+	nanos := second*1e9 + int64(t.Nanosecond())
+	if !s.direct || nanos <= s.stream.Last() {
+		return s.addWithCare(nanos, value, fields)
+	}
+	if findings := s.stream.Add(nanos, value); len(findings) > 0 {
+		return s.announce(nil, findings), nil
+	}
+	return nil, nil
+}
+
+func (s *Series) addWithCare(t int64, value float64, fields []Field) ([]*Pending, error) {
+	if !s.direct && s.rule.ignores(s.name) {
+		return nil, nil
+	}
+	next, err := s.rule.read(t, value, fields)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.admit(t); err != nil {
+		return nil, err
+	}
+	pending := s.adoptRule()
+	if s.rule.Lateness > 0 || len(s.order.held) > 0 {
+		pending = s.hold(pending, next)
+	} else {
+		pending = s.accept(pending, next)
+	}
+	r := s.rule
+	s.direct = r.Transform == "" && r.Lateness == 0 && r.inputs == nil && len(s.order.held) == 0
+	return pending, nil
+}
+
+func (s *Series) follow(r *rule) { s.rule, s.direct = r, false }
+
+// adoptRule brings the state in line with a rule that has changed.
+func (s *Series) adoptRule() (pending []*Pending) {
+	r := s.rule
+	if s.stream.Config() == &r.stream {
+		return nil
+	}
+	if s.quantity != r.quantity || !s.stream.Fits(&r.stream) {
+		pending = s.announce(nil, s.stream.Conclude())
+	}
+	if s.quantity != r.quantity {
+		s.stream.Forget()
+		s.quantity, s.counter, s.order.held = r.quantity, counter{}, nil
+	}
+	s.stream.Reconfigure(&r.stream)
+	return pending
+}
+
+// accept passes a reading that is in order to the stream.
+func (s *Series) accept(pending []*Pending, next reading) []*Pending {
+	switch s.rule.Transform {
+	case transformLog:
+		next.value = math.Log(next.value)
+	case transformRate:
+		first, last := !s.counter.running, s.counter.time
+		rate, known := s.counter.rate(next)
+		if !known {
+			return pending
+		}
+		// The first reading has no rate of its own. It borrows the second's, so
+		// that samples are counted alike with and without the transform.
+		if next.value = rate; first {
+			pending = s.announce(pending, s.stream.Add(last, rate))
+		}
+	}
+	return s.announce(pending, s.stream.Add(next.time, next.value))
+}
+
+// State returns the series at a glance.
+func (s *Series) State() State {
+	stream := &s.stream
+	state := State{Phase: WarmingUp, Seen: stream.Count()}
+	if stream.Len() > 0 {
+		state.Time, state.Value = timeOf(stream.Last()), s.shown(stream.Value(stream.Count()-1))
+	}
+	if s.counter.started && !s.counter.running {
+		state.Seen, state.Time = state.Seen+1, timeOf(s.counter.time)
+	}
+	if !stream.WarmingUp() {
+		state.Phase, state.Statistic, state.Threshold = Watching, stream.Statistic(), stream.Threshold()
+	}
+	if s.alert.id != "" {
+		state.Phase = ChangeOpen
+	}
+	return state
+}
+
+// Recent returns a copy of the window, with the process for a change of level.
+func (s *Series) Recent() Evidence {
+	stream := &s.stream
+	from, to := stream.Oldest(), stream.Count()
+	process := make([]float64, stream.Regime()-from, to-from)
+	process = append(process, stream.Process(stream.Regime(), to, false)...)
+	return s.excerpt(from, to, process).evidence()
+}
+
+func timeOf(nanos int64) time.Time { return time.Unix(0, nanos).UTC() }
