@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"slices"
 	"time"
@@ -78,6 +79,9 @@ func kafkaFailure(topic string, err error) *failure {
 		default:
 			f.cause = CauseServer
 		}
+	}
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		f.err = fmt.Errorf("the broker hung up, as some do on wrong TLS or SASL settings: %w", f.err)
 	}
 	f.err = fmt.Errorf("topic %q: %w", topic, f.err)
 	return f

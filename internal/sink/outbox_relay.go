@@ -43,8 +43,9 @@ func (r *relay) run(ctx context.Context) {
 	defer transport.CloseIdleConnections()
 	r.client = &kafka.Client{Addr: kafka.TCP(o.Cluster.Brokers...), Transport: transport, Timeout: kafkaTimeout}
 
-	// A group that is joined before its topic exists stays idle for good.
-	if r.withKafka(ctx, func() error { return r.findTopic(ctx) }) != nil {
+	// While its topic is missing, a group stays idle or rebalances without pause.
+	topicExists := func() bool { return r.withKafka(ctx, func() error { return r.findTopic(ctx) }) == nil }
+	if !topicExists() {
 		return
 	}
 	session := cmp.Or(o.SessionTimeout, 30*time.Second)
@@ -52,13 +53,14 @@ func (r *relay) run(ctx context.Context) {
 		ID: r.group, Brokers: o.Cluster.Brokers, Topics: []string{o.Topic}, StartOffset: kafka.FirstOffset,
 		Dialer:         &kafka.Dialer{DialFunc: dialWithin(life), Timeout: kafkaTimeout, TLS: o.Cluster.TLS, SASLMechanism: o.Cluster.SASL, ClientID: o.Cluster.ClientID},
 		SessionTimeout: session, RebalanceTimeout: session, HeartbeatInterval: session / 10, JoinGroupBackoff: time.Second,
+		WatchPartitionChanges: true,
 	})
 	if err != nil {
 		r.hook.retry.failed(kafkaFailure(o.Topic, err))
 		return
 	}
 	defer group.Close()
-	for ctx.Err() == nil {
+	for topicExists() {
 		generation, err := group.Next(ctx)
 		if err != nil {
 			if ctx.Err() == nil && !errors.Is(err, kafka.RebalanceInProgress) {
