@@ -21,7 +21,7 @@ func runningMedian(values []float64) []float64 {
 	return smooth
 }
 
-func clamp(value, low, high float64) float64 { return min(max(value, low), high) }
+func clamp[T int | float64](value, low, high T) T { return min(max(value, low), high) }
 
 // departures returns the sorted distances of values from their running median,
 // but for those of zero, and a multiple of their median that marks a glitch.

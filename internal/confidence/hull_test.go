@@ -74,8 +74,10 @@ func TestFastMethodBEqualsTheLiteralOneOnTheSameDraws(t *testing.T) {
 		rng, name := newRand(seed), []string{"normal", "normal-known-sd", "poisson", "binomial"}[seed%4]
 		f, r := family(t, name), blank(12+rng.IntN(60))
 		if seed%8 >= 4 {
-			r.Weights = column(r.Len(), func(int) float64 { return 0.2 + 3*rng.Float64() })
 			r.Trials = column(r.Len(), func(int) float64 { return float64(rng.IntN(9)) })
+			if f.Shape(r).Weighted {
+				r.Weights = column(r.Len(), func(int) float64 { return 0.2 + 3*rng.Float64() })
+			}
 		}
 		changed(f, r, 1+rng.IntN(r.Len()-1), model.Params{rng.Float64() / 2, 0.4}, model.Params{rng.Float64(), 0.4}, rng)
 		o := Options{Replicates: 30, Seed: uint64(seed), TrimLeft: rng.IntN(4), TrimRight: rng.IntN(4)}

@@ -83,8 +83,7 @@ func literalMethodB(f model.Family, r model.Record, replicates int, rng *rand.Ra
 	observed := model.Profile(f, r, s.first, s.last)
 	fit, simulated := model.FitSplit(f, r, bestOf(observed, s)), r.Clone()
 	return literalCurve(observed, s, replicates, func(tau, _ int) []float64 {
-		f.Simulate(simulated, 0, tau, fit.Left, rng)
-		f.Simulate(simulated, tau, s.n, fit.Right, rng)
+		model.SimulateSplit(f, simulated, tau, fit, rng)
 		return model.Profile(f, simulated, s.first, s.last)
 	})
 }
@@ -145,8 +144,7 @@ func column(n int, value func(i int) float64) []float64 {
 
 // changed fills a record with one regime up to tau and another after it.
 func changed(f model.Family, r model.Record, tau int, left, right model.Params, rng *rand.Rand) model.Record {
-	f.Simulate(r, 0, tau, left, rng)
-	f.Simulate(r, tau, r.Len(), right, rng)
+	model.SimulateSplit(f, r, tau, model.Split{Left: left, Right: right}, rng)
 	return r
 }
 

@@ -49,8 +49,7 @@ func Combined(sources []Source, o Options) (Curve, error) {
 			}
 			return func(rng stream) float64 {
 				for i, c := range copies {
-					c.Family.Simulate(c.Record, 0, tau, fits[i].Left, rng.Rand)
-					c.Family.Simulate(c.Record, tau, observed.n, fits[i].Right, rng.Rand)
+					model.SimulateSplit(c.Family, c.Record, tau, fits[i], rng.Rand)
 				}
 				return observe(observed.span, summedProfile(copies, observed.span)).at(tau)
 			}
@@ -135,15 +134,21 @@ func reversed(values []float64) []float64 {
 	return values
 }
 
-// modelled is a side drawn from a family. A normal sample enters the sums
-// times its weight; a count enters as it is.
-func modelled(f model.Family, r model.Record, theta model.Params, normal bool) side {
-	sizes, mean := model.Sizes(f, r), theta[0]
+// sumSizes is model.Sizes, but with a normal sample as large as its weight.
+func sumSizes(f model.Family, r model.Record, normal bool) []float64 {
+	sizes := model.Sizes(f, r)
 	if normal {
 		for i := range r.Len() {
 			sizes[i+1] = sizes[i] + r.Weight(i)
 		}
 	}
+	return sizes
+}
+
+// modelled is a side drawn from a family. A normal sample enters the sums
+// times its weight; a count enters as it is.
+func modelled(f model.Family, r model.Record, theta model.Params, normal bool) side {
+	sizes, mean := sumSizes(f, r, normal), theta[0]
 	return side{sizes, mean, func() func([]float64, []float64, stream) {
 		scratch := r.Clone()
 		return func(sums, squares []float64, rng stream) {

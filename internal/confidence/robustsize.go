@@ -41,13 +41,11 @@ func RobustSize(values []float64, focus Focus, place Curve) (Size, error) {
 	}
 	size.Estimate = estimateAt(tau).value
 	size.Values, size.CC = profiledCurve(place, n, estimateAt)
-	restore := func(value float64) float64 { return sd * value }
 	if size.Ratio {
-		restore = func(value float64) float64 { return math.Exp(clamp(value, -600, 600)) }
-	}
-	size.Estimate = restore(size.Estimate)
-	for i, value := range size.Values {
-		size.Values[i] = restore(value)
+		size.exponentiate()
+	} else {
+		size.Estimate *= sd
+		floats.Scale(sd, size.Values)
 	}
 	return size, nil
 }

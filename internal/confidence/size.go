@@ -52,6 +52,14 @@ func (s Size) Density() []float64 {
 	return density
 }
 
+// exponentiate turns a curve for the logarithm of a ratio into one for the ratio.
+func (s *Size) exponentiate() {
+	s.Estimate = math.Exp(clamp(s.Estimate, -600, 600))
+	for i, value := range s.Values {
+		s.Values[i] = math.Exp(clamp(value, -600, 600))
+	}
+}
+
 // sizeSteps is the number of values on each side of the estimate.
 const sizeSteps = 30
 

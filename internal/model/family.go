@@ -42,8 +42,11 @@ type Shape struct {
 	Group bool
 	// Ratio says that a change is best given as a ratio, as for rates.
 	Ratio bool
-	// Spread says that what changes is the spread alone.
-	Spread bool
+	// Spread says that what changes is the spread alone. Slope says that it is
+	// the slope of an unbroken line, which ties the two Changing parameters together.
+	Spread, Slope bool
+	// Weighted and Covariates say that the family reads those parts of a record.
+	Weighted, Covariates bool
 }
 
 // Tally fits a growing run of samples. A fit costs the same however long the
@@ -58,10 +61,12 @@ type Tally interface {
 // Check returns an error if a family cannot be fitted to a record. Where one
 // sample is the cause, the error is a *SampleError.
 func Check(f Family, r Record) error {
-	switch group := f.Shape(r).Group; {
-	case group && len(r.Columns) < 2:
+	switch shape := f.Shape(r); {
+	case r.Weights != nil && !shape.Weighted:
+		return errors.New("the model takes no weights")
+	case shape.Group && len(r.Columns) < 2:
 		return errors.New("the model needs a group of two or more series")
-	case !group && len(r.Columns) > 0:
+	case !shape.Group && len(r.Columns) > 0:
 		return errors.New("the model takes a single series, not a group")
 	}
 	if err := r.checkNumbers(); err != nil {

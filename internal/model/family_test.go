@@ -13,6 +13,9 @@ import (
 
 func must(t testing.TB, name string) Family {
 	t.Helper()
+	if name == "combined" {
+		return Combined(normal{})
+	}
 	f, err := New(name, Options{SD: 2})
 	if err != nil {
 		t.Fatal(err)
@@ -29,11 +32,29 @@ func near(t *testing.T, what string, got, want, tolerance float64) {
 
 // examples hold the parameters before and after a change, for each family.
 var examples = map[string][2]Params{
-	"normal":          {{10, 2}, {13, 2}},
-	"normal-mean-sd":  {{10, 2}, {13, 2.4}},
-	"normal-known-sd": {{10}, {13}},
-	"poisson":         {{3}, {7}},
-	"binomial":        {{0.3}, {0.5}},
+	"normal":                {{10, 2}, {13, 2}},
+	"normal-mean-sd":        {{10, 2}, {13, 2.4}},
+	"normal-known-sd":       {{10}, {13}},
+	"poisson":               {{3}, {7}},
+	"binomial":              {{0.3}, {0.5}},
+	"lognormal":             {{1, 0.5}, {1.6, 0.4}},
+	"gamma":                 {{4, 0.5}, {6, 0.55}},
+	"frechet":               {{2, 0.6}, {2.5, 0.7}},
+	"gamma-poisson":         {{4, 0.2}, {6, 0.15}},
+	"gamma-poisson-a":       {{3, 1}, {8, 1}},
+	"gamma-poisson-b":       {{1, 3}, {0.4, 3}},
+	"multinormal":           {{1, 2, 3, 1, 0.5, 1, -0.3, 0.2, 2}, {2, 2, 1, 1, 0.5, 1, -0.3, 0.2, 2}},
+	"multinormal-mean-cov":  {{1, 2, 3, 1, 0.5, 1, -0.3, 0.2, 2}, {2, 2, 1, 1.2, 0.2, 1, -0.3, 0.2, 2}},
+	"multinomial":           {{0.2, 0.3}, {0.3, 0.25}},
+	"dirichlet-multinomial": {{2, 3, 5}, {4, 3, 3}},
+	"regression":            {{1, 2, 0.5}, {2, 1.5, 0.5}},
+	"ar1":                   {{1, 0.5, 1}, {3, 0.5, 1}},
+	"ar1-broken-trend":      {{1, 0.01, 0.5, 1}, {3, 0.02, 0.5, 1}},
+	"ar1-connected-trend":   {{1, 0.01, 0.5, 1}, {1, 0.05, 0.5, 1}},
+	"ar1-common-trend":      {{1, 0.01, 0.5, 1}, {3, 0.01, 0.5, 1}},
+	"ar1-sd":                {{1, 1, 0.01, 0.5}, {2, 1, 0.01, 0.5}},
+	"ar1-regression":        {{1, 2, 0.5, 1}, {2, 1.5, 0.3, 1.2}},
+	"combined":              {{10, 1, 2, 1}, {13, 2, 2, 1}},
 }
 
 // layout is a record with every optional column filled.
@@ -51,7 +72,12 @@ func layout(f Family, n int, rng *rand.Rand) Record {
 		Weights:    column(func() float64 { return 0.5 + rng.Float64() }),
 		Covariates: [][]float64{column(rng.NormFloat64)},
 	}
-	if f.Shape(r).Group {
+	if !f.Shape(r).Weighted {
+		r.Weights = nil
+	}
+	if _, ok := f.(combined); ok {
+		r.Columns = [][]float64{column(count), column(count)}
+	} else if f.Shape(r).Group {
 		r.Columns = [][]float64{column(count), column(count), column(count)}
 	} else {
 		r.Values = make([]float64, n)
@@ -60,12 +86,15 @@ func layout(f Family, n int, rng *rand.Rand) Record {
 }
 
 func forEachFamily(t *testing.T, n, tau int, test func(t *testing.T, f Family, r Record, truth [2]Params)) {
-	for _, name := range Names() {
+	for _, name := range append(Names(), "combined") {
 		t.Run(name, func(t *testing.T) {
 			f, rng, truth := must(t, name), rand.New(rand.NewPCG(1, 2)), examples[name]
 			r := layout(f, n, rng)
-			f.Simulate(r, 0, tau, truth[0], rng)
-			f.Simulate(r, tau, n, truth[1], rng)
+			if tau < n {
+				SimulateSplit(f, r, tau, Split{Left: truth[0], Right: truth[1]}, rng)
+			} else {
+				f.Simulate(r, 0, n, truth[0], rng)
+			}
 			if err := Check(f, r); err != nil {
 				t.Fatal(err)
 			}
@@ -76,8 +105,20 @@ func forEachFamily(t *testing.T, n, tau int, test func(t *testing.T, f Family, r
 
 func logLikelihood(f Family, r Record, from, to int, theta Params) float64 {
 	var sum float64
-	for i := from; i < to; i++ {
-		sum += f.LogDensity(r, i, theta)
+	for i := range to - from {
+		sum += f.LogDensity(r.Slice(from, to), i, theta)
+	}
+	return sum
+}
+
+// splitLogLikelihood carries an AR(1) error across the change where the family does.
+func splitLogLikelihood(f Family, r Record, tau int, left, right Params) float64 {
+	sum := logLikelihood(f, r, 0, tau, left) + logLikelihood(f, r, tau, r.Len(), right)
+	if linked, ok := f.(regression); ok && linked.memory && linked.change != allChange {
+		before, _, _ := linked.parts(left)
+		after, rho, sd := linked.parts(right)
+		innovation := r.Values[tau] - linked.expected(&r, tau, after) - *rho*(r.Values[tau-1]-linked.expected(&r, tau-1, before))
+		sum += normalLogDensity(innovation, *sd) - logLikelihood(f, r, tau, tau+1, right)
 	}
 	return sum
 }
@@ -126,7 +167,10 @@ func TestProfileIsTheMaximumAtEachSplit(t *testing.T) {
 			tau := 15 + i
 			split := FitSplit(f, r, tau)
 			at := func(left, right Params) float64 {
-				return logLikelihood(f, r, 0, tau, left) + logLikelihood(f, r, tau, r.Len(), right)
+				if shape.Slope {
+					right[0] = left[0] + (left[1]-right[1])*(float64(tau)-0.5)
+				}
+				return splitLogLikelihood(f, r, tau, left, right)
 			}
 			near(t, "profile", got, split.LogLikelihood, 1e-5)
 			near(t, "log-likelihood of the split", split.LogLikelihood, at(split.Left, split.Right), 1e-6)
@@ -154,6 +198,10 @@ type simulated struct{ Family }
 
 func TestClosedDivergencesMatchSimulatedOnes(t *testing.T) {
 	forEachFamily(t, 50, 50, func(t *testing.T, f Family, r Record, truth [2]Params) {
+		if _, closed := f.(overlapper); !closed {
+			near(t, "divergence from itself", Divergence(f, r, truth[0], truth[0], 1), 0, 1e-9)
+			return
+		}
 		r.Trials, r.Weights = nil, nil
 		a, b := truth[0], slices.Clone(truth[0])
 		for j := range b {
@@ -195,6 +243,8 @@ func TestCheckNamesTheSample(t *testing.T) {
 		{"normal", Record{Values: []float64{1, 2}, Weights: []float64{0, 1}}, "sample 1 has the weight 0"},
 		{"poisson", Record{Values: []float64{1, 2, -3}}, "sample 3 is -3"},
 		{"poisson", Record{Values: []float64{1.5}}, "sample 1 is 1.5"},
+		{"lognormal", Record{Values: []float64{1, 0}}, "sample 2 is 0, but the model needs values above zero"},
+		{"multinomial", Record{Columns: [][]float64{{1, 2}, {3, -1}}}, "sample 2 is -1"},
 		{"binomial", Record{Values: []float64{1, 2}}, "sample 2 is 2, but with no trials"},
 		{"binomial", Record{Values: []float64{5}, Trials: []float64{4}}, "more than its 4 trials"},
 	} {

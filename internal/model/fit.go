@@ -1,6 +1,9 @@
 package model
 
-import "iter"
+import (
+	"iter"
+	"math/rand/v2"
+)
 
 // Fit returns the maximum-likelihood estimate for a record with no change, and
 // the log-likelihood there.
@@ -93,4 +96,70 @@ func Profile(f Family, r Record, first, last int) []float64 {
 		profile[tau-first] += side.LogLikelihood
 	}
 	return profile
+}
+
+// Splits yields, for tau rising from first to last, the fit of a record that
+// changes after tau samples. The next step overwrites its parameters.
+func Splits(f Family, r Record, first, last int) iter.Seq2[int, Split] {
+	return func(yield func(int, Split) bool) {
+		shape := f.Shape(r)
+		if shape.Changing < shape.Dim {
+			fit, left, right := f.(sharer).splitter(r), make(Params, shape.Dim), make(Params, shape.Dim)
+			for tau := first; tau <= last; tau++ {
+				if !yield(tau, Split{left, right, fit(tau, left, right)}) {
+					return
+				}
+			}
+			return
+		}
+		rights, logLikelihoods := make(Params, (last-first+1)*shape.Dim), make([]float64, last-first+1)
+		for tau, side := range Suffixes(f, r, first, last) {
+			copy(rights[(tau-first)*shape.Dim:], side.Params)
+			logLikelihoods[tau-first] = side.LogLikelihood
+		}
+		for tau, side := range Prefixes(f, r, first, last) {
+			right := rights[(tau-first)*shape.Dim:][:shape.Dim]
+			if !yield(tau, Split{side.Params, right, side.LogLikelihood + logLikelihoods[tau-first]}) {
+				return
+			}
+		}
+	}
+}
+
+// linker is a family whose samples after a change depend on those before it.
+type linker interface {
+	simulateSplit(r Record, tau int, split Split, rng *rand.Rand)
+}
+
+// SimulateSplit overwrites a record with draws that change after tau samples.
+func SimulateSplit(f Family, r Record, tau int, split Split, rng *rand.Rand) {
+	if linked, ok := f.(linker); ok {
+		linked.simulateSplit(r, tau, split, rng)
+		return
+	}
+	f.Simulate(r, 0, tau, split.Left, rng)
+	f.Simulate(r, tau, r.Len(), split.Right, rng)
+}
+
+// leveller is a family whose change is not summed up by its moments alone.
+type leveller interface {
+	levels(r Record, tau int, split Split) (before, after float64)
+}
+
+// Levels sums a change up: the means on either side, or the standard deviations
+// (Shape.Spread) or slopes (Shape.Slope). Trends are compared at the change.
+func Levels(f Family, r Record, tau int, split Split) (before, after float64) {
+	if own, ok := f.(leveller); ok {
+		return own.levels(r, tau, split)
+	}
+	return plainLevels(f, r, split)
+}
+
+func plainLevels(f Family, r Record, split Split) (before, after float64) {
+	before, sdBefore := f.Moments(r, split.Left)
+	after, sdAfter := f.Moments(r, split.Right)
+	if f.Shape(r).Spread {
+		return sdBefore, sdAfter
+	}
+	return before, after
 }

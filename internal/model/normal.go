@@ -21,11 +21,11 @@ type normal struct {
 func (f normal) Shape(Record) Shape {
 	switch {
 	case f.knownSD > 0:
-		return Shape{Dim: 1, Changing: 1, MinSide: 1}
+		return Shape{Dim: 1, Changing: 1, MinSide: 1, Weighted: true}
 	case f.sdChanges:
-		return Shape{Dim: 2, Changing: 2, MinSide: 2}
+		return Shape{Dim: 2, Changing: 2, MinSide: 2, Weighted: true}
 	}
-	return Shape{Dim: 2, Changing: 1, MinSide: 2}
+	return Shape{Dim: 2, Changing: 1, MinSide: 2, Weighted: true}
 }
 
 func (normal) Support(Record) error { return nil }

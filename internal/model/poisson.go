@@ -13,7 +13,9 @@ import (
 // poisson has the parameter (rate).
 type poisson struct{}
 
-func (poisson) Shape(Record) Shape { return Shape{Dim: 1, Changing: 1, MinSide: 1, Ratio: true} }
+func (poisson) Shape(Record) Shape {
+	return Shape{Dim: 1, Changing: 1, MinSide: 1, Ratio: true, Weighted: true}
+}
 
 func (poisson) Support(r Record) error { return requireCounts(r.Values) }
 

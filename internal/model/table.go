@@ -26,6 +26,23 @@ func table(o Options) []entry {
 		{"normal-known-sd", normal{knownSD: o.SD}},
 		{"poisson", poisson{}},
 		{"binomial", binomial{}},
+		{"lognormal", lognormal{}},
+		{"gamma", gamma{}},
+		{"frechet", frechet{}},
+		{"gamma-poisson", gammaPoisson{}},
+		{"gamma-poisson-a", gammaPoisson{sharedB: true}},
+		{"gamma-poisson-b", gammaPoisson{sharedA: true}},
+		{"multinormal", multinormal{}},
+		{"multinormal-mean-cov", multinormal{covarianceChanges: true}},
+		{"multinomial", multinomial{}},
+		{"dirichlet-multinomial", dirichletMultinomial{}},
+		{"regression", regression{covariates: true}},
+		{"ar1", regression{memory: true}},
+		{"ar1-broken-trend", regression{memory: true, trend: true}},
+		{"ar1-connected-trend", regression{memory: true, trend: true, change: slopeChanges}},
+		{"ar1-common-trend", regression{memory: true, trend: true, change: levelChanges}},
+		{"ar1-sd", regression{memory: true, trend: true, change: sdChanges}},
+		{"ar1-regression", regression{memory: true, covariates: true, change: allChange}},
 	}
 }
 

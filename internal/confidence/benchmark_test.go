@@ -1,0 +1,102 @@
+package confidence
+
+import (
+	"cmp"
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/cpmon/cpmon/internal/model"
+)
+
+// BenchmarkAgainstLiteral reports how many times as fast as the papers' recipe a
+// curve of 1,000 replicates is, on one core. The recipe costs the same for each
+// replicate, so it is timed on 20 and scaled.
+func BenchmarkAgainstLiteral(b *testing.B) {
+	const sampled = 20
+	for _, c := range []struct {
+		name, family string
+		n            int
+		left, right  model.Params
+	}{
+		{"aed-bp/step=1", "", 1000, model.Params{0, 1}, model.Params{1, 1}},
+		{"aed-bp/step=0.3", "", 1000, model.Params{0, 1}, model.Params{0.3, 1}},
+		{"normal", "normal", 1000, model.Params{0, 1}, model.Params{1, 1}},
+		{"poisson", "poisson", 1000, model.Params{4}, model.Params{6}},
+		{"gamma", "gamma", 100, model.Params{4, 0.5}, model.Params{9, 1.0 / 3}},
+		{"frechet", "frechet", 100, model.Params{1.55, 0.62}, model.Params{2.55, 0.62}},
+		{"gamma-poisson", "gamma-poisson", 100, model.Params{4, 1}, model.Params{7, 1}},
+		{"gamma-poisson-a", "gamma-poisson-a", 100, model.Params{4, 1}, model.Params{7, 1}},
+		{"gamma-poisson-b", "gamma-poisson-b", 100, model.Params{1, 4}, model.Params{0.55, 4}},
+	} {
+		b.Run(c.name, func(b *testing.B) {
+			f := family(b, cmp.Or(c.family, "normal"))
+			var fast, literal time.Duration
+			// The saving depends on the record, so a round takes ten.
+			const records = 10
+			for b.Loop() {
+				for seed := range records {
+					rng := newRand(seed)
+					r := changed(f, blank(c.n), c.n/2, c.left, c.right, rng)
+					if c.family == "" {
+						fast += timed(func() { must[Curve](b)(AEDBP(r.Values, Options{})) })
+						literal += timed(func() { literalAEDBP(r.Values, sampled, rng) })
+					} else {
+						fast += timed(func() { must[Curve](b)(MethodB(f, r, Options{})) })
+						literal += timed(func() { literalMethodB(f, r, sampled, rng) })
+					}
+				}
+			}
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(fast.Seconds()*1000/float64(b.N*records), "ms/curve")
+			b.ReportMetric(literal.Seconds()*1000/sampled/fast.Seconds(), "x-literal")
+		})
+	}
+}
+
+func timed(work func()) time.Duration {
+	start := time.Now()
+	work()
+	return time.Since(start)
+}
+
+// BenchmarkGrowth reports the cost a sample as records grow, at a step of one standard deviation.
+func BenchmarkGrowth(b *testing.B) {
+	normal, poisson := family(b, "normal"), family(b, "poisson")
+	for _, c := range []struct {
+		name    string
+		family  model.Family
+		longest int
+		curve   func(r model.Record) (Curve, error)
+	}{
+		{"aed-bp", normal, 1e5, func(r model.Record) (Curve, error) { return AEDBP(r.Values, Options{}) }},
+		{"normal", normal, 1e5, func(r model.Record) (Curve, error) { return MethodB(normal, r, Options{}) }},
+		{"poisson", poisson, 1e5, func(r model.Record) (Curve, error) { return MethodB(poisson, r, Options{}) }},
+		{"default", normal, 1e6, func(r model.Record) (Curve, error) { return Robust(r.Values, Mean, Options{}) }},
+	} {
+		for n := 1000; n <= c.longest; n *= 10 {
+			b.Run(fmt.Sprintf("%s/n=%d", c.name, n), func(b *testing.B) {
+				r := changed(c.family, blank(n), n/2, model.Params{4, 2}, model.Params{6, 2}, newRand(1))
+				b.ReportAllocs()
+				for b.Loop() {
+					must[Curve](b)(c.curve(r))
+				}
+				b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*n), "ns/sample")
+			})
+		}
+	}
+}
+
+// BenchmarkProvisional is the default curve at an alarm, as 10,000 series ask for it in a storm.
+func BenchmarkProvisional(b *testing.B) {
+	for step, after := range map[float64]int{3: 5, 4: 4, 5: 3} {
+		b.Run(fmt.Sprint("step=", step), func(b *testing.B) {
+			r, rng := blank(500), newRand(1)
+			for b.Loop() {
+				changed(family(b, "normal"), r, 500-after, model.Params{0, 1}, model.Params{step, 1}, rng)
+				must[Curve](b)(Robust(r.Values, Mean, Options{Replicates: 200}))
+			}
+			b.ReportMetric(b.Elapsed().Seconds()*10000/float64(b.N), "s/10000")
+		})
+	}
+}
