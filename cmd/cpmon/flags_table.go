@@ -23,6 +23,22 @@ func addTableFlags(cmd *cobra.Command, o *table.Options) {
 	f.StringVar(&o.TimeColumn, "time-column", "", "`column` that holds the time, or none for row numbers (default: found by name or content)")
 	f.StringArrayVar(&o.ValueColumns, "value-column", nil, "`column` to use as a series (repeatable; default: all that hold measurements)")
 	f.StringVar(&o.TrialsColumn, "trials-column", "", "`column` that holds the trials of a binomial count")
+	f.StringArrayVar(&o.SeriesColumns, "series-column", nil, "`column` that names the series in a long table, or none (repeatable)")
+	f.StringArrayVar(&o.Missing, "missing", nil, "`mark` of a missing value (repeatable), or none to keep -999 and its kin")
+	f.StringVar(&o.Separator, "separator", "", "`character` between columns, or comma, semicolon, tab, space or none")
+	f.StringVar(&o.Decimal, "decimal", "", "decimal `mark`: . or ,")
+	f.StringVar(&o.Encoding, "encoding", "", "`name` of the file's encoding, such as windows-1250")
+	f.StringVar(&o.HeaderLine, "header-line", "", "`line` that names the columns, or none")
+	f.StringVar(&o.Sheet, "sheet", "", "`name` of the sheet in a workbook (default: the fullest)")
+	f.StringVar(&o.DateOrder, "date-order", "", "`order` of the parts in dates such as 01/02/03: dmy, mdy or ymd")
+	f.StringVar(&o.TimeUnit, "time-unit", "", "`unit` of times that are numbers: s, ms, us, ns, year, excel or none")
+	f.StringVar(&o.Timezone, "timezone", "", "`zone` of times that name none, such as Europe/Oslo or -04:00 (default UTC)")
+
+	completeWith(cmd, "separator", table.Separators()...)
+	completeWith(cmd, "decimal", ".", ",")
+	completeWith(cmd, "encoding", "utf-8", "utf-16le", "windows-1250", "windows-1251", "windows-1252", "shift_jis", "gbk", "euc-kr", "big5")
+	completeWith(cmd, "date-order", table.DateOrders()...)
+	completeWith(cmd, "time-unit", table.TimeUnits()...)
 }
 
 // readTable reads the file at path, or standard input for "-". The reader's

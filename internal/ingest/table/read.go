@@ -2,85 +2,195 @@ package table
 
 import (
 	"context"
-	"encoding/csv"
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"slices"
 	"strconv"
-	"time"
+	"strings"
 )
 
-// Read reads a CSV file with a header.
+var errEmpty = errors.New("the file is empty")
+
+// reader holds what is known of a file so far.
+type reader struct {
+	Options
+	ctx    context.Context
+	source source
+	// typed is set where numbers came from a workbook or JSON, and so have decimal points.
+	typed           bool
+	guessedEncoding bool
+	// lineShift turns lines of the source into lines of the file.
+	lineShift int
+	notes     []string
+
+	layout
+	columns            []*column
+	rowCount, lastLine int
+	axis               axis
+	// These are the columns that the options name. findKeys adds to keyColumns.
+	valueColumns, helperColumns, keyColumns []*column
+	aliases                                 []alias
+	// measurement is that column of an export from InfluxDB.
+	measurement *column
+}
+
+// Read reads delimited text, an .xlsx workbook, JSON or line protocol, packed or not.
 func Read(ctx context.Context, input io.Reader, o Options) (*Table, error) {
-	reader := csv.NewReader(input)
-	header, err := reader.Read()
-	if err != nil {
-		return nil, fmt.Errorf("reading the header: %w", err)
+	if err := o.validate(); err != nil {
+		return nil, err
 	}
-	for _, name := range slices.Concat(o.ValueColumns, o.Helpers, []string{o.TrialsColumn}) {
-		if name != "" && !slices.Contains(header, name) {
-			return nil, OptionError(fmt.Sprintf("there is no column %q", name))
+	r := &reader{Options: o, ctx: ctx}
+	if err := r.open(input); err != nil {
+		return nil, err
+	}
+	if !r.typed {
+		if t, err := r.readMessages(); t != nil || err != nil {
+			return t, err
 		}
 	}
-	timeAt := slices.IndexFunc(header, func(name string) bool {
-		if o.TimeColumn != "" {
-			return name == o.TimeColumn
-		}
-		return slices.Contains([]string{"time", "timestamp", "date", "year", "index", "section"}, name)
-	})
-	columns := make([]Column, len(header))
-	var times []time.Time
-	reader.ReuseRecord = true
-	for ctx.Err() == nil {
-		row, err := reader.Read()
-		if errors.Is(err, io.EOF) {
-			break
-		} else if err != nil {
+	return r.readTable()
+}
+
+func (r *reader) readTable() (*Table, error) {
+	for _, step := range []func() error{r.findLayout, r.survey, r.findNamed, r.chooseAxis, r.checkAcross, r.prepare} {
+		if err := step(); err != nil {
 			return nil, err
 		}
-		for i, cell := range row {
-			value, err := strconv.ParseFloat(cell, 64)
-			if err != nil {
-				value = math.NaN()
+	}
+	times, err := r.load()
+	if err != nil {
+		return nil, err
+	}
+	if len(times) == 0 {
+		return nil, errNoNumbers
+	}
+	p, err := r.findKeys(times)
+	if err != nil {
+		return nil, err
+	}
+	if p.count > 1 && len(r.SeriesColumns) == 0 && r.measurement == nil {
+		r.notef("Took the names of the series from %s (--series-column overrides).", list(quotedNames(r.keyColumns)))
+	}
+	groups := r.split(times, p)
+	r.arrange(groups, !r.KeepOrder)
+	r.noteCodes(r.blankMissing(groups, false))
+	chosen, err := r.chooseValues(groups)
+	if err != nil {
+		return nil, err
+	}
+	for _, c := range slices.Concat(chosen, r.helperColumns) {
+		if c.numbers.count == 0 || c.unread.count >= c.numbers.count+c.text.count+c.stamps.count {
+			return nil, noNumbersIn(c)
+		}
+		if c.unread.count > 0 {
+			r.notef("Took %s in %s as missing for not being numbers, %s.", plural(c.unread.count, "cell"), quote(c.name), c.unread.first())
+		}
+	}
+	r.addAliases(groups)
+	return r.finish(groups, r.makeSeries(groups, chosen))
+}
+
+func noNumbersIn(c *column) error {
+	if c.unread.count == 0 {
+		return fmt.Errorf("column %s is empty", quote(c.name))
+	}
+	return fmt.Errorf("column %s holds no numbers that can be read: line %d has %s (see --decimal)", quote(c.name), c.unread.line, quote(c.unread.example))
+}
+
+func (r *reader) noteCodes(codes []float64) {
+	if len(codes) > 0 {
+		r.notef("Took %s to mean missing (--missing none overrides).", spellCodes(codes))
+	}
+}
+
+func (r *reader) finish(groups []*group, all []*Series) (*Table, error) {
+	if len(all) == 0 {
+		return nil, errors.New("all values are missing")
+	}
+	r.noteGaps(all)
+	return &Table{Series: all, Clock: r.axis.spelling(groups), Dated: r.axis.kind >= spelledDates, Notes: r.notes}, nil
+}
+
+// findNamed looks up the columns that the options name.
+func (r *reader) findNamed() (err error) {
+	if r.valueColumns, err = r.findAll("--value-column", r.ValueColumns); err != nil {
+		return err
+	}
+	for _, name := range r.ValueColumns {
+		c, _ := r.find("", name)
+		r.aliases = append(r.aliases, alias{name, c})
+	}
+	for _, name := range r.helpers() {
+		flag := "--covariate"
+		if name == r.TrialsColumn {
+			flag = "--trials-column"
+		}
+		c, err := r.find(flag, name)
+		if err != nil {
+			return err
+		}
+		r.helperColumns = append(r.helperColumns, c)
+		r.aliases = append(r.aliases, alias{name, c})
+	}
+	if !slices.Equal(r.SeriesColumns, []string{none}) {
+		r.keyColumns, err = r.findAll("--series-column", r.SeriesColumns)
+	}
+	for _, c := range r.keyColumns {
+		if slices.Contains(r.valueColumns, c) || slices.Contains(r.helperColumns, c) {
+			return optionErrorf("--series-column: %s cannot both name the series and hold values", quote(c.name))
+		}
+	}
+	return err
+}
+
+func (r *reader) findAll(flag string, names []string) ([]*column, error) {
+	var found []*column
+	for _, name := range names {
+		c, err := r.find(flag, name)
+		if err != nil {
+			return nil, err
+		}
+		if !slices.Contains(found, c) {
+			found = append(found, c)
+		}
+	}
+	return found, nil
+}
+
+// find takes a column's name, in any letter case if that is clear, or its number.
+func (r *reader) find(flag, name string) (*column, error) {
+	wanted := r.name([]byte(name))
+	var alike []*column
+	for _, c := range r.columns {
+		if c.name == wanted {
+			return c, nil
+		}
+		if strings.EqualFold(c.name, wanted) {
+			alike = append(alike, c)
+		}
+	}
+	if len(alike) == 1 {
+		return alike[0], nil
+	}
+	if number, err := strconv.Atoi(wanted); err == nil && number >= 1 && number <= len(r.columns) {
+		return r.columns[number-1], nil
+	}
+	return nil, optionErrorf("%s: there is no column %s among %s", flag, quote(name), list(quotedNames(r.columns)))
+}
+
+// alias is the name by which an option knows a column, and its caller will ask for it.
+type alias struct {
+	name   string
+	column *column
+}
+
+func (r *reader) addAliases(groups []*group) {
+	for _, a := range r.aliases {
+		for _, g := range groups {
+			if a.name != a.column.name {
+				g.columns = append(g.columns, Column{a.name, valuesOf(g.columns, a.column.name)})
 			}
-			columns[i] = Column{header[i], append(columns[i].Values, value)}
-		}
-		at := time.Unix(int64(len(times)+1), 0)
-		if timeAt >= 0 {
-			switch number := columns[timeAt].Values[len(times)]; {
-			case math.IsNaN(number):
-				if at, err = time.Parse(time.RFC3339, row[timeAt]); err != nil {
-					if at, err = time.Parse(time.DateTime, row[timeAt]); err != nil {
-						return nil, err
-					}
-				}
-			case header[timeAt] == "year":
-				at = time.Date(int(number), 1, 1, 0, 0, 0, 0, time.UTC)
-			default:
-				at = time.Unix(int64(number), 0)
-			}
-		}
-		times = append(times, at.UTC())
-	}
-	t := &Table{Clock: func(t time.Time) string {
-		switch {
-		case timeAt >= 0 && header[timeAt] == "year":
-			return t.Format("2006")
-		case t.Year() == 1970:
-			return strconv.FormatInt(t.Unix(), 10)
-		}
-		return t.Format(time.DateTime)
-	}}
-	for i, c := range columns {
-		helper := i == timeAt || c.Name == o.TrialsColumn || slices.Contains(o.Helpers, c.Name)
-		if slices.Contains(o.ValueColumns, c.Name) || len(o.ValueColumns) == 0 && !helper {
-			t.Series = append(t.Series, &Series{Name: c.Name, Field: c.Name, Times: times, Values: c.Values, Columns: columns})
 		}
 	}
-	if len(times) == 0 || len(t.Series) == 0 {
-		return nil, errors.Join(ctx.Err(), errors.New("there are no measurements"))
-	}
-	return t, ctx.Err()
 }

@@ -16,6 +16,9 @@ type Table struct {
 	Series []*Series
 	// Clock spells a time as the file would: a year, a row number, a date in its zone.
 	Clock func(time.Time) string
+	// Dated is false where the times are row numbers, plain numbers or times of
+	// day, which are held as seconds after 1970-01-01.
+	Dated bool
 	// Notes say what was assumed, skipped or left out.
 	Notes []string
 }
@@ -42,8 +45,10 @@ type Column struct {
 }
 
 // Column returns the values of another column in the series' rows, or nil.
-func (s *Series) Column(name string) []float64 {
-	for _, column := range s.Columns {
+func (s *Series) Column(name string) []float64 { return valuesOf(s.Columns, name) }
+
+func valuesOf(columns []Column, name string) []float64 {
+	for _, column := range columns {
 		if column.Name == name {
 			return column.Values
 		}

@@ -1,0 +1,246 @@
+package table
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
+)
+
+// layout says where the data start and what their columns are called.
+type layout struct {
+	separator byte
+	firstLine int
+	anchor    int
+	// width is that of the first header. lastIsData says what its last column holds.
+	width      int
+	lastIsData bool
+	// dataWidth is that of most rows.
+	dataWidth  int
+	headerless bool
+	// above holds the rows over the data, which recur where files were joined.
+	above map[string]bool
+}
+
+func (r *reader) findLayout() error {
+	headerLine, _ := strconv.Atoi(r.HeaderLine)
+	s, err := r.chooseSeparator(headerLine)
+	if err != nil {
+		return err
+	}
+	if len(s.rows) == 0 && headerLine == 0 {
+		return errEmpty
+	}
+	if headerLine > 0 && (len(s.rows) == 0 || s.rows[0].line != headerLine) {
+		return optionErrorf("--header-line: line %d is empty or past the end", headerLine)
+	}
+	if len(s.typical) == 0 {
+		return errNoNumbers
+	}
+	start := s.firstData(min(headerLine, 1))
+	if start < 0 {
+		return errNoNumbers
+	}
+	r.layout = layout{separator: s.separator, firstLine: s.rows[start].line, anchor: s.anchor, dataWidth: s.width, above: map[string]bool{}}
+	header := 0
+	if headerLine == 0 {
+		header = s.bestHeader(start)
+	}
+	if r.HeaderLine == none {
+		header = -1
+	}
+	var names [][]byte
+	if header >= 0 {
+		names = s.names(s.rows[header])
+	} else {
+		r.headerless, names = true, make([][]byte, s.width)
+	}
+	r.width, r.lastIsData = len(names), s.holdsData(len(names)-1)
+	r.nameColumns(names)
+
+	skipped := 0
+	for i, row := range s.rows[:start] {
+		r.above[rowKey(row.cells)] = true
+		if i > header && header >= 0 {
+			for j, cell := range row.cells[:min(len(row.cells), len(names))] {
+				r.columns[j].format += " " + toText(cell)
+			}
+		}
+		if i != header && !row.comment && !bytes.HasPrefix(row.cells[0], []byte("sep=")) {
+			skipped++
+		}
+	}
+	switch {
+	case r.HeaderLine != "":
+	case header < 0:
+		r.notef("Found no header, and read data from line %d on (--header-line overrides).", r.firstLine)
+	case skipped > 0 || s.rows[header].comment:
+		r.notef("Took the column names from line %d and data from line %d on (--header-line overrides).", s.rows[header].line, r.firstLine)
+	}
+	return nil
+}
+
+func rowKey(cells [][]byte) string { return string(bytes.Join(cells[:filled(cells)], []byte{0})) }
+
+// firstData finds the row where the data start, past titles and metadata that
+// may hold numbers too. It is -1 if there is none.
+func (s *sample) firstData(from int) int {
+	isData := make([]bool, s.width)
+	for i := range isData {
+		isData[i] = s.holdsData(i)
+	}
+	start, sure := -1, 0
+	for i := from; i < len(s.rows) && sure < 3; i++ {
+		row := s.rows[i]
+		if row.comment {
+			continue
+		}
+		misfits := 0
+		for j, data := range isData {
+			if data && row.kind(j) == textCell {
+				misfits++
+			}
+		}
+		switch anchor := row.kind(s.anchor); {
+		case anchor == s.kind, anchor.isData() && misfits == 0 && len(row.cells) == s.width && start < 0 && s.kind == numberCell,
+			anchor <= missingCell && misfits == 0 && i > 0 && (row.count(numberCell) > 0 || s.width == 1) && len(row.cells) == s.width:
+			if start < 0 {
+				start = i
+			}
+			if misfits == 0 && len(row.cells) == s.width {
+				sure++
+			}
+		case anchor == textCell && start >= 0 && row.line < s.typical[len(s.typical)-1].line && s.fits(row) &&
+			(sure == 0 && row.count(numberCell) == 0 || row.line > s.rows[i-1].line+1 && !s.repeats(i)):
+			// A header further down: what came before it was metadata.
+			start, sure = -1, 0
+		}
+	}
+	return start
+}
+
+// repeats says whether a row has the anchor's text of an earlier one, as the header of a second section does.
+func (s *sample) repeats(i int) bool {
+	return slices.ContainsFunc(s.rows[:i], func(row sampledRow) bool {
+		return slices.ContainsFunc(row.cells, func(cell []byte) bool { return bytes.Equal(cell, s.rows[i].cells[s.anchor]) })
+	})
+}
+
+// fits says whether a row is wide and full enough to name the columns.
+func (s *sample) fits(row sampledRow) bool {
+	names := s.names(row)
+	named, needed := 0, s.width-s.typical[0].count(emptyCell)
+	for _, name := range names {
+		if len(name) > 0 {
+			named++
+		}
+	}
+	switch {
+	case row.count(textCell) == 0 && !(row.kind(s.anchor) == emptyCell && len(names) == s.width), bytes.HasPrefix(row.cells[0], []byte("sep=")):
+		return false
+	case row.comment:
+		prose := slices.ContainsFunc(names, func(name []byte) bool {
+			return bytes.Contains(name, []byte(": ")) || bytes.HasSuffix(name, []byte(":")) || s.width == 1 && bytes.Contains(name, []byte(" "))
+		})
+		return row.cells[0][0] == '#' && len(names) == s.width && named > 0 && !prose && row.count(numberCell, timeCell) == 0
+	case s.separator == spaces || s.separator == wideSpaces:
+		return len(names) == s.width
+	}
+	return 2*named >= needed && (len(names) > 1 || s.width == 1)
+}
+
+// bestHeader picks, among the rows just above the data, the one that most
+// resembles names and least resembles units, groups or metadata. It is -1 if none fits.
+func (s *sample) bestHeader(start int) int {
+	best, bestScore := -1, 0.0
+	for i := start - 1; i >= max(0, start-8); i-- {
+		row := s.rows[i]
+		if !s.fits(row) || row.comment && i < start-3 {
+			continue
+		}
+		names := s.names(row)
+		score, namesTime, seen := 0.0, false, map[string]bool{"": true}
+		for j, name := range names[:min(len(names), s.width)] {
+			switch text := toText(name); {
+			case seen[text]:
+			case j <= s.anchor && roleOf(text).has(timeName|timeWord|calendarNames|indexName) && !unitCell.MatchString(text):
+				score, namesTime = score+2, true
+			case unitCell.MatchString(text) || kindOf(name) != textCell:
+				score += 0.5
+			default:
+				score++
+			}
+			seen[toText(name)] = true
+		}
+		if len(names) != s.width {
+			score *= 0.75
+		}
+		if row.comment && (!namesTime || best >= 0 && !s.rows[best].comment) {
+			score /= 100
+		}
+		// A gap suggests that what is above it is a block of its own.
+		if best >= 0 && s.rows[i+1].line > row.line+1 {
+			score /= 2
+		}
+		if score > bestScore {
+			best, bestScore = i, score
+		}
+	}
+	return best
+}
+
+// names lines a row's cells up with the columns of data.
+func (s *sample) names(row sampledRow) [][]byte {
+	names := slices.Clone(row.cells)
+	spaced := s.separator == spaces || s.separator == wideSpaces
+	if row.comment {
+		if names[0] = trim(bytes.TrimLeft(names[0], "#")); len(names[0]) == 0 && len(names) > s.width {
+			names = names[1:]
+		}
+	}
+	for i := len(names) - 1; spaced && i > 0 && bytes.IndexAny(names[0], "([") != 0; i-- {
+		if bytes.IndexAny(names[i], "([") == 0 { // "flow (m3/s)"
+			names = slices.Replace(names, i-1, i+1, bytes.Join(names[i-1:i+1], []byte(" ")))
+		}
+	}
+	if first := s.typical[0]; len(names) == s.width-1 {
+		if spaced && s.kind == timeCell && first.kind(s.anchor+1) == timeCell { // one name for date and time of day
+			return slices.Insert(names, s.anchor+1, nil)
+		}
+		if s.separator != ',' && (first.quoted && row.quoted || string(first.cells[0]) == "1") { // R's row names
+			return slices.Insert(names, 0, nil)
+		}
+	}
+	return names
+}
+
+func (r *reader) nameColumns(names [][]byte) {
+	taken := map[string]bool{}
+	for i, cell := range names {
+		name := r.name(cell)
+		role := roleOf(name)
+		if name == "" && len(names) == 1 {
+			name = "value"
+		} else if name == "" {
+			name = fmt.Sprintf("column %d", i+1)
+		}
+		for taken[name] {
+			name = fmt.Sprintf("%s (column %d)", name, i+1)
+		}
+		taken[name] = true
+		r.columns = append(r.columns, &column{name: name, role: role, index: i, unnamed: len(cell) == 0})
+	}
+}
+
+// name makes a header or a label the same text however it was encoded and wrapped.
+func (r *reader) name(cell []byte) string {
+	if !utf8.Valid(cell) && !r.guessedEncoding {
+		r.guessedEncoding = true
+		r.notef("The file is not UTF-8, so %s was read as Windows-1252 (--encoding overrides).", quote(toText(cell)))
+	}
+	return strings.Join(strings.Fields(norm.NFC.String(strings.TrimPrefix(toText(cell), "\ufeff"))), " ")
+}

@@ -1,0 +1,173 @@
+package table
+
+import (
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// codeKind says how readily a number is taken for a missing-value code.
+type codeKind int
+
+const (
+	notACode codeKind = iota
+	// A strong code is one wherever no other value comes near it.
+	strongCode
+	// A weak code is also a plausible value, and needs more evidence.
+	weakCode
+)
+
+func kindOfCode(value float64) codeKind {
+	switch size := math.Abs(value); size {
+	case 999, 9999, 99999, 999999, 9999999, 99999999, 999.9, 9999.9, 99999.9, 999.99, 9999.99, 99999.99, 999.999, 32767, 2147483647:
+		return strongCode
+	case 99, 99.9, 99.99, 99.999, 888.88, 888.9, 8888, 6999, 7999, 7777, 32768, 2147483648:
+		if value < 0 {
+			return strongCode
+		}
+		return weakCode
+	case 9, 9.9, 9.99, 9.999, 0.99, 1:
+		if value < 0 {
+			return weakCode
+		}
+	default:
+		// The fill value of netCDF, and the ends of float32.
+		if size >= 9.969e36 && size <= 9.97e36 || size >= 3.4e38 && size <= 3.403e38 {
+			return strongCode
+		}
+	}
+	return notACode
+}
+
+// codesIn finds the numbers that stand for a missing value in one series.
+// companions are the series of the same rows in which strong codes were found.
+func codesIn(values []float64, companions []codedSeries) []float64 {
+	var candidates []float64
+	low, high, others := math.Inf(1), math.Inf(-1), 0
+	for _, value := range values {
+		if kindOfCode(value) != notACode {
+			if !slices.Contains(candidates, value) {
+				candidates = append(candidates, value)
+			}
+		} else if !math.IsNaN(value) {
+			low, high, others = min(low, value), max(high, value), others+1
+		}
+	}
+	return slices.DeleteFunc(candidates, func(code float64) bool {
+		var count, shared, near, next int
+		for i, value := range values {
+			switch gap := math.Abs(value/code - 1); {
+			case value == code:
+				count++
+				if slices.ContainsFunc(companions, func(c codedSeries) bool { return slices.Contains(c.codes, c.values[i]) }) {
+					shared++
+				}
+			case gap < 0.25 && kindOfCode(value) == notACode:
+				if near++; gap < 0.01 {
+					next++
+				}
+			}
+		}
+		switch kind := kindOfCode(code); {
+		case others == 0:
+			return kind != strongCode || code > 0
+		case kind == strongCode && code < 0:
+			// Amid real values a code still shows, by coming far more often than its neighbours.
+			return near > 0 && (code > -999 || count < 10 || count < 3*next || 2*near > others)
+		case code > 0:
+			return max(-low, high) > code/2 || low == high && kind == weakCode || kind == weakCode && 2*shared <= count
+		}
+		// A small negative code stands out only where nothing else is negative.
+		return low < 0 || low == high || 2*shared <= count && (code == math.Trunc(code) || count < 3 || near > 0)
+	})
+}
+
+type codedSeries struct {
+	values, codes []float64
+}
+
+// findCodes gives the missing-value codes of each of a group's columns.
+func findCodes(columns []Column) [][]float64 {
+	codes := make([][]float64, len(columns))
+	var companions []codedSeries
+	for i, c := range columns {
+		if codes[i] = codesIn(c.Values, nil); len(codes[i]) > 0 {
+			companions = append(companions, codedSeries{c.Values, codes[i]})
+		}
+	}
+	for i, c := range columns {
+		if len(companions) > 0 {
+			codes[i] = codesIn(c.Values, companions)
+		}
+	}
+	return codes
+}
+
+// blankMissing turns the numbers that mean "missing" into NaN, and returns the
+// codes that it found by itself. With onlyLook it leaves those in place.
+func (r *reader) blankMissing(groups []*group, onlyLook bool) (found []float64) {
+	var given []float64
+	for _, mark := range r.Missing {
+		if n, ok := parsePlain([]byte(mark)); ok {
+			given = append(given, n.value)
+		}
+	}
+	blank := func(values, codes []float64) {
+		for i := 0; i < len(values) && len(codes) > 0; i++ {
+			if slices.Contains(codes, values[i]) {
+				values[i] = math.NaN()
+			}
+		}
+	}
+	for _, g := range groups {
+		for _, c := range g.columns {
+			blank(c.Values, given)
+		}
+		if slices.Contains(r.Missing, none) {
+			continue
+		}
+		for i, codes := range findCodes(g.columns) {
+			c := g.columns[i]
+			if r.isAskedFor(c.Name) && isConstant(c.Values) {
+				continue
+			}
+			if found = append(found, codes...); !onlyLook {
+				blank(c.Values, codes)
+			}
+		}
+	}
+	slices.Sort(found)
+	return slices.Compact(found)
+}
+
+func (r *reader) isAskedFor(name string) bool {
+	return slices.Contains(r.ValueColumns, name) || slices.ContainsFunc(r.valueColumns, func(c *column) bool { return c.name == name })
+}
+
+// isConstant is also true where all values are missing.
+func isConstant(values []float64) bool {
+	first := slices.IndexFunc(values, func(v float64) bool { return !math.IsNaN(v) })
+	return first < 0 || !slices.ContainsFunc(values, func(v float64) bool { return v < values[first] || v > values[first] })
+}
+
+func allMissing(values []float64) bool {
+	return !slices.ContainsFunc(values, func(v float64) bool { return !math.IsNaN(v) })
+}
+
+func countMissing(values []float64) (count int) {
+	for _, value := range values {
+		if math.IsNaN(value) {
+			count++
+		}
+	}
+	return count
+}
+
+func spellCodes(codes []float64) string {
+	var texts []string
+	for _, code := range codes {
+		texts = append(texts, strings.Replace(strconv.FormatFloat(code, 'g', 10, 64), "+", "", 1))
+	}
+	return list(texts)
+}

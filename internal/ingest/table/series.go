@@ -1,0 +1,171 @@
+package table
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// isIdentifier knows station numbers, record numbers and quality codes by
+// their header, provided that their content agrees.
+func (r *reader) isIdentifier(c *column) bool {
+	s := &c.numbers
+	return c.role.has(codeName) && s.isWhole() && (s.low >= 0 || s.high < 100)
+}
+
+// whyNotSeries gives the reason to leave a numeric column out, or "".
+func (r *reader) whyNotSeries(c *column, groups []*group) string {
+	s := &c.numbers
+	constant, empty := true, true
+	for _, g := range groups {
+		values := valuesOf(g.columns, c.name)
+		constant, empty = constant && isConstant(values), empty && allMissing(values)
+	}
+	switch {
+	case empty && c.unread.count > c.text.count:
+		return "" // so that the reason is given
+	case empty:
+		return "empty"
+	case slices.Contains(r.Wanted, c.name):
+		return ""
+	case r.axis.kind >= spelledDates && r.isCalendar(c):
+		return "times"
+	case r.isIdentifier(c), c.role.has(indexName) && s.isWhole() && s.isEven(), s.countsRows() && c.index == 0:
+		return "identifiers or codes"
+	case constant:
+		return "constant"
+	}
+	return ""
+}
+
+// isCalendar knows a second column of times, such as a period's end or the year beside a date.
+func (r *reader) isCalendar(c *column) bool {
+	s := &c.numbers
+	return c.role.has(timeName|timeWord|calendarNames) && s.isOrdered() && (s.isCompact() || s.within(1500, 2300) || s.isEven()) ||
+		c.role.has(timeName|dateName) && s.isOrdered() ||
+		c.role.has(calendarNames) && s.isWhole() && s.within(0, 366) && s.isOrdered()
+}
+
+// chooseValues picks the columns that are series.
+func (r *reader) chooseValues(groups []*group) ([]*column, error) {
+	if len(r.valueColumns) > 0 {
+		return r.valueColumns, nil
+	}
+	var chosen []*column
+	var reasons []string
+	left := map[string][]*column{}
+	for _, c := range r.columns {
+		reason := "text"
+		switch {
+		case c.isTime || slices.Contains(r.keyColumns, c) || slices.Contains(r.helperColumns, c) || c.isEmpty() && c.unnamed || r.isInfluxFrame(c):
+			continue
+		case c.isEmpty():
+			reason = "empty"
+		case c.isStamps():
+			reason = "times"
+		case c.values != nil:
+			reason = r.whyNotSeries(c, groups)
+		}
+		if reason == "" {
+			chosen = append(chosen, c)
+			continue
+		}
+		if left[reason] == nil {
+			reasons = append(reasons, reason)
+		}
+		left[reason] = append(left[reason], c)
+	}
+	// A table of nothing else is about its constants.
+	for _, reason := range []string{"constant", "identifiers or codes"} {
+		if len(chosen) == 0 {
+			chosen, left[reason] = left[reason], nil
+		}
+	}
+	var parts []string
+	for _, reason := range reasons {
+		if len(left[reason]) > 0 {
+			parts = append(parts, fmt.Sprintf("%s (%s)", list(quotedNames(left[reason])), reason))
+		}
+	}
+	if len(chosen) == 0 {
+		return nil, fmt.Errorf("no column holds measurements among %s; see --value-column, --separator and --header-line", list(quotedNames(r.columns)))
+	}
+	if len(parts) > 0 {
+		r.notef("Left out %s (--value-column overrides).", strings.Join(parts, "; "))
+	}
+	return chosen, nil
+}
+
+func quotedNames(columns []*column) []string {
+	names := make([]string, len(columns))
+	for i, c := range columns {
+		names[i] = quote(c.name)
+	}
+	return names
+}
+
+// makeSeries names each chosen column of each group.
+func (r *reader) makeSeries(groups []*group, chosen []*column) []*Series {
+	var all []*Series
+	influx, taken := r.measurement != nil, map[string]bool{}
+	for _, g := range groups {
+		for _, c := range chosen {
+			s := &Series{Field: c.name, Times: g.times, Columns: g.columns}
+			if s.Values = s.Column(c.name); len(groups) > 1 && allMissing(s.Values) {
+				continue
+			}
+			if influx {
+				s.Name, s.Tags = r.influxName(g, c)
+			} else {
+				s.Name = r.seriesName(g, c, len(chosen))
+			}
+			for taken[s.Name] {
+				s.Name += "'"
+			}
+			taken[s.Name] = true
+			all = append(all, s)
+		}
+	}
+	return all
+}
+
+// seriesName is the column's header in a wide table. In a long one it is the
+// labels, and then the header if there are several.
+func (r *reader) seriesName(g *group, c *column, columns int) string {
+	var words []string
+	for _, l := range g.labels {
+		// "series,time,value" is long even while it holds one series.
+		lone := len(r.keyColumns) == 0 && len(words) == 0 && strings.EqualFold(c.name, "value") && columns == 1 && l.column.role.has(seriesName)
+		switch {
+		case l.text == "" || !lone && !slices.Contains(r.keyColumns, l.column):
+		case l.column.isNumeric() && !l.column.role.has(seriesName):
+			words = append(words, l.column.name+"="+l.text)
+		default:
+			words = append(words, l.text)
+		}
+	}
+	if len(words) == 0 || columns > 1 {
+		words = append(words, c.name)
+	}
+	return strings.Join(words, " ")
+}
+
+// checkAcross refuses a table whose times run along its first row.
+func (r *reader) checkAcross() error {
+	run, previous := 0, 0.0
+	for _, c := range r.columns {
+		cell := []byte(c.name)
+		if r.headerless {
+			cell = c.firstCell
+		}
+		n, _ := parsePlain(cell)
+		if n.value == previous+1 && n.value > 1500 && n.value < 2300 || !r.headerless && kindOf(cell) == timeCell {
+			run++
+		}
+		previous = n.value
+	}
+	if run >= 4 && 2*run >= len(r.columns) && r.axis.kind == rowNumbers && r.TimeColumn == "" {
+		return fmt.Errorf("the times run across the %d columns; transpose the table so that each row is a time, or pass --time-column none to read down the columns", len(r.columns))
+	}
+	return nil
+}

@@ -1,0 +1,281 @@
+package table
+
+import (
+	"bytes"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+)
+
+// column is what the first pass over the file learns of a column, and then what
+// the second reads from it.
+type column struct {
+	name    string
+	format  string // what the rows of units say
+	role    role
+	index   int
+	unnamed bool
+
+	firstCell []byte
+	varies    bool
+	text      tally
+	months    int // cells of text that name a month
+	numbers   numberSurvey
+	stamps    stampSurvey
+
+	isTime   bool
+	decimal  byte
+	baseUnit *string // set if cells are converted to it
+	unit     string
+	values   []float64
+	labels   *labels
+	unread   tally
+}
+
+func (c *column) isNumeric() bool {
+	return c.numbers.count > 0 && c.numbers.count >= c.text.count+c.stamps.count
+}
+
+func (c *column) isStamps() bool { return c.stamps.count > c.text.count+c.numbers.count }
+func (c *column) isEmpty() bool  { return c.numbers.count+c.stamps.count+c.text.count == 0 }
+
+// progress counts the steps that a column takes from row to row.
+type progress struct{ ups, downs int }
+
+// isOrdered allows for the restarts of a long table.
+func (p progress) isOrdered() bool {
+	return p.ups+p.downs > 0 && 4*min(p.ups, p.downs) <= p.ups+p.downs
+}
+
+type numberSurvey struct {
+	count, fractions int
+	low, high, last  float64
+	progress
+	// step is the last that was not zero, and evenSteps counts those that equalled the one before.
+	step      float64
+	evenSteps int
+	// sizes counts the numbers that as times would be no epoch, or one in s, ms, µs or ns.
+	sizes [5]int
+	// compactDates counts those that read as YYYYMM or YYYYMMDD, and on to seconds.
+	compactDates int
+
+	points, commas, doubtful tally
+	doubtfulMark             byte
+	// hundreds and ungrouped count the numbers without a mark from 100 and from 1000.
+	hundreds, ungrouped int
+	units               map[string]*tally
+}
+
+func (s *numberSurvey) add(n number, line int, cell []byte) {
+	size := math.Abs(n.value)
+	switch {
+	case n.doubtful:
+		s.doubtful.add(line, cell)
+		s.doubtfulMark = n.mark
+	case n.mark == '.':
+		s.points.add(line, cell)
+	case n.mark == ',':
+		s.commas.add(line, cell)
+	case size >= 1000:
+		s.ungrouped++
+	case size >= 100:
+		s.hundreds++
+	}
+	if n.unit != "" {
+		s.addUnit(n.unit, line, cell)
+	}
+	if s.count == 0 {
+		s.low, s.high, s.last = n.value, n.value, n.value
+	}
+	s.low, s.high = min(s.low, n.value), max(s.high, n.value)
+	if step := n.value - s.last; step != 0 {
+		if step > 0 {
+			s.ups++
+		} else {
+			s.downs++
+		}
+		if math.Abs(step-s.step) <= 1e-3*math.Abs(step) {
+			s.evenSteps++
+		}
+		s.step = step
+	}
+	class := 0
+	for _, bound := range [...]float64{1e8, 1e11, 1e14, 1e17} {
+		if size >= bound {
+			class++
+		}
+	}
+	s.sizes[class]++
+	if n.value != math.Trunc(n.value) {
+		s.fractions++
+	} else if _, ok := compactDate(n.value); ok {
+		s.compactDates++
+	}
+	s.last = n.value
+	s.count++
+}
+
+func (s *numberSurvey) addUnit(unit string, line int, cell []byte) {
+	if s.units[unit] == nil {
+		if len(s.units) >= 64 {
+			return
+		}
+		if s.units == nil {
+			s.units = map[string]*tally{}
+		}
+		s.units[unit] = &tally{}
+	}
+	s.units[unit].add(line, cell)
+}
+
+func (s *numberSurvey) isWhole() bool { return s.fractions == 0 }
+
+func (s *numberSurvey) within(low, high float64) bool {
+	return s.count > 0 && s.low >= low && s.high <= high
+}
+
+// isEven says whether the numbers run one way in steps that are nearly all alike.
+func (s *numberSurvey) isEven() bool {
+	steps := s.ups + s.downs
+	return s.isOrdered() && steps >= 2 && 10*(s.evenSteps+1) >= 8*steps && 10*steps >= s.count
+}
+
+// countsRows says whether the numbers go up or down by one in every row.
+func (s *numberSurvey) countsRows() bool {
+	return s.count > 2 && s.isWhole() && max(s.ups, s.downs) == s.count-1 && s.high-s.low == float64(s.count-1)
+}
+
+// survey is the first pass.
+func (r *reader) survey() error {
+	ragged, err := r.eachRow(func(line int, cells [][]byte) {
+		r.rowCount, r.lastLine = r.rowCount+1, line
+		for i, cell := range cells {
+			if len(cell) > 0 && !r.isMarkedMissing(cell) {
+				r.columns[i].survey(line, cell)
+			}
+		}
+	})
+	if err != nil {
+		return err
+	}
+	return r.checkRagged(ragged)
+}
+
+func (r *reader) isMarkedMissing(cell []byte) bool {
+	return len(r.Missing) > 0 && slices.Contains(r.Missing, string(cell))
+}
+
+func (c *column) survey(line int, cell []byte) {
+	if n, ok := parsePlain(cell); ok {
+		c.numbers.add(n, line, cell)
+	} else if isMissingWord(cell) {
+		return
+	} else if s, ok := parseStamp(cell); ok {
+		c.stamps.add(s, line, cell)
+	} else if n, ok := parseNumber(cell); ok {
+		c.numbers.add(n, line, cell)
+	} else if value, ok := parseBool(cell); ok {
+		c.numbers.add(number{value: value}, line, cell)
+	} else {
+		c.text.add(line, cell)
+		if c.role.has(monthName) {
+			if _, ok := monthNumber(cell); ok {
+				c.months++
+			}
+		}
+	}
+	if c.firstCell == nil {
+		c.firstCell = bytes.Clone(cell)
+	}
+	c.varies = c.varies || !bytes.Equal(cell, c.firstCell)
+}
+
+// chooseDecimal settles whether 1.234 and 1,234 are about one or about a
+// thousand: by the column's other cells, then by the other columns.
+func (r *reader) chooseDecimal(c *column) error {
+	s := &c.numbers
+	var points, commas int
+	for _, other := range r.columns {
+		if other.isNumeric() && s.doubtful.count > 0 {
+			points, commas = points+other.numbers.points.count, commas+other.numbers.commas.count
+		}
+	}
+	mixed := s.points.count > 0 && s.commas.count > 0
+	switch {
+	case r.Decimal != "":
+		c.decimal = r.Decimal[0]
+	case mixed && (s.doubtful.count > 0 && 10*min(s.points.count, s.commas.count) > max(s.points.count, s.commas.count)):
+		return fmt.Errorf("column %s has both %s (line %d) and %s (line %d); say which is the decimal mark with --decimal . or --decimal ,",
+			quote(c.name), quote(s.points.example), s.points.line, quote(s.commas.example), s.commas.line)
+	case s.points.count+s.commas.count > 0:
+		c.decimal = commoner(s.points.count, s.commas.count)
+		if mixed {
+			r.notef("Column %s has decimal points (line %d) and decimal commas (line %d), and both were read.", quote(c.name), s.points.line, s.commas.line)
+		}
+	case s.doubtful.count == 0:
+	case (points > 0) != (commas > 0):
+		c.decimal = commoner(points, commas)
+	case s.ungrouped > 0 || s.doubtfulMark == '.' && (r.separator == ',' || r.typed):
+		c.decimal = s.doubtfulMark
+	default:
+		return r.guessDecimal(c)
+	}
+	return nil
+}
+
+func commoner(points, commas int) byte {
+	if commas > points {
+		return ','
+	}
+	return '.'
+}
+
+// guessDecimal goes by the custom of the file's separator, and says so, unless
+// the column itself argues otherwise.
+func (r *reader) guessDecimal(c *column) error {
+	s := &c.numbers
+	reading := "a decimal mark"
+	switch separator := r.separator; {
+	case separator == ',':
+		c.decimal, reading = '.', "a thousands mark"
+	case s.hundreds == 0 && (s.doubtfulMark == '.' || separator == ';'):
+		c.decimal = s.doubtfulMark
+	default:
+		return fmt.Errorf("line %d: the mark in %s could set off decimals or thousands; say which is the decimal mark with --decimal . or --decimal ,",
+			s.doubtful.line, quote(s.doubtful.example))
+	}
+	r.notef("Took the %q in %s (line %d) as %s (--decimal overrides).", string(s.doubtfulMark), quote(s.doubtful.example), s.doubtful.line, reading)
+	return nil
+}
+
+// chooseUnit deals with letters after numbers: the column's unit, units that
+// switch with the size, or remarks that make a cell unreadable.
+func (r *reader) chooseUnit(c *column) error {
+	type use struct {
+		unit string
+		*tally
+	}
+	var uses []use
+	marked := 0
+	for unit, cells := range c.numbers.units {
+		uses, marked = append(uses, use{unit, cells}), marked+cells.count
+	}
+	if marked == 0 {
+		return nil
+	}
+	slices.SortFunc(uses, func(a, b use) int { return a.line - b.line })
+	base, _ := unitScale(uses[0].unit)
+	odd := slices.IndexFunc(uses, func(u use) bool { other, _ := unitScale(u.unit); return other != base })
+	switch most := 2*marked > c.numbers.count; {
+	case most && len(uses) == 1 && (base != "" || marked == c.numbers.count):
+		c.unit = uses[0].unit
+	case odd < 0 && (most || base == ""):
+		c.baseUnit = &base
+		r.notef("Brought the numbers in column %s to one scale%s.", quote(c.name), strings.TrimSuffix(": "+base, ": "))
+	case most:
+		return fmt.Errorf("column %s mixes units: %s (line %d) and %s (line %d); export it unformatted, or choose other columns with --value-column",
+			quote(c.name), quote(uses[0].example), uses[0].line, quote(uses[odd].example), uses[odd].line)
+	}
+	return nil
+}
