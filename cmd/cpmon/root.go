@@ -34,6 +34,7 @@ func newRootCommand() *cobra.Command {
 	root.SetVersionTemplate("cpmon {{.Version}}\n")
 
 	// Looking at files.
+	root.AddCommand(newReplayCommand())
 
 	// Watching streams.
 

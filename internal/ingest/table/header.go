@@ -165,16 +165,17 @@ func (s *sample) bestHeader(start int) int {
 		names := s.names(row)
 		score, namesTime, seen := 0.0, false, map[string]bool{"": true}
 		for j, name := range names[:min(len(names), s.width)] {
-			switch text := toText(name); {
+			text := toText(name)
+			switch role := roleOf(text); {
 			case seen[text]:
-			case j <= s.anchor && roleOf(text).has(timeName|timeWord|calendarNames|indexName) && !unitCell.MatchString(text):
+			case (role.has(timeName) || j <= s.anchor && role.has(timeWord|calendarNames|indexName)) && !unitCell.MatchString(text):
 				score, namesTime = score+2, true
 			case unitCell.MatchString(text) || kindOf(name) != textCell:
 				score += 0.5
 			default:
 				score++
 			}
-			seen[toText(name)] = true
+			seen[text] = true
 		}
 		if len(names) != s.width {
 			score *= 0.75

@@ -199,7 +199,7 @@ func (a *axis) offsetAt(wall time.Time) int {
 		return after
 	}
 	early, late := instant(before).Sub(a.previous).Abs(), instant(after).Sub(a.previous).Abs()
-	if late == 0 || early < late || early == late && a.backward {
+	if a.previous.IsZero() || late == 0 || early < late || early == late && a.backward {
 		return before
 	}
 	return after

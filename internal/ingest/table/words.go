@@ -88,7 +88,7 @@ var (
 	bracketed = regexp.MustCompile(`[(\[].*?[)\]]`)
 	camelHump = regexp.MustCompile(`(\p{Ll})(\p{Lu})`)
 	// unitCell matches what stands in a row of units or formats under the header.
-	unitCell = regexp.MustCompile(`(?i)^([(\[].*[)\]]|.*[°%µμ²³^].*|[a-z0-9]{1,4}/[a-z0-9/]{1,6}|\d*[sdn]|[-=_ :]+|.*(yyyy|hh:mm|jjjj).*|` +
+	unitCell = regexp.MustCompile(`(?i)^([(\[].*[)\]]|.*[°%µμ²³^].*|[a-z0-9]{1,4}/[a-z0-9/]{1,6}|\d*[sdn]|[-=_ :]+|.*(yy[-/.]m|[-/.]yy|hh:mm|jjjj).*|` +
 		`[kcmh]?(m|g|l|pa|v|a|w|wh|hz|bar)|m[23]|ft|in|cfs|ppm|ppb|psi|ntu|deg ?[cft]?|[cfk]|celsius|volts?|met(er|re)s?|percent|` +
 		`utc|rn|avg|smp|tot|std|units?|yr|mo|dy|hr|mn|sec|string|float|double|int|integer|number)$`)
 )

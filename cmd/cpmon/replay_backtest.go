@@ -1,0 +1,195 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"runtime"
+	"slices"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/cpmon/cpmon"
+	"github.com/cpmon/cpmon/internal/ingest/table"
+)
+
+// replayed is what became of one series.
+type replayed struct {
+	*table.Series
+	ignored bool
+	state   cpmon.State
+	events  []*cpmon.Event
+	skipped map[error]int
+}
+
+type replayResult struct {
+	series []replayed
+	// events are in order of time, and then of the series in the file.
+	events []*cpmon.Event
+}
+
+var errMissingValue = errors.New("value is missing")
+
+// backtester runs series side by side, and their curves on a pool of its own so
+// that a lone series uses every core too.
+type backtester struct {
+	table        *table.Table
+	rules        []cpmon.Rule
+	keepEvidence bool
+	curves       errgroup.Group
+}
+
+func backtest(ctx context.Context, t *table.Table, rules []cpmon.Rule, keepEvidence bool) (replayResult, error) {
+	b := backtester{table: t, rules: rules, keepEvidence: keepEvidence}
+	b.curves.SetLimit(runtime.GOMAXPROCS(0))
+	result := replayResult{series: make([]replayed, len(t.Series))}
+	var scans errgroup.Group
+	var taken atomic.Int64
+	for range runtime.GOMAXPROCS(0) {
+		scans.Go(func() error {
+			monitor, err := cpmon.NewMonitor(rules...)
+			for i := int(taken.Add(1)) - 1; err == nil && i < len(t.Series); i = int(taken.Add(1)) - 1 {
+				result.series[i], err = b.replay(ctx, monitor, t.Series[i])
+			}
+			return err
+		})
+	}
+	if err := errors.Join(scans.Wait(), b.curves.Wait()); err != nil {
+		return replayResult{}, err
+	}
+	for _, s := range result.series {
+		result.events = append(result.events, s.events...)
+	}
+	// A clock that leapt must not put an alert's end before its start.
+	place := make(map[*cpmon.Event]*cpmon.Event, len(result.events))
+	for _, s := range result.series {
+		for i, event := range s.events {
+			if place[event] = event; i > 0 && event.Time.Before(place[s.events[i-1]].Time) {
+				place[event] = place[s.events[i-1]]
+			}
+		}
+	}
+	slices.SortStableFunc(result.events, func(a, b *cpmon.Event) int { return place[a].Time.Compare(place[b].Time) })
+	return result, nil
+}
+
+func (b *backtester) replay(ctx context.Context, monitor *cpmon.Monitor, s *table.Series) (replayed, error) {
+	result := replayed{Series: s, skipped: map[error]int{}}
+	era := eraOf(s.Times)
+	if era.scale > 1 {
+		var err error
+		if monitor, err = cpmon.NewMonitor(era.rules(b.rules)...); err != nil {
+			return result, err
+		}
+	}
+	watched := monitor.Series(s.Name, s.Tags)
+	if result.ignored = watched == nil; result.ignored {
+		return result, nil
+	}
+	defer monitor.Remove(s.Name)
+	finish := func(pending []*cpmon.Pending) {
+		for _, p := range pending {
+			event := new(cpmon.Event)
+			result.events = append(result.events, event)
+			b.curves.Go(func() error {
+				*event = b.complete(p, era)
+				return nil
+			})
+		}
+	}
+	var fields []cpmon.Field
+	for i, value := range s.Values {
+		if math.IsNaN(value) {
+			result.skipped[errMissingValue]++
+			continue
+		}
+		if watched.NeedsFields() {
+			fields = appendFields(fields[:0], s.Columns, i)
+		}
+		pending, err := watched.Add(era.in(s.Times[i]), value, fields)
+		if err != nil {
+			result.skipped[err]++
+		}
+		finish(pending)
+		if (pending != nil || i%4096 == 0) && ctx.Err() != nil {
+			return result, ctx.Err()
+		}
+	}
+	finish(watched.Flush())
+	result.state = watched.State()
+	return result, nil
+}
+
+func appendFields(fields []cpmon.Field, columns []table.Column, row int) []cpmon.Field {
+	for _, column := range columns {
+		if value := column.Values[row]; !math.IsNaN(value) {
+			fields = append(fields, cpmon.Field{Name: column.Name, Value: value})
+		}
+	}
+	return fields
+}
+
+func (b *backtester) complete(p *cpmon.Pending, era era) cpmon.Event {
+	event := p.Event()
+	if !b.keepEvidence {
+		event.Evidence = cpmon.Evidence{}
+	}
+	if era.scale > 0 {
+		era.restore(&event)
+	}
+	// The monitor spelt times that are not the file's.
+	if event.Status != cpmon.Retracted && (era.scale > 0 || !b.table.Dated) {
+		event.Message = event.Describe(event.Series, b.table.Clock)
+	}
+	return event
+}
+
+// summary says what was replayed, found and skipped.
+func (r replayResult) summary() []string {
+	var samples, watched, warming int
+	skipped := map[string]int{}
+	for _, s := range r.series {
+		if s.ignored {
+			continue
+		}
+		samples, watched = samples+s.state.Seen, watched+1
+		if s.state.Phase == cpmon.WarmingUp && len(s.events) == 0 {
+			warming++
+		}
+		for reason, count := range s.skipped {
+			skipped[reason.Error()] += count
+		}
+	}
+	count := map[cpmon.Status]int{}
+	for _, event := range r.events {
+		count[event.Status]++
+	}
+	found := "no alerts"
+	if alerts := count[cpmon.Detected]; alerts > 0 {
+		found = fmt.Sprintf("%s (%d settled, %d retracted, %d still open)", countOf(alerts, "alert"),
+			count[cpmon.Settled], count[cpmon.Retracted], alerts-count[cpmon.Settled]-count[cpmon.Retracted])
+	}
+	lines := []string{fmt.Sprintf("Replayed %s of %d series: %s.", countOf(samples, "sample"), watched, found)}
+	for _, reason := range slices.Sorted(maps.Keys(skipped)) {
+		lines = append(lines, fmt.Sprintf("Skipped %s: %s.", countOf(skipped[reason], "sample"), reason))
+	}
+	if ignored := len(r.series) - watched; ignored > 0 {
+		lines = append(lines, fmt.Sprintf("The rules left %d series unwatched.", ignored))
+	}
+	if warming > 0 {
+		lines = append(lines, fmt.Sprintf("%d series ended while warming up; cpmon analyze suits short records better.", warming))
+	} else if count[cpmon.Detected] == 0 && samples > 0 && samples < 500*watched {
+		lines = append(lines, "The monitor is set for long streams and rare false alarms; cpmon analyze finds more in a short record.")
+	}
+	return lines
+}
+
+func countOf(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprintf("%d %s", n, noun)
+}
