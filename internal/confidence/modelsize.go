@@ -11,6 +11,16 @@ import (
 	"github.com/cpmon/cpmon/internal/model"
 )
 
+// Measure is a way to compare the sides of a change.
+type Measure int
+
+// Natural is Ratio for rates and spreads, and otherwise Difference.
+const (
+	Natural Measure = iota
+	Difference
+	Ratio
+)
+
 // contrast is a model's log-likelihood of the size of a change. Ratios are
 // handled as logarithms.
 type contrast interface {
@@ -24,7 +34,7 @@ type contrast interface {
 }
 
 // ModelSize returns the simulated curve for the size of a change. See
-// model.Levels for what is compared; a ratio to or from zero becomes a difference.
+// model.Levels for what is compared; a ratio of levels that are not both above zero becomes a difference.
 func ModelSize(f model.Family, r model.Record, o Options) (Size, error) {
 	return modelSize(f, r, o, true)
 }
@@ -44,9 +54,10 @@ func modelSize(f model.Family, r model.Record, o Options, simulate bool) (Size, 
 	fit := model.FitSplit(f, r, tau)
 	var size Size
 	size.Before, size.After = model.Levels(f, r, tau, fit)
-	size.Ratio = f.Shape(r).Ratio && min(size.Before, size.After) > 1e-9*max(size.Before, size.After)
+	wanted := o.Measure == Ratio || o.Measure == Natural && f.Shape(r).Ratio
+	size.Ratio = wanted && min(size.Before, size.After) > 1e-9*max(size.Before, size.After)
 	var c contrast
-	if sums, ok := model.AsSums(f); ok {
+	if sums, ok := model.AsSums(f); ok && (!size.Ratio || f.Shape(r).Ratio) {
 		c = newSumsContrast(f, r, tau, fit, sums, size.Ratio)
 	} else {
 		c = newWaldContrast(f, r, tau, fit, size.Ratio, o)

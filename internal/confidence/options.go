@@ -23,6 +23,8 @@ type Options struct {
 	Replicates int
 	// Seed fixes every random draw.
 	Seed uint64
+	// Measure chooses how ModelSize and WilksSize compare the sides.
+	Measure Measure
 	// Workers is the number of goroutines. It does not affect the result. Default: 1.
 	Workers int
 	// Progress is called as replicates finish, by one goroutine at a time. A

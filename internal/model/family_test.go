@@ -48,6 +48,8 @@ var examples = map[string][2]Params{
 	"multinomial":           {{0.2, 0.3}, {0.3, 0.25}},
 	"dirichlet-multinomial": {{2, 3, 5}, {4, 3, 3}},
 	"regression":            {{1, 2, 0.5}, {2, 1.5, 0.5}},
+	"broken-trend":          {{1, 0.01, 1}, {3, 0.02, 1}},
+	"connected-trend":       {{1, 0.01, 1}, {1, 0.05, 1}},
 	"ar1":                   {{1, 0.5, 1}, {3, 0.5, 1}},
 	"ar1-broken-trend":      {{1, 0.01, 0.5, 1}, {3, 0.02, 0.5, 1}},
 	"ar1-connected-trend":   {{1, 0.01, 0.5, 1}, {1, 0.05, 0.5, 1}},

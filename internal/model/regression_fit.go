@@ -249,7 +249,8 @@ func (f regression) splitter(r Record) func(tau int, left, right Params) float64
 			after.add(-1, s.row(i+1), s.row(i))
 		}
 		if f.change == slopeChanges {
-			s.maps[1][2][0], s.maps[1][2][1] = -(s.row(tau - 1)[1]+s.row(tau)[1])/2, 1
+			kink := (r.Time(tau-1) + r.Time(tau)) / 2
+			s.maps[1][2][0], s.maps[1][2][1] = (s.centres[1]-kink)/s.units[1], 1
 		}
 		for i := range runs {
 			runs[i].count = 0

@@ -37,6 +37,8 @@ func table(o Options) []entry {
 		{"multinomial", multinomial{}},
 		{"dirichlet-multinomial", dirichletMultinomial{}},
 		{"regression", regression{covariates: true}},
+		{"broken-trend", regression{trend: true}},
+		{"connected-trend", regression{trend: true, change: slopeChanges}},
 		{"ar1", regression{memory: true}},
 		{"ar1-broken-trend", regression{memory: true, trend: true}},
 		{"ar1-connected-trend", regression{memory: true, trend: true, change: slopeChanges}},
