@@ -7,6 +7,7 @@ import (
 	"maps"
 	"math"
 	"math/big"
+	"math/rand/v2"
 	"slices"
 	"strconv"
 	"strings"
@@ -217,6 +218,23 @@ func FuzzScalars(f *testing.F) {
 			}
 		}
 	})
+}
+
+// Long decimals take a path of their own, where ties are the hard case.
+func TestDecodeRoundsAsStrconvDoes(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	for i := range 200_000 {
+		digits, places := random.Uint64N(1e18), random.IntN(20)
+		if i%2 == 0 { // at or beside the middle between two floats
+			places = random.IntN(3)
+			digits = (1<<53+random.Uint64N(1<<50)|1)*[]uint64{1, 5, 25}[places] + random.Uint64N(3) - 1
+		}
+		text := fmt.Sprintf("%de-%d", digits, places)
+		want, _ := strconv.ParseFloat(text, 64)
+		if got, _ := decodeScalar([]byte(text)); got != want {
+			t.Fatalf("%s read as %v, want %v", text, got, want)
+		}
+	}
 }
 
 // What the libraries' encoders write must come back the same from every format.

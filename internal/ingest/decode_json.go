@@ -11,10 +11,11 @@ type jsonKeys struct {
 }
 
 // jsonKeys starts the point of the object just scanned. Of a repeated key the last counts.
-func (d *Decoder) jsonKeys(start int) jsonKeys {
+func (d *Decoder) jsonKeys(start int) *jsonKeys {
 	d.point.reset(start)
 	o := &d.options
-	keys, timestamp := jsonKeys{-1, -1, -1, -1, -1, -1, -1}, -1
+	keys, timestamp := &d.keys, -1
+	*keys = jsonKeys{-1, -1, -1, -1, -1, -1, -1}
 	for i := 0; i < len(d.members); i = int(d.members[i].next) {
 		m := &d.members[i]
 		key := d.jsonText(&m.key)
@@ -30,13 +31,13 @@ func (d *Decoder) jsonKeys(start int) jsonKeys {
 		case "metrics":
 			keys.metrics = m.indexIf(jsonArray, i)
 		}
-		switch string(key) {
-		case o.ValueField:
-			keys.value = i
-		case o.SeriesField:
-			keys.series = i
-		case o.TimeField:
+		// A switch would copy the key, since these cases are not constants.
+		if string(key) == o.TimeField {
 			keys.time = i
+		} else if string(key) == o.ValueField {
+			keys.value = i
+		} else if string(key) == o.SeriesField {
+			keys.series = i
 		}
 	}
 	if d.dotted {

@@ -35,7 +35,7 @@ func (d *Decoder) decodeJSON(start int) int {
 	case keys.value < 0 && keys.fields < 0 && keys.metrics >= 0:
 		d.decodeElements(start, int(d.members[keys.metrics].value.start), 2)
 	case keys.value >= 0 || from == start+1:
-		d.decodeObject(&keys)
+		d.decodeObject(keys)
 	}
 	return end
 }
@@ -70,8 +70,7 @@ func (d *Decoder) decodeElements(document, open, depth int) (end int, closed boo
 		} else {
 			d.members = d.members[:0]
 			if at = d.scanMembers(start+1, depth+1); at >= 0 {
-				keys := d.jsonKeys(start)
-				d.decodeObject(&keys)
+				d.decodeObject(d.jsonKeys(start))
 			}
 		}
 		if at < 0 {

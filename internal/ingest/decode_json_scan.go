@@ -72,7 +72,9 @@ func (d *Decoder) scanMembers(at, depth int) int {
 			return d.refuse(ReasonTooLarge, at, decodeTooManyValues)
 		}
 		d.members = append(d.members, member{})
-		if at = d.scanString(at, &d.members[index].key); at < 0 {
+		if end := jsonPlainEnd(b, at+1); end < len(b) && b[end] == '"' {
+			d.members[index].key, at = jsonSpan{start: int32(at + 1), end: int32(end)}, end+1
+		} else if at = d.scanString(at, &d.members[index].key); at < 0 {
 			return -1
 		}
 		if c, at = jsonPeek(b, at); c != ':' {
@@ -148,15 +150,20 @@ func (d *Decoder) scanArray(at, depth int) int {
 	}
 }
 
+// jsonPlainEnd returns the end of a run of bytes that are in none of the scanClasses.
+func jsonPlainEnd(b []byte, at int) int {
+	for uint(at) < uint(len(b)) && scanClasses[b[at]] == 0 { // unsigned, to spare the bounds check
+		at++
+	}
+	return at
+}
+
 // scanString reads the string whose opening quote is at quote.
 func (d *Decoder) scanString(quote int, span *jsonSpan) int {
 	b := d.message
 	var seen uint8
-	for i := quote + 1; i < len(b); i++ {
+	for i := jsonPlainEnd(b, quote+1); i < len(b); i = jsonPlainEnd(b, i+1) {
 		class := scanClasses[b[i]]
-		if class == 0 {
-			continue
-		}
 		switch seen |= class; class {
 		case scanQuote:
 			span.start, span.end, span.classes = int32(quote+1), int32(i), seen

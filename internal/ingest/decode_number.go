@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"math"
+	"math/bits"
 	"strconv"
 )
 
@@ -97,16 +98,30 @@ func scanExponent(b []byte, at int) (power, end int) {
 
 // float returns the nearest float64 to the number, whose spelling is text.
 func (n *decimal) float(text []byte) float64 {
-	// Both operands are exact within these bounds, so one rounding gives the nearest.
-	if n.digits > 1<<53 || n.exponent > 0 || n.exponent < -22 {
+	if n.digits >= decimalRoom || n.exponent > 0 || n.exponent < -19 {
 		value, _ := strconv.ParseFloat(string(text), 64) // an overflow gives ±Inf, as wanted
 		return value
 	}
-	value := float64(int64(n.digits)) / math.Pow10(int(-n.exponent))
+	scale := math.Pow10(int(-n.exponent))
+	// Up to 2^53 both operands are exact, so the one rounding gives the nearest.
+	value := float64(int64(n.digits)) / scale
+	if n.digits > 1<<53 {
+		value = decimalQuotient(n.digits, uint64(scale))
+	}
 	if n.negative {
 		return -value
 	}
 	return value
+}
+
+// decimalQuotient returns the float64 nearest to a/b. It serves the 17 digits that
+// most languages print. The quotient is taken to 62 bits or more, and its last
+// bit set if there is a remainder, so that converting it rounds as a/b would.
+func decimalQuotient(a, b uint64) float64 {
+	shiftA, shiftB := bits.LeadingZeros64(a)-2, bits.LeadingZeros64(b)
+	quotient, remainder := bits.Div64(a<<shiftA, 0, b<<shiftB)
+	powerOfTwo := math.Float64frombits(uint64(1023+shiftB-shiftA-64) << 52)
+	return float64(int64(quotient|min(remainder, 1))) * powerOfTwo
 }
 
 // decodeScalar reads text that is wholly a number, a boolean, NaN or an infinity.

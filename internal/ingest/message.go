@@ -125,6 +125,7 @@ type Decoder struct {
 	unbalanced bool
 
 	members []member
+	keys    jsonKeys
 	point   point
 	dates   epochDates
 	reading Reading

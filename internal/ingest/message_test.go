@@ -227,6 +227,7 @@ func TestDecodeAllocatesNothing(t *testing.T) {
 	messages := [][]byte{
 		[]byte(`[{"series":"a \u00e9","tags":{"z":"1","b c":"2"},"time":"2026-01-06 10:00:00.5+01:00","value":"1.5","in":{"n":3}}]`),
 		[]byte(`m,z=1,a=2 x\ y=1i,s="text",b=t`),
+		[]byte(`{"series":"a","value":1,"a_key_that_is_longer_than_thirty_two_bytes":2}`),
 		[]byte(`{"broken`),
 	}
 	for _, m := range typicalMessages {
@@ -238,7 +239,7 @@ func TestDecodeAllocatesNothing(t *testing.T) {
 			d.Decode(key, message, recordStamp, to)
 		}
 	})
-	if allocations != 0 || to.readings != 21*9 || to.refusals != 21 {
+	if allocations != 0 || to.readings != 21*10 || to.refusals != 21 {
 		t.Errorf("%v allocations a run, %+v", allocations, to)
 	}
 }
