@@ -218,11 +218,14 @@ func testOddValues(t *testing.T, server *testenv.Influx) {
 }
 
 func testBadPoints(t *testing.T, server *testenv.Influx) {
-	// InfluxDB 2 takes nothing of a request with a bad line, and says 422 for a partial write.
+	// InfluxDB 2 takes nothing of a request with a bad line, says 422 for a partial
+	// write, and may refuse an empty one.
 	wholeBatch := func(status int) testenv.Fault {
 		return func(w http.ResponseWriter, r *http.Request, next http.Handler) {
 			if r.ContentLength > 70_000 {
 				http.Error(w, "unable to parse", status)
+			} else if r.ContentLength == 0 {
+				http.Error(w, "writing requires points", http.StatusBadRequest)
 			} else {
 				next.ServeHTTP(w, r)
 			}
