@@ -26,6 +26,9 @@ func (c Change) Describe(series string, clock func(time.Time) string) string {
 	if c.isSpread() && c.After == 0 && c.Before > 0 {
 		what = fmt.Sprintf("%s stuck at one value (its spread was %s)", series, before)
 	}
+	if c.Focus == "outlier" {
+		return fmt.Sprintf("%s was %s at %s, where %s was expected", series, after, clock(c.FirstAfter), before)
+	}
 	when := fmt.Sprintf("between %s and %s", clock(c.LastBefore), clock(c.FirstAfter))
 	if c.Verdict == VerdictLocationUnclear {
 		when = "at a time that is unclear, most likely " + when

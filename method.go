@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 	"strings"
+
+	"github.com/cpmon/cpmon/internal/model"
 )
 
 // Method chooses the tests, the model and the curve. The zero value assumes no
@@ -61,32 +63,47 @@ type Method struct {
 	SizeCurve string
 }
 
-func testNames() []string {
-	return []string{
-		"m", "score-bridge", "loglik-bridge", "chi-squared", "slope",
-		"divergence", "wald", "weighted-lr", "darling-erdos",
-		"bayes", "bayes-quadratic", "worsley", "farley-hinich",
+// Choices lists the names that a setting of a Method takes, by the setting's key
+// in the config file. It is nil for a setting that takes no name.
+func Choices(key string) []string {
+	switch key {
+	case "test":
+		var names []string
+		for _, test := range homogeneityTests() {
+			names = append(names, test.name)
+		}
+		return names
+	case "focus":
+		return []string{"mean", "log-sd", "sd", "variance", "exceedance", "rate", "proportion", "outlier"}
+	case "model":
+		return append(model.Names(), autoModel)
+	case "curve":
+		return []string{"aed-bp", "method-b", "method-a", "posterior"}
+	case "functional":
+		return []string{"max", "cvm", "absolute"}
+	case "method_a_levels":
+		return []string{"sqrt", "weighted", "bonferroni"}
+	case "measure":
+		return []string{"difference", "ratio"}
+	case "size_curve":
+		return []string{"wilks", "simulated"}
 	}
+	return nil
 }
-
-func focusNames() []string {
-	return []string{"mean", "log-sd", "sd", "variance", "exceedance", "rate", "proportion", "outlier"}
-}
-
-func curveNames() []string { return []string{"aed-bp", "method-b", "method-a", "posterior"} }
 
 const maxReplicates = 1_000_000
 
 // validate returns a *SettingError for each setting that cannot be used.
 func (m Method) validate() []error {
 	var p settingProblems
-	p.oneOf("test", testNames(), m.Tests...)
-	p.oneOf("focus", focusNames(), m.Focus...)
-	p.emptyOrOneOf("curve", m.Curve, curveNames()...)
-	p.emptyOrOneOf("functional", m.Functional, "max", "cvm", "absolute")
-	p.emptyOrOneOf("method_a_levels", m.MethodALevels, "sqrt", "weighted", "bonferroni")
-	p.emptyOrOneOf("measure", m.Measure, "difference", "ratio")
-	p.emptyOrOneOf("size_curve", m.SizeCurve, "wilks", "simulated")
+	p.oneOf("test", Choices("test"), m.Tests...)
+	p.oneOf("focus", Choices("focus"), m.Focus...)
+	for _, setting := range [][2]string{
+		{"model", m.Model}, {"curve", m.Curve}, {"functional", m.Functional},
+		{"method_a_levels", m.MethodALevels}, {"measure", m.Measure}, {"size_curve", m.SizeCurve},
+	} {
+		p.emptyOrOneOf(setting[0], setting[1], Choices(setting[0])...)
+	}
 	p.require(m.Replicates >= 0 && m.Replicates <= maxReplicates, "replicates", "must be from 1 to %d", maxReplicates)
 	p.require(m.Trim >= 0 && m.Trim < 0.5, "trim", "must be above 0 and below 0.5")
 	p.require(math.Abs(m.Lambda) <= 100, "lambda", "must be from -100 to 100")
@@ -94,6 +111,51 @@ func (m Method) validate() []error {
 	p.require(m.ExceedanceLevel == nil || math.Abs(*m.ExceedanceLevel) <= math.MaxFloat64, "exceedance_level", "must be a finite number")
 	p.require(m.Tolerance.Samples >= 0 && m.Tolerance.Duration >= 0, "tolerance", "must be above 0")
 	p.require(m.Season.Samples >= 0 && m.Season.Samples != 1 && m.Season.Duration >= 0, "season", "must be at least 2 samples long")
+	if len(p) > 0 {
+		return p
+	}
+	return m.validateTogether()
+}
+
+// validateTogether finds the settings that contradict each other.
+func (m Method) validateTogether() []error {
+	var p settingProblems
+	name := m.modelFor(false, false, false)
+	p.require(m.KnownSD == 0 || name == "normal-known-sd", "known_sd", "goes with the model normal, not %s", name)
+	p.require(m.KnownSD > 0 || name != "normal-known-sd", "known_sd", "is needed by the model %s", name)
+	outlier := slices.Contains(m.Focus, "outlier")
+	p.require(!outlier || len(m.Focus) == 1, "focus", "outlier cannot go with another focus")
+	p.require(!outlier || m.Curve == "" || m.Curve == "posterior", "curve", "an outlier has only the curve posterior")
+	for _, test := range m.Tests {
+		p.require(!outlier || slices.Contains([]string{"bayes", "bayes-quadratic", "worsley"}, test),
+			"test", "%s cannot find an outlier; choose bayes, bayes-quadratic or worsley", test)
+		p.require(m.Functional != "absolute" || !strings.HasSuffix(test, "-bridge"), "functional", "%s takes max or cvm", test)
+		p.require(test != "wald" && test != "divergence" || !strings.HasSuffix(name, "-trend"),
+			"test", "%s compares two unchanging laws, and cannot take a trend; choose likelihood-ratio, bayes or worsley", test)
+		p.require(test != "chi-squared" || slices.Contains([]string{"normal-known-sd", "poisson", "binomial", "multinomial"}, name),
+			"test", "chi-squared needs a known sd, or the model poisson, binomial or multinomial")
+	}
+	p.require(!slices.Contains(m.Focus, "rate") || name == "" || name == "poisson", "focus", "rate goes with the model poisson")
+	p.require(!slices.Contains(m.Focus, "proportion") || name == "" || name == "binomial" || strings.HasSuffix(name, "multinomial"),
+		"focus", "proportion goes with the model binomial or multinomial")
+	return p
+}
+
+// validateInputs returns a *SettingError for each kind of further column that the
+// model needs and lacks, or has and cannot use. The Method itself must be valid.
+func (m Method) validateInputs(trials, covariates, group bool) []error {
+	name := m.modelFor(trials, covariates, group)
+	family, err := model.New(name, model.Options{})
+	if err != nil { // None is assumed, or one is yet to be chosen.
+		return nil
+	}
+	var p settingProblems
+	shape := family.Shape(model.Record{})
+	p.require(covariates || !shape.Covariates, "covariates", "the model %s needs at least one", name)
+	p.require(!covariates || shape.Covariates, "covariates", "the model %s takes none; choose regression or ar1-regression", name)
+	p.require(group || !shape.Group, "fields", "the model %s needs a group of two or more", name)
+	p.require(!trials || name == "binomial" || shape.Weighted,
+		"trials_field", "the model %s takes neither trials nor weights", name)
 	return p
 }
 

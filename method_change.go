@@ -36,6 +36,9 @@ func newChange(focus, method string, curve confidence.Curve, times []time.Time, 
 func (c *Change) setSize(size confidence.Size) {
 	c.Before, c.After = size.Before, size.After
 	c.Magnitude = &Magnitude{Measure: "difference", Estimate: size.Estimate, Values: size.Values, CC: size.CC, Density: size.Density()}
+	for i, density := range c.Magnitude.Density {
+		c.Magnitude.Density[i] = finiteOrLargest(density)
+	}
 	if size.Ratio {
 		c.Magnitude.Measure = "ratio"
 	}

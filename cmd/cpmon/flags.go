@@ -4,6 +4,7 @@ import (
 	"encoding"
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -23,11 +24,23 @@ func addMethodFlags(cmd *cobra.Command, m *cpmon.Method) {
 	f.Uint64Var(&m.Seed, "seed", m.Seed, "seed of the simulations")
 	f.BoolVar(&m.Independent, "independent", m.Independent, "assume as the papers do: no memory, cycles, trend or outliers")
 	f.Var(textFlag{&m.Season}, "season", "`length` of a cycle other than a day or a week: samples, or a duration such as 12h25m")
+	f.Float64Var(&m.Trim, "trim", m.Trim, "`share` of the samples at each end in which no change is sought (default: each method's own)")
+	f.Float64Var(&m.Lambda, "lambda", m.Lambda, "`power` of the divergence test (default 0, Kullback-Leibler)")
+	f.StringVar(&m.Functional, "functional", m.Functional, "`statistic` of the M-test or a bridge: max (default), cvm or absolute")
+	f.Func("exceedance-level", "`value` that the focus exceedance counts samples above (default: the median)", func(text string) error {
+		level, err := strconv.ParseFloat(text, 64)
+		m.ExceedanceLevel = &level
+		return err
+	})
+	f.Float64Var(&m.KnownSD, "known-sd", m.KnownSD, "standard `deviation` of the normal model, if it is known")
+	f.StringVar(&m.MethodALevels, "method-a-levels", m.MethodALevels, "`rule` that shares a level between Method A's tests: sqrt (default), weighted or bonferroni")
+	f.Var(textFlag{&m.Tolerance}, "tolerance", "`error` in time beyond which the Bayes rules do not place a change: samples, or a duration")
+	f.StringVar(&m.Measure, "measure", m.Measure, "`kind` of size under a model: difference or ratio (default: ratio for rates and spreads)")
+	f.StringVar(&m.SizeCurve, "size-curve", m.SizeCurve, "`method` for the curve of the size under a model: wilks (default) or simulated")
 
-	completeWith(cmd, "test", "m", "score-bridge", "loglik-bridge", "divergence", "bayes")
-	completeWith(cmd, "focus", "mean", "log-sd", "sd", "variance", "exceedance")
-	completeWith(cmd, "model", "normal", "normal-mean-sd", "poisson", "binomial", "gamma", "lognormal", "frechet")
-	completeWith(cmd, "curve", "aed-bp", "method-b", "method-a")
+	for _, key := range []string{"test", "focus", "model", "curve", "functional", "method_a_levels", "measure", "size_curve"} {
+		completeWith(cmd, flagName(key), cpmon.Choices(key)...)
+	}
 }
 
 // addSettingsFlags binds the flags of the streaming monitor, those of its method

@@ -35,6 +35,7 @@ func newRootCommand() *cobra.Command {
 
 	// Looking at files.
 	root.AddCommand(newReplayCommand())
+	root.AddCommand(newAnalyzeCommand())
 
 	// Watching streams.
 

@@ -165,3 +165,14 @@ func centre(values []float64) []float64 {
 	}
 	return values
 }
+
+// Inflation is the factor by which autocorrelation, and more dispersion than a
+// model expects, raise the variance of a sum of scores. The model expects their
+// squares to add up to size, and they change after tau. It is at least 1.
+func Inflation(scores []float64, size float64, tau int) float64 {
+	residuals := slices.Clone(scores)
+	centre(residuals[:tau])
+	centre(residuals[tau:])
+	correlation := lagOneAroundLevels(scores)
+	return max(1, floats.Dot(residuals, residuals)/size) * (1 + correlation) / (1 - correlation)
+}

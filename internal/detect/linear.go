@@ -300,3 +300,16 @@ func (d linearDesign) changeColumns(tau int) [][]float64 {
 	}
 	return columns
 }
+
+// Expected is what the regression on all the other samples expects of sample i.
+func (l Linear) Expected(i int) float64 {
+	d := l.design(0)
+	lone := make([]float64, len(l.Values))
+	lone[i] = 1
+	if !d.normalise(lone) {
+		return l.Values[i]
+	}
+	others := slices.Clone(l.Values)
+	others[i] = 0
+	return -floats.Dot(others, lone) / lone[i]
+}

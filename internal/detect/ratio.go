@@ -58,6 +58,9 @@ func LikelihoodRatio(f model.Family, record model.Record, trend bool, plan Plan)
 	}
 	// A rough Bartlett factor: fitted spreads make the ratio too large on short sides.
 	inflation := 1 + float64(shape.MinSide-1)/float64(edge)
+	if shape.Slope { // The lines meet, so only the slope is free to change.
+		shape.Changing /= 2
+	}
 	return squaresResult(statistics, edge, func(x float64) float64 {
 		return crossingTail(x/inflation, shape.Changing, span, 4)
 	})
