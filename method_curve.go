@@ -259,7 +259,12 @@ func (q inquiry) size(focus string, curve confidence.Curve, o confidence.Options
 	q = q.modelled(focus)
 	n, shape, sizeOf := q.data.Len(), q.family.Shape(q.data), confidence.WilksSize
 	o.Progress = nil
-	o.OtherMeasure = q.Measure != "" && shape.Ratio != (q.Measure == "ratio")
+	switch q.Measure {
+	case "difference":
+		o.Measure = confidence.Difference
+	case "ratio":
+		o.Measure = confidence.Ratio
+	}
 	if q.SizeCurve == "simulated" {
 		sizeOf = confidence.ModelSize
 	} else if min(curve.Best, n-curve.Best) >= shape.MinSide {

@@ -19,7 +19,10 @@ import (
 func tables() []table {
 	return slices.Concat(
 		cunenTables(),
+		thesisTables(),
 		zhouTables(),
+		batsidisTables(),
+		lyazrhiTables(),
 	)
 }
 
