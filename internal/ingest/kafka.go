@@ -1,0 +1,158 @@
+package ingest
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"net"
+	"strconv"
+	"syscall"
+	"time"
+
+	"github.com/segmentio/kafka-go"
+	"github.com/segmentio/kafka-go/sasl"
+)
+
+const (
+	kafkaDialTimeout    = 5 * time.Second
+	kafkaRequestTimeout = 15 * time.Second
+	kafkaMetadataTTL    = 3 * time.Second
+)
+
+// TopicPartition names one partition.
+type TopicPartition struct {
+	Topic     string
+	Partition int
+}
+
+func (p TopicPartition) String() string { return p.Topic + "/" + strconv.Itoa(p.Partition) }
+
+// KafkaOptions say how to reach a cluster.
+type KafkaOptions struct {
+	Brokers  []string
+	TLS      *tls.Config
+	SASL     sasl.Mechanism
+	ClientID string
+	// Topics are all the topics that will be used. No others are looked up.
+	Topics []string
+	// Report hears of each failure of a task that will be tried again, and gets a
+	// nil error when that task has stopped failing.
+	Report func(task string, err error)
+}
+
+// Kafka is a client for one cluster. It is safe for concurrent use.
+type Kafka struct {
+	options   KafkaOptions
+	transport *kafka.Transport
+	client    *kafka.Client
+	hangUp    context.CancelFunc
+}
+
+// NewKafka connects on first use.
+func NewKafka(options KafkaOptions) *Kafka {
+	life, hangUp := context.WithCancel(context.Background())
+	transport := &kafka.Transport{
+		Context: life, Dial: dialUntil(life), DialTimeout: kafkaDialTimeout,
+		MetadataTTL: kafkaMetadataTTL, MetadataTopics: options.Topics,
+		ClientID: options.ClientID, TLS: options.TLS, SASL: options.SASL,
+	}
+	client := &kafka.Client{Addr: kafka.TCP(options.Brokers...), Transport: transport, Timeout: kafkaRequestTimeout}
+	return &Kafka{options: options, transport: transport, client: client, hangUp: hangUp}
+}
+
+// Close cuts every connection, also those that wait for an answer.
+func (k *Kafka) Close() {
+	k.hangUp()
+	k.transport.CloseIdleConnections()
+}
+
+// dialUntil makes connections that close when life ends. kafka-go has no other
+// way to interrupt a request.
+func dialUntil(life context.Context) func(context.Context, string, string) (net.Conn, error) {
+	return func(ctx context.Context, network, address string) (net.Conn, error) {
+		if err := life.Err(); err != nil {
+			return nil, err
+		}
+		ctx, cancel := context.WithCancel(ctx)
+		defer cancel()
+		defer context.AfterFunc(life, cancel)()
+		conn, err := new(net.Dialer).DialContext(ctx, network, address)
+		if err != nil {
+			return nil, err
+		}
+		return &mortalConn{conn, context.AfterFunc(life, func() { _ = conn.Close() })}, nil
+	}
+}
+
+type mortalConn struct {
+	net.Conn
+	release func() bool
+}
+
+func (c *mortalConn) Close() error {
+	c.release()
+	return c.Conn.Close()
+}
+
+// Retry calls attempt, with back-off, until it succeeds or ctx ends.
+func (k *Kafka) Retry(ctx context.Context, task string, attempt func() error) error {
+	err := attempt()
+	if err == nil {
+		return nil
+	}
+	defer k.options.Report(task, nil)
+	for wait := 50 * time.Millisecond; err != nil; wait = min(2*wait, 2*time.Second) {
+		if ctx.Err() == nil {
+			k.options.Report(task, ExplainKafka(err))
+		}
+		if !pause(ctx, wait/2+rand.N(wait/2)) {
+			return ctx.Err()
+		}
+		err = attempt()
+	}
+	return nil
+}
+
+// pause reports whether the time passed before ctx ended.
+func pause(ctx context.Context, length time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(length):
+		return true
+	}
+}
+
+// ExplainKafka adds the likely cause to the errors that a wrong config brings.
+func ExplainKafka(err error) error {
+	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
+	_, plaintext := errors.AsType[tls.RecordHeaderError](err)
+	netErr, _ := errors.AsType[*net.OpError](err)
+	var hint string
+	switch {
+	case errors.Is(err, kafka.SASLAuthenticationFailed):
+		hint = "the broker refused the SASL login; check username and password in [kafka.sasl]"
+	case errors.Is(err, kafka.UnsupportedSASLMechanism), errors.Is(err, kafka.IllegalSASLState):
+		hint = "the broker does not offer this SASL mechanism; check [kafka.sasl]"
+	case errors.Is(err, kafka.InvalidSessionTimeout):
+		hint = "kafka.session_timeout is outside the range that the brokers allow"
+	case errors.Is(err, kafka.InconsistentGroupProtocol):
+		hint = "another kind of consumer uses this group; give cpmon its own kafka.group"
+	case errors.Is(err, kafka.TopicAuthorizationFailed), errors.Is(err, kafka.GroupAuthorizationFailed):
+		hint = "an ACL is missing; docs/operations.md lists those needed"
+	case untrusted:
+		hint = "the broker's certificate is not trusted; check ca_file and server_name in [kafka.tls]"
+	case plaintext:
+		hint = "the broker does not speak TLS on this port; check [kafka.tls]"
+	case netErr != nil && netErr.Op == "remote error":
+		hint = "the broker refused the TLS handshake; check cert_file and key_file in [kafka.tls]"
+	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, syscall.ECONNRESET), errors.Is(err, syscall.EPIPE):
+		hint = "the broker hung up; unless it is restarting, check [kafka.tls] and the login in [kafka.sasl]"
+	default:
+		return err
+	}
+	return fmt.Errorf("%s: %w", hint, err)
+}
