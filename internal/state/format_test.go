@@ -1,0 +1,53 @@
+package state
+
+import (
+	"encoding/binary"
+	"encoding/json"
+	"os"
+	"reflect"
+	"testing"
+	"time"
+
+	"github.com/cpmon/cpmon"
+)
+
+// The fixture holds a segment with every kind of entry, and a snapshot's frame.
+// What is inside a snapshot is the root package's, which keeps its own fixture.
+func TestFormatVersion1(t *testing.T) {
+	table, err := NewTable(testOptions())
+	if err != nil {
+		t.Fatal(err)
+	}
+	tags, fields := []cpmon.Tag{{Key: "station", Value: "a1"}}, []cpmon.Field{{Name: "trials", Value: 10}}
+	table.Seek(40)
+	table.Begin(41, 1e12)
+	series, err := table.Create([]byte("flow"), func() []cpmon.Tag { return tags })
+	if err != nil {
+		t.Fatal(err)
+	}
+	for i, fields := range [][]cpmon.Field{nil, fields, fields} {
+		if _, err := table.Add(series, time.Unix(int64(i), 5), 1.5, fields); err != nil {
+			t.Fatal(err)
+		}
+	}
+	records := table.Checkpoint(42)
+	activeBytes := len(binary.AppendVarint(nil, int64(series.active)))
+	written := Log{string(records[0].Key): records[0].Value, string(records[1].Key): records[1].Value[:1+activeBytes]}
+
+	var stored Log
+	text, err := os.ReadFile("testdata/v1.json")
+	if err == nil {
+		err = json.Unmarshal(text, &stored)
+	}
+	if err != nil || !reflect.DeepEqual(written, stored) {
+		text, _ = json.MarshalIndent(written, "", "  ")
+		t.Fatalf("the format has changed, which needs a new version (%v); it now writes\n%s", err, text)
+	}
+
+	delete(stored, string(records[1].Key))
+	restored := takeOver(t, testOptions(), stored, 0)
+	got := restored.Find([]byte("flow")).Watch
+	if state := got.State(); restored.Offset != 42 || state.Seen != 3 || state.Value != 1.5 || !state.Time.Equal(time.Unix(2, 5)) || !reflect.DeepEqual(got.Tags(), tags) {
+		t.Errorf("restored %+v with tags %v at offset %d", state, got.Tags(), restored.Offset)
+	}
+}

@@ -1,0 +1,79 @@
+package state
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"net/url"
+	"strconv"
+	"strings"
+)
+
+// Record is a record of the state topic. A nil Value deletes its key.
+//
+// A key is PREFIXjournal/FROM/TO/SHIFT or PREFIXseries/POSITION/NAME. A value is
+// a version byte, a body, and the CRC-32C of the key and all before it. That
+// frame is the same in every version.
+type Record struct{ Key, Value []byte }
+
+const (
+	formatVersion = 1
+	checksumBytes = 4
+)
+
+// ErrNewerFormat says that a later release wrote the state. Starting afresh
+// would destroy it, so it must be left alone.
+var ErrNewerFormat = errors.New("the checkpoints were written by a newer cpmon; upgrade this one, or give it another state.topic")
+
+var (
+	errChecksum  = errors.New("its checksum is wrong")
+	errMalformed = errors.New("it is malformed")
+)
+
+// Prefix begins the keys of one group's state for one input partition.
+func Prefix(group, topic string, partition int) string {
+	return fmt.Sprintf("%s/%s/%d/", url.PathEscape(group), topic, partition)
+}
+
+func (t *Table) segmentKey(s segment) string {
+	return fmt.Sprintf("%sjournal/%d/%d/%d", t.options.Prefix, s.from, s.to, s.shift)
+}
+
+func (t *Table) snapshotKey(name string, position int64) string {
+	return t.options.Prefix + "series/" + strconv.FormatInt(position, 10) + "/" + name
+}
+
+func (t *Table) parseSegmentKey(key string) (s segment, ok bool) {
+	_, err := fmt.Sscanf(key[len(t.options.Prefix):], "journal/%d/%d/%d", &s.from, &s.to, &s.shift)
+	return s, err == nil && s.from >= 0 && s.from < s.to && s.shift >= 0 && s.shift <= s.to && key == t.segmentKey(s)
+}
+
+func (t *Table) parseSnapshotKey(key string) (name string, position int64, ok bool) {
+	number, name, _ := strings.Cut(strings.TrimPrefix(key, t.options.Prefix+"series/"), "/")
+	position, err := strconv.ParseInt(number, 10, 64)
+	return name, position, err == nil && position >= 0 && key == t.snapshotKey(name, position)
+}
+
+// newValue starts a value, with room for a body of about that size.
+func newValue(size int) []byte { return append(make([]byte, 0, size+64), formatVersion) }
+
+func seal(key string, value []byte) Record {
+	return Record{[]byte(key), binary.LittleEndian.AppendUint32(value, checksum(key, value))}
+}
+
+func unseal(key string, value []byte) (body []byte, err error) {
+	end := len(value) - checksumBytes
+	switch {
+	case end < 1 || checksum(key, value[:end]) != binary.LittleEndian.Uint32(value[end:]):
+		return nil, errChecksum
+	case value[0] > formatVersion:
+		return nil, ErrNewerFormat
+	}
+	return value[1:end], nil
+}
+
+func checksum(key string, value []byte) uint32 {
+	castagnoli := crc32.MakeTable(crc32.Castagnoli)
+	return crc32.Update(crc32.Checksum([]byte(key), castagnoli), castagnoli, value)
+}
