@@ -52,7 +52,7 @@ func (c Config) check() problems {
 	c = c.withDefaults()
 	p := c.checkMonitoring()
 	p.kafka(c.Kafka)
-	p.ownTopics(c)
+	p.writtenTopics(c)
 	if influx := c.InfluxDB; influx != nil {
 		p.httpURL("influxdb.url", influx.URL, "http://127.0.0.1:8086")
 		p.require(influx.Bucket != "", "influxdb.bucket", "is required; in InfluxDB 1.8 and 3 it is the database's name")
@@ -118,9 +118,9 @@ func (p *problems) kafka(k Kafka) {
 	}
 }
 
-// ownTopics checks the topics that the daemon writes. Reading one of them back
+// writtenTopics checks the topics that the daemon writes. Reading one of them back
 // as input would feed the daemon its own output without end.
-func (p *problems) ownTopics(c Config) {
+func (p *problems) writtenTopics(c Config) {
 	taken := append(slices.Clone(c.Kafka.Topics), c.groupTopic("outbox"))
 	claim := func(key, topic string) {
 		p.topic(key, topic)

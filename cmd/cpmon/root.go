@@ -38,6 +38,7 @@ func newRootCommand() *cobra.Command {
 	root.AddCommand(newAnalyzeCommand())
 
 	// Watching streams.
+	root.AddCommand(newDemoCommand(), newRunCommand(), newCheckCommand())
 
 	return root
 }

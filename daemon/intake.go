@@ -1,0 +1,229 @@
+package daemon
+
+import (
+	"bytes"
+	"errors"
+	"math"
+	"strconv"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/segmentio/kafka-go"
+	"go.uber.org/zap"
+
+	"github.com/cpmon/cpmon"
+	"github.com/cpmon/cpmon/internal/ingest"
+	"github.com/cpmon/cpmon/internal/sink"
+	"github.com/cpmon/cpmon/internal/state"
+	"github.com/cpmon/cpmon/internal/web"
+)
+
+// intake is the path of each sample, from a partition's messages into its series
+// and the batch of results. For a known, quiet series it allocates nothing.
+type intake struct {
+	partition *partition
+	decoder   *ingest.Decoder
+	batch     *batch
+	// pointEvery is the data time between points of cpmon_monitor in nanoseconds, or 0 for none.
+	pointEvery int64
+	wantsKeys  bool
+
+	record       *ingest.Record
+	deadLettered bool
+	warnedOfKeys bool
+
+	messages, samples, unkeyed, ignored int
+}
+
+func newIntake(p *partition) intake {
+	config := p.daemon.config
+	in := intake{partition: p, decoder: config.newDecoder(), batch: newBatch()}
+	if config.InfluxDB != nil {
+		in.pointEvery = max(int64(config.InfluxDB.MonitorEvery), 0)
+	}
+	return in
+}
+
+func (c Config) newDecoder() *ingest.Decoder {
+	m := c.Messages
+	return ingest.NewDecoder(ingest.DecoderOptions{
+		SeriesField: m.SeriesField, TimeField: m.TimeField, ValueField: m.ValueField, TagFields: m.TagFields, TimeUnit: m.TimeUnit,
+		MaxMessageBytes: c.Limits.MaxMessageBytes, MaxDepth: c.Limits.MaxJSONDepth, MaxNameBytes: c.Limits.MaxNameBytes,
+	})
+}
+
+func recordTime(record *ingest.Record) time.Time {
+	if record.Millis == -1 {
+		return time.Time{}
+	}
+	return time.UnixMilli(record.Millis).UTC()
+}
+
+func (in *intake) message(record *ingest.Record) {
+	in.record, in.deadLettered = record, false
+	in.messages++
+	if len(record.Key) == 0 && in.wantsKeys {
+		in.unkeyed++
+	}
+	if expired := in.partition.table.Begin(record.Offset, record.Millis); expired > 0 {
+		in.partition.daemon.metrics.Expired.Add(float64(expired))
+	}
+	in.decoder.Decode(record.Key, record.Value, recordTime(record), in)
+}
+
+// Reading implements ingest.Receiver.
+func (in *intake) Reading(reading *ingest.Reading) {
+	table := in.partition.table
+	series := table.Find(reading.Series)
+	if series == nil {
+		var err error
+		if series, err = table.Create(reading.Series, reading.Tags); err != nil {
+			in.skip(reading, err)
+			return
+		}
+	}
+	if series.NextPoint == 0 && in.pointEvery > 0 {
+		series.NextPoint = in.pointAfter(series.Watch.State())
+	}
+	var fields []cpmon.Field
+	if series.NeedsFields {
+		fields = reading.Fields()
+	}
+	pending, err := table.Add(series, reading.Time, reading.Value, fields)
+	if len(pending) > 0 {
+		in.batch.pending = append(in.batch.pending, pending...)
+	}
+	if err != nil {
+		in.skip(reading, err)
+		return
+	}
+	in.samples++
+	if in.pointEvery > 0 && reading.Time.UnixNano() >= series.NextPoint {
+		in.addPoint(series)
+	}
+}
+
+// addPoint keeps the first state in each stretch of data time, so that redone work rewrites the same points.
+func (in *intake) addPoint(series *state.Series) {
+	now := series.Watch.State()
+	if now.Seen == 0 || now.Time.UnixNano() < series.NextPoint {
+		return // the sample is being held back
+	}
+	series.NextPoint = in.pointAfter(now)
+	in.batch.states = append(in.batch.states, sink.SeriesState{
+		Series: series.Watch.Name(), Tags: series.Watch.Tags(), Time: now.Time,
+		Value: now.Value, Statistic: now.Statistic, Threshold: now.Threshold, Phase: string(now.Phase),
+	})
+}
+
+func (in *intake) pointAfter(now cpmon.State) int64 {
+	if now.Seen == 0 {
+		return math.MinInt64
+	}
+	nanos := now.Time.UnixNano()
+	into := nanos % in.pointEvery
+	if into < 0 {
+		into += in.pointEvery
+	}
+	return nanos - into + in.pointEvery
+}
+
+func (in *intake) skip(reading *ingest.Reading, err error) {
+	if errors.Is(err, state.ErrIgnored) {
+		in.ignored++
+		return
+	}
+	drop := in.partition.daemon.drops.ofError(err)
+	drop.counter.Inc()
+	if entry := in.partition.log.Check(zap.WarnLevel, drop.message); entry != nil {
+		entry.Write(zap.String("series", string(reading.Series)), zap.Time("time", reading.Time), zap.Int64("offset", in.record.Offset), zap.Error(err))
+	}
+}
+
+// Refuse implements ingest.Receiver.
+func (in *intake) Refuse(refusal *ingest.Refusal) {
+	p := in.partition
+	drop := p.daemon.drops.byReason[string(refusal.Reason)]
+	drop.counter.Inc()
+	if entry := p.log.Check(zap.WarnLevel, drop.message); entry != nil {
+		entry.Write(zap.Int64("offset", in.record.Offset), zap.String("error", refusal.Error()))
+	}
+	if p.daemon.config.Kafka.DeadLetterTopic == "" || in.deadLettered {
+		return
+	}
+	in.deadLettered = true
+	in.batch.deadBytes += len(in.record.Key) + len(in.record.Value)
+	in.batch.dead = append(in.batch.dead, ingest.Record{
+		Key: bytes.Clone(in.record.Key), Value: bytes.Clone(in.record.Value),
+		Headers: []kafka.Header{
+			{Key: "reason", Value: []byte(refusal.Reason)},
+			{Key: "error", Value: []byte(refusal.Error())},
+			{Key: "topic", Value: []byte(p.id.Topic)},
+			{Key: "partition", Value: strconv.AppendInt(nil, int64(p.id.Partition), 10)},
+			{Key: "offset", Value: strconv.AppendInt(nil, in.record.Offset, 10)},
+		},
+	})
+}
+
+// publishCounts spares each sample an atomic addition.
+func (in *intake) publishCounts() {
+	d := in.partition.daemon
+	d.metrics.Messages.Add(float64(in.messages))
+	d.metrics.Samples.Add(float64(in.samples))
+	d.metrics.Unkeyed.Add(float64(in.unkeyed))
+	d.drops.byReason[reasonIgnored].counter.Add(float64(in.ignored))
+	if in.unkeyed > 0 && !in.warnedOfKeys {
+		in.warnedOfKeys = true
+		in.partition.log.Warn("unkeyed messages can spread one series over partitions; " + keyAdvice)
+	}
+	in.messages, in.samples, in.unkeyed, in.ignored = 0, 0, 0, 0
+}
+
+const (
+	reasonIgnored = "ignored"
+	reasonOther   = "other"
+)
+
+// drop is one reason to skip input. Each has its own log message, and so its own rate limit.
+type drop struct {
+	err     error
+	counter prometheus.Counter
+	message string
+}
+
+type dropCounters struct {
+	byReason map[string]drop
+	ofSample []drop
+}
+
+func newDropCounters(metrics *web.Metrics) dropCounters {
+	c := dropCounters{byReason: map[string]drop{}}
+	add := func(reason string, err error) {
+		c.byReason[reason] = drop{err, metrics.Dropped.WithLabelValues(reason), "skipped input: " + reason}
+		if err != nil {
+			c.ofSample = append(c.ofSample, c.byReason[reason])
+		}
+	}
+	for _, reason := range ingest.Reasons() {
+		add(string(reason), nil)
+	}
+	add("duplicate", cpmon.ErrDuplicate)
+	add("out_of_order", cpmon.ErrOutOfOrder)
+	add("not_finite", cpmon.ErrNotFinite)
+	add("time_range", cpmon.ErrTimeRange)
+	add("outside_model", cpmon.ErrOutsideModel)
+	add("missing_field", cpmon.ErrMissingField)
+	add("too_many_series", state.ErrFull)
+	add(reasonIgnored, nil)
+	add(reasonOther, nil)
+	return c
+}
+
+func (c dropCounters) ofError(err error) drop {
+	for _, drop := range c.ofSample {
+		if errors.Is(err, drop.err) {
+			return drop
+		}
+	}
+	return c.byReason[reasonOther]
+}

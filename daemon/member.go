@@ -1,0 +1,153 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/cpmon/cpmon"
+	"github.com/cpmon/cpmon/internal/ingest"
+	"github.com/cpmon/cpmon/internal/web"
+)
+
+// member holds the partitions that the group has given this daemon. A rebalance
+// only pauses them: those that come back go on with the series they have in memory.
+type member struct {
+	daemon        *Daemon
+	reading, life context.Context
+	endTurns      context.CancelFunc
+	turns         map[*partition]turn
+
+	mu         sync.Mutex
+	partitions map[ingest.TopicPartition]*partition
+}
+
+// turn is one generation's leave to read a partition.
+type turn struct {
+	ctx context.Context
+	// written closes once ctx has ended and all that was read is written.
+	written chan struct{}
+}
+
+// run consumes until reading ends. Writes may go on while life lasts.
+func (m *member) run(reading, life context.Context) {
+	m.reading, m.life = reading, life
+	k := m.daemon.config.Kafka
+	m.daemon.kafka.Consume(reading, ingest.GroupOptions{Group: k.Group, Topics: k.Topics, SessionTimeout: k.SessionTimeout}, m)
+	for _, p := range m.owned() {
+		m.release(p)
+	}
+	m.daemon.health.Set("stopping", errors.New("has left the consumer group"))
+}
+
+func (m *member) owned() []*partition {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return slices.Collect(maps.Values(m.partitions))
+}
+
+func (m *member) release(p *partition) {
+	m.mu.Lock()
+	delete(m.partitions, p.id)
+	m.mu.Unlock()
+	p.stop()
+}
+
+// Assign implements ingest.Member.
+func (m *member) Assign(committed map[ingest.TopicPartition]int64) {
+	d := m.daemon
+	for _, p := range m.owned() {
+		// An offset beyond our own means that another member had the partition meanwhile.
+		if offset, kept := committed[p.id]; !kept || offset > max(p.written.Load(), p.committed) {
+			m.release(p)
+		}
+	}
+	ctx, endTurns := context.WithCancel(m.reading)
+	m.endTurns, m.turns = endTurns, map[*partition]turn{}
+	var names []string
+
+	m.mu.Lock()
+	if m.partitions == nil {
+		m.partitions = map[ingest.TopicPartition]*partition{}
+	}
+	for id, offset := range committed {
+		p := m.partitions[id]
+		if p == nil {
+			p = startPartition(m.life, d, id, offset)
+			m.partitions[id] = p
+		}
+		m.turns[p] = p.beginTurn(ctx)
+		names = append(names, id.String())
+	}
+	m.mu.Unlock()
+
+	slices.Sort(names)
+	d.metrics.Rebalances.Inc()
+	d.health.Set(taskStart, nil)
+	d.log.Info("joined the consumer group", zap.String("group", d.config.Kafka.Group), zap.Strings("partitions", names))
+}
+
+// Revoke implements ingest.Member.
+func (m *member) Revoke() {
+	m.endTurns()
+	config := m.daemon.config
+	patience := min(config.Kafka.SessionTimeout/3, 3*time.Second)
+	if m.reading.Err() != nil {
+		patience = config.ShutdownTimeout
+	}
+	deadline := time.After(patience)
+	for p, turn := range m.turns {
+		if p.written.Load() < 0 {
+			continue // still restoring
+		}
+		select {
+		case <-turn.written:
+		case <-p.stopped:
+		case <-deadline:
+			m.daemon.log.Warn("not all results were written in time; whoever reads these partitions next will write them")
+			return
+		}
+	}
+}
+
+// Written implements ingest.Member.
+func (m *member) Written() map[ingest.TopicPartition]int64 {
+	offsets := map[ingest.TopicPartition]int64{}
+	for _, p := range m.owned() {
+		if offset := p.written.Load(); offset >= 0 {
+			offsets[p.id] = offset
+		}
+	}
+	return offsets
+}
+
+func (m *member) gauges() []web.PartitionGauges {
+	var gauges []web.PartitionGauges
+	for _, p := range m.owned() {
+		done := p.written.Load()
+		if done < 0 {
+			done = max(p.committed, 0)
+		}
+		gauges = append(gauges, web.PartitionGauges{
+			Topic: p.id.Topic, Partition: p.id.Partition, Lag: max(p.end.Load()-done, 0), Series: p.series.Load(),
+		})
+	}
+	return gauges
+}
+
+// visitMonitors implements web.Monitors. No partition waits for anything while it holds its lock.
+func (m *member) visitMonitors(ctx context.Context, visit func(*cpmon.Monitor)) error {
+	for _, p := range m.owned() {
+		if ctx.Err() == nil && p.written.Load() >= 0 {
+			p.mu.Lock()
+			visit(p.table.Monitor())
+			p.mu.Unlock()
+		}
+	}
+	return ctx.Err()
+}

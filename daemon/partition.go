@@ -1,0 +1,197 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/cpmon/cpmon"
+	"github.com/cpmon/cpmon/internal/ingest"
+	"github.com/cpmon/cpmon/internal/state"
+)
+
+const (
+	// queuedBatches bounds how far reading runs ahead of writing.
+	queuedBatches = 4
+	// messagesPerLock bounds how long the page waits for a busy partition.
+	messagesPerLock = 4096
+	idleFetchWait   = 500 * time.Millisecond
+)
+
+// partition is one goroutine that reads a Kafka partition into its series, and
+// one that writes the results in order.
+type partition struct {
+	daemon *Daemon
+	id     ingest.TopicPartition
+	log    *zap.Logger
+	// committed is the group's offset when the partition was taken over.
+	committed int64
+
+	turns   chan turn
+	queue   chan *batch
+	cancel  context.CancelFunc
+	stopped chan struct{}
+
+	// written is the offset before which all is written, and negative until the restore is done.
+	written     atomic.Int64
+	end, series atomic.Int64
+
+	// mu guards table against the page.
+	mu    sync.Mutex
+	table *state.Table
+
+	rules        *[]cpmon.Rule
+	cursor       *ingest.Cursor
+	home         ingest.TopicPartition // of the checkpoints
+	intake       intake
+	checkpointed int64
+	checkpointAt time.Time
+}
+
+func startPartition(life context.Context, d *Daemon, id ingest.TopicPartition, committed int64) *partition {
+	ctx, cancel := context.WithCancel(life)
+	p := &partition{
+		daemon: d, id: id, committed: committed, log: d.sparseLog.With(zap.Stringer("partition", id)),
+		turns: make(chan turn, 1), queue: make(chan *batch, queuedBatches), cancel: cancel, stopped: make(chan struct{}),
+	}
+	p.written.Store(-1)
+	p.intake = newIntake(p)
+	task := "restoring " + id.String()
+	d.health.Set(task, errors.New("reading its checkpoints"))
+	go func() {
+		defer close(p.stopped)
+		err := p.restore(ctx)
+		d.health.Set(task, nil)
+		if err == nil {
+			p.run(ctx)
+			p.table.Close()
+		}
+	}()
+	return p
+}
+
+// stop abandons what is not yet written. The next owner redoes it.
+func (p *partition) stop() {
+	p.cancel()
+	<-p.stopped
+}
+
+func (p *partition) beginTurn(ctx context.Context) turn {
+	select {
+	case <-p.turns: // one that ended before the partition got to it
+	default:
+	}
+	next := turn{ctx, make(chan struct{})}
+	p.turns <- next
+	return next
+}
+
+func (p *partition) run(ctx context.Context) {
+	var writer sync.WaitGroup
+	defer writer.Wait()
+	writer.Go(func() { p.write(ctx) })
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case turn := <-p.turns:
+			p.read(ctx, turn.ctx)
+			p.checkpoint()
+			p.intake.batch.written = turn.written
+			p.send(ctx)
+		}
+	}
+}
+
+// read goes on until the turn ends. Results that wait for the writer are given up only with life.
+func (p *partition) read(life, turn context.Context) {
+	count, _ := p.daemon.kafka.Partitions(turn, p.id.Topic) // it serves only a warning
+	p.intake.wantsKeys = count > 1
+	task := "reading " + p.id.String()
+	for turn.Err() == nil && life.Err() == nil {
+		fetched := p.consume()
+		due := p.cursor.Offset() != p.checkpointed && !time.Now().Before(p.checkpointAt)
+		if due || p.table.Due() {
+			p.checkpoint()
+		}
+		if b := p.intake.batch; b.offset >= 0 || b.full() || !fetched && len(b.pending) > 0 {
+			p.send(life)
+		}
+		if fetched {
+			continue
+		}
+		wait := idleFetchWait
+		if p.cursor.Offset() != p.checkpointed {
+			wait = min(wait, max(time.Until(p.checkpointAt), time.Millisecond))
+		}
+		if p.daemon.kafka.Retry(turn, task, func() error { return p.cursor.Fetch(turn, wait) }) == nil {
+			p.end.Store(p.cursor.End())
+		}
+	}
+}
+
+// consume takes some of the fetched messages, and reports whether more may be left.
+func (p *partition) consume() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	defer p.intake.publishCounts()
+	if rules := p.daemon.rules.Load(); rules != p.rules {
+		p.rules = rules
+		if err := p.table.SetRules(*rules); err != nil {
+			p.log.Error("the new rules were refused", zap.Error(err))
+		}
+	}
+	for range messagesPerLock {
+		record := p.cursor.Next()
+		if record == nil {
+			return false
+		}
+		p.intake.message(record)
+		if p.table.Due() || p.intake.batch.full() {
+			break
+		}
+	}
+	return true
+}
+
+// checkpoint closes the batch: once it is written, so is everything before the cursor.
+func (p *partition) checkpoint() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.checkpointed, p.checkpointAt = p.cursor.Offset(), time.Now().Add(p.daemon.config.State.CheckpointEvery)
+	p.intake.batch.offset, p.intake.batch.checkpoint = p.checkpointed, p.table.Checkpoint(p.checkpointed)
+}
+
+// send hands the batch to the writer. Waiting here is the back-pressure on Kafka.
+func (p *partition) send(ctx context.Context) {
+	b := p.intake.batch
+	p.intake.batch = newBatch()
+	p.daemon.curves.submit(ctx, b)
+	for {
+		select {
+		case p.queue <- b:
+			return
+		case <-ctx.Done():
+			return
+		case <-time.After(time.Second):
+			// No fetch tells of the growing lag meanwhile.
+			if _, end, err := p.daemon.kafka.Bounds(ctx, p.id); err == nil {
+				p.end.Store(end)
+			}
+		}
+	}
+}
+
+func (p *partition) onGap(gap ingest.Gap) {
+	p.daemon.metrics.Gaps.WithLabelValues(gap.Reason).Inc()
+	p.table.Seek(gap.To)
+	p.log.Warn(map[string]string{
+		ingest.GapDeleted: "messages were deleted before they were read; going on from the earliest that is left",
+		ingest.GapRewound: "the partition is shorter than the offset reached, as when a topic is made anew; going on from its start",
+		ingest.GapCorrupt: "a corrupt batch of messages was skipped",
+	}[gap.Reason], zap.Int64("from", gap.From), zap.Int64("to", gap.To))
+}
