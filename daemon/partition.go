@@ -188,7 +188,7 @@ func (p *partition) send(ctx context.Context) {
 
 func (p *partition) onGap(gap ingest.Gap) {
 	p.daemon.metrics.Gaps.WithLabelValues(gap.Reason).Inc()
-	p.table.Seek(gap.To)
+	p.table.MoveTo(gap.To)
 	p.log.Warn(map[string]string{
 		ingest.GapDeleted: "messages were deleted before they were read; going on from the earliest that is left",
 		ingest.GapRewound: "the partition is shorter than the offset reached, as when a topic is made anew; going on from its start",

@@ -48,7 +48,7 @@ func (p *partition) restore(ctx context.Context) error {
 	}
 
 	offset := p.resumeAt(restored, first, end)
-	p.table.Seek(offset)
+	p.table.MoveTo(offset)
 	p.cursor, p.checkpointed = d.kafka.NewCursor(p.id, offset, p.onGap), offset
 	p.intake.batch.pending = restored.Pending
 	p.written.Store(offset)

@@ -19,7 +19,7 @@ func TestFormatVersion1(t *testing.T) {
 		t.Fatal(err)
 	}
 	tags, fields := []cpmon.Tag{{Key: "station", Value: "a1"}}, []cpmon.Field{{Name: "trials", Value: 10}}
-	table.Seek(40)
+	table.MoveTo(40)
 	table.Begin(41, 1e12)
 	series, err := table.Create([]byte("flow"), func() []cpmon.Tag { return tags })
 	if err != nil {

@@ -64,7 +64,7 @@ func takeOver(t testing.TB, options Options, topic Log, earliest int64) *owner {
 	if err != nil {
 		t.Fatal(err)
 	}
-	table.Seek(max(restored.Offset, 0))
+	table.MoveTo(max(restored.Offset, 0))
 	return &owner{Table: table, Restored: restored, next: int(max(restored.Offset, 0)), pending: restored.Pending}
 }
 
@@ -297,7 +297,7 @@ func TestOffsetsThatStartAnew(t *testing.T) {
 	input, topic := steadyInput(2, 5000), Log{}
 	o := takeOver(t, roomyOptions(), topic, 0)
 	o.finish(input[:4000], topic, map[string]bool{})
-	o.Seek(0)
+	o.MoveTo(0)
 	o.next = 0
 	o.work(input[4000:], 100, topic, map[string]bool{})
 	next := takeOver(t, roomyOptions(), topic, 0)

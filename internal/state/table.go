@@ -68,7 +68,7 @@ var (
 	ErrFull    = errors.New("the partition holds as many series as limits.max_series allows")
 )
 
-// NewTable makes an empty table. Call Restore, if at all, and then Seek.
+// NewTable makes an empty table. Call Restore, if at all, and then MoveTo.
 func NewTable(options Options) (*Table, error) {
 	monitor, err := cpmon.NewMonitor(options.Rules...)
 	if err != nil {
@@ -83,8 +83,8 @@ func (t *Table) Monitor() *cpmon.Monitor { return t.monitor }
 // Len counts the series.
 func (t *Table) Len() int { return len(t.series) }
 
-// Seek says that the input goes on at an offset. It may lie behind the last.
-func (t *Table) Seek(offset int64) {
+// MoveTo says that the input goes on at an offset. It may lie behind the last.
+func (t *Table) MoveTo(offset int64) {
 	if offset+t.shift < t.at {
 		for _, s := range t.series {
 			t.at = max(t.at, s.savedAt)
