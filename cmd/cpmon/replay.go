@@ -2,7 +2,7 @@ package main
 
 import (
 	"bufio"
-	"encoding/json"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -13,13 +13,18 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/cpmon/cpmon"
+	"github.com/cpmon/cpmon/daemon"
+	"github.com/cpmon/cpmon/internal/ingest"
 	"github.com/cpmon/cpmon/internal/ingest/table"
+	"github.com/cpmon/cpmon/internal/sink"
+	"github.com/cpmon/cpmon/internal/web"
 )
 
 type replayCommand struct {
-	settings cpmon.Settings
-	table    table.Options
-	json     bool
+	settings     cpmon.Settings
+	table        table.Options
+	config, html string
+	json         bool
 }
 
 func newReplayCommand() *cobra.Command {
@@ -34,43 +39,65 @@ func newReplayCommand() *cobra.Command {
 	}
 	cmd.Flags().SortFlags = false
 	cmd.Flags().BoolVar(&r.json, "json", false, "print each event as a line of JSON, as the daemon does")
+	addReportFlag(cmd, &r.html)
+	cmd.Flags().StringVarP(&r.config, "config", "c", "", "take monitor rules and message settings from the daemon's `file`; flags override them")
+	_ = cmd.MarkFlagFilename("config", "toml") // the flag exists
 	addSettingsFlags(cmd, &r.settings)
 	addTableFlags(cmd, &r.table)
 	return cmd
 }
 
 func (r *replayCommand) run(cmd *cobra.Command, args []string) error {
+	// To the monitor these zeros mean the default, which is not what was typed.
+	for _, name := range []string{"window", "replicates"} {
+		if flag := cmd.Flags().Lookup(name); flag.Changed && flag.Value.String() == "0" {
+			return flagError(&cpmon.SettingError{Key: name, Reason: "must be above 0"})
+		}
+	}
 	rules, err := r.rules(cmd)
 	if err != nil {
+		return err
+	}
+	if err := checkReportPath(r.html, args[0]); err != nil {
 		return err
 	}
 	t, err := readTable(cmd, args[0], r.tableOptions(rules))
 	if err != nil {
 		return err
 	}
-	result, err := backtest(cmd.Context(), t, rules, false)
+	result, err := backtest(cmd.Context(), t, rules, r.html != "")
 	if err != nil {
 		return err
 	}
 	out := bufio.NewWriter(cmd.OutOrStdout())
-	if r.json {
-		err = writeEvents(out, result.events)
-	} else {
-		describeEvents(out, result.events, t.Clock)
+	if err := r.print(cmd.Context(), out, result.events, t.Clock); err != nil {
+		return err
 	}
-	if err := errors.Join(err, out.Flush()); err != nil {
+	if err := out.Flush(); err != nil {
 		return err
 	}
 	for _, line := range result.summary() {
 		fmt.Fprintln(cmd.ErrOrStderr(), printable(line))
 	}
-	return nil
+	if r.html == "" {
+		return nil
+	}
+	return writeReport(cmd, r.html, args[0], t, result.records(t.Clock))
 }
 
 // rules are those of the config file and a last one for all other series, each
 // with the flags applied over it.
 func (r *replayCommand) rules(cmd *cobra.Command) ([]cpmon.Rule, error) {
 	var rules []cpmon.Rule
+	if r.config != "" {
+		loaded, m, err := daemon.LoadMonitoring(r.config)
+		if err != nil {
+			return nil, err
+		}
+		rules, r.table.Messages = loaded, ingest.DecoderOptions{
+			SeriesField: m.SeriesField, TimeField: m.TimeField, ValueField: m.ValueField, TagFields: m.TagFields, TimeUnit: m.TimeUnit,
+		}
+	}
 	if !slices.ContainsFunc(rules, func(rule cpmon.Rule) bool { return rule.Match == "" || rule.Match == "*" }) {
 		rules = append(rules, cpmon.Rule{})
 	}
@@ -126,23 +153,40 @@ func (r *replayCommand) tableOptions(rules []cpmon.Rule) table.Options {
 	return o
 }
 
-func writeEvents(out io.Writer, events []*cpmon.Event) error {
-	encoder := json.NewEncoder(out)
-	encoder.SetEscapeHTML(false)
-	for _, event := range events {
-		if err := encoder.Encode(event); err != nil {
-			return err
+func (r *replayCommand) print(ctx context.Context, out io.Writer, events []*cpmon.Event, clock func(time.Time) string) (err error) {
+	lines := sink.NewJSONLines(out)
+	for i := 0; i < len(events) && err == nil; i++ {
+		if event := events[i]; r.json {
+			err = lines.WriteEvents(ctx, []cpmon.Event{*event})
+		} else {
+			_, err = fmt.Fprintf(out, "%s  %-9s  %s\n", clock(event.Time), event.Status, printable(sentenceOf(event, clock)))
 		}
 	}
-	return nil
+	return err
 }
 
-func describeEvents(out io.Writer, events []*cpmon.Event, clock func(time.Time) string) {
-	for _, event := range events {
-		sentence := event.Describe(event.Series, clock)
-		if event.Status == cpmon.Retracted {
-			sentence = fmt.Sprintf("the change in %s that was detected at %s did not last", event.Series, clock(event.DetectedAt))
-		}
-		fmt.Fprintf(out, "%s  %-9s  %s\n", clock(event.Time), event.Status, printable(sentence))
+// sentenceOf is an event's message in the file's own times.
+func sentenceOf(event *cpmon.Event, clock func(time.Time) string) string {
+	if event.Status == cpmon.Retracted {
+		return fmt.Sprintf("the change in %s that was detected at %s did not last", event.Series, clock(event.DetectedAt))
 	}
+	return event.Describe(event.Series, clock)
+}
+
+func (r replayResult) records(clock func(time.Time) string) []web.Record {
+	var records []web.Record
+	for _, s := range r.series {
+		if s.ignored {
+			continue
+		}
+		rows := s.Record()
+		record := web.Record{Analysis: cpmon.Analysis{Name: s.Name, Evidence: cpmon.Evidence{Times: rows.Times, Values: rows.Values}}}
+		for _, event := range s.events {
+			told := *event
+			told.Message = sentenceOf(event, clock)
+			record.Events = append(record.Events, &told)
+		}
+		records = append(records, record)
+	}
+	return records
 }

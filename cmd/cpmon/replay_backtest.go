@@ -141,8 +141,8 @@ func (b *backtester) complete(p *cpmon.Pending, era era) cpmon.Event {
 		era.restore(&event)
 	}
 	// The monitor spelt times that are not the file's.
-	if event.Status != cpmon.Retracted && (era.scale > 0 || !b.table.Dated) {
-		event.Message = event.Describe(event.Series, b.table.Clock)
+	if era.scale > 0 || b.table.Axis.Kind != "date" {
+		event.Message = sentenceOf(&event, b.table.Clock)
 	}
 	return event
 }

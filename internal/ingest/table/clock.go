@@ -13,6 +13,14 @@ type offsetFrom struct {
 	offset int
 }
 
+func (a *axis) describe() Axis {
+	described := Axis{Kind: [...]string{rowNumbers: "row", plainNumbers: "number", timesOfDay: "clock", spelledDates: "date"}[min(a.kind, spelledDates)]}
+	if len(a.offsets) > 0 {
+		described.Offset = a.offsets[0].offset
+	}
+	return described
+}
+
 // spelling returns the function that spells times as the file does, with no
 // more detail than its times have.
 func (a *axis) spelling(groups []*group) func(time.Time) string {

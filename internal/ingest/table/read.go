@@ -109,7 +109,7 @@ func (r *reader) finish(groups []*group, all []*Series) (*Table, error) {
 		return nil, errors.New("all values are missing")
 	}
 	r.noteGaps(all)
-	return &Table{Series: all, Clock: r.axis.spelling(groups), Dated: r.axis.kind >= spelledDates, Notes: r.notes}, nil
+	return &Table{Series: all, Clock: r.axis.spelling(groups), Axis: r.axis.describe(), Notes: r.notes}, nil
 }
 
 // findNamed looks up the columns that the options name.

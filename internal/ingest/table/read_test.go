@@ -82,7 +82,7 @@ const (
 )
 
 func TestCleanFileNeedsNoNotes(t *testing.T) {
-	if table := mustRead(t, cleanFile, Options{}); transcript(table) != clean || len(table.Notes) > 0 || !table.Dated {
+	if table := mustRead(t, cleanFile, Options{}); transcript(table) != clean || len(table.Notes) > 0 || table.Axis.Kind != "date" {
 		t.Errorf("got %s with notes %q", transcript(table), table.Notes)
 	}
 }

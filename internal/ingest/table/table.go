@@ -16,11 +16,18 @@ type Table struct {
 	Series []*Series
 	// Clock spells a time as the file would: a year, a row number, a date in its zone.
 	Clock func(time.Time) string
-	// Dated is false where the times are row numbers, plain numbers or times of
-	// day, which are held as seconds after 1970-01-01.
-	Dated bool
+	Axis  Axis
 	// Notes say what was assumed, skipped or left out.
 	Notes []string
+}
+
+// Axis says what a table's times are.
+type Axis struct {
+	// Kind is "date", or else "row", "number" or "clock" for row numbers, plain
+	// numbers and times of day, which are held as seconds after 1970-01-01.
+	Kind string
+	// Offset is that of the file's first zone, in seconds east of UTC.
+	Offset int
 }
 
 // Series is one column of a wide table, the share of a column that belongs to

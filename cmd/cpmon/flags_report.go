@@ -1,0 +1,50 @@
+package main
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cpmon/cpmon/internal/ingest/table"
+	"github.com/cpmon/cpmon/internal/web"
+)
+
+func addReportFlag(cmd *cobra.Command, path *string) {
+	cmd.Flags().StringVar(path, "html", "", "also write a report with pictures to this self-contained `file`")
+	_ = cmd.MarkFlagFilename("html", "html") // the flag exists
+}
+
+// checkReportPath fails before the work rather than after it, and guards the input.
+func checkReportPath(path, input string) error {
+	if path == "" {
+		return nil
+	}
+	if _, err := os.Stat(filepath.Dir(path)); err != nil {
+		return fmt.Errorf("--html: %w", err)
+	}
+	target, targetErr := os.Stat(path)
+	source, sourceErr := os.Stat(input)
+	if targetErr == nil && sourceErr == nil && os.SameFile(target, source) {
+		return misuse(errors.New("--html names the input file, which it would overwrite"))
+	}
+	return nil
+}
+
+func writeReport(cmd *cobra.Command, path, input string, t *table.Table, records []web.Record) error {
+	var page bytes.Buffer
+	err := web.WriteReport(&page, web.Report{
+		Title: filepath.Base(inputName(input)), Command: cmd.Name(), Notes: t.Notes, Clock: t.Clock, Axis: web.Axis(t.Axis), Records: records,
+	})
+	if err == nil {
+		err = os.WriteFile(path, page.Bytes(), 0o666)
+	}
+	if err != nil {
+		return fmt.Errorf("--html: %w", err)
+	}
+	fmt.Fprintln(cmd.ErrOrStderr(), "Wrote", printable(path)+".")
+	return nil
+}
