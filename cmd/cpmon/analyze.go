@@ -46,6 +46,7 @@ func newAnalyzeCommand() *cobra.Command {
 	}
 	f, o := cmd.Flags(), &flags.options
 	f.BoolVar(&flags.json, "json", false, "print the results as JSON")
+	addReportFlag(cmd, &flags.html)
 	f.Float64Var(&o.Alpha, "alpha", 0.05, "accepted `chance` of finding a change where there is none")
 	f.IntVar(&o.MaxChanges, "max-changes", 0, "keep only so many changes, the clearest (default: no limit)")
 	f.BoolVar(&o.AssumeChange, "assume-change", false, "give a change and its curve even if no test rejects")
@@ -61,6 +62,9 @@ func newAnalyzeCommand() *cobra.Command {
 
 func (flags analyzeFlags) run(cmd *cobra.Command, path string) error {
 	if err := flags.check(cmd); err != nil {
+		return err
+	}
+	if err := checkReportPath(flags.html, path); err != nil {
 		return err
 	}
 	flags.table.Helpers = flags.covariates
@@ -84,7 +88,10 @@ func (flags analyzeFlags) run(cmd *cobra.Command, path string) error {
 		printAnalyses(out, results, t.Clock, flags.options)
 		err = out.Flush()
 	}
-	return err
+	if err != nil || flags.html == "" {
+		return err
+	}
+	return writeReport(cmd, flags.html, path, t, reportRecords(results))
 }
 
 func (flags analyzeFlags) check(cmd *cobra.Command) error {

@@ -27,11 +27,7 @@ func addMethodFlags(cmd *cobra.Command, m *cpmon.Method) {
 	f.Float64Var(&m.Trim, "trim", m.Trim, "`share` of the samples at each end in which no change is sought (default: each method's own)")
 	f.Float64Var(&m.Lambda, "lambda", m.Lambda, "`power` of the divergence test (default 0, Kullback-Leibler)")
 	f.StringVar(&m.Functional, "functional", m.Functional, "`statistic` of the M-test or a bridge: max (default), cvm or absolute")
-	f.Func("exceedance-level", "`value` that the focus exceedance counts samples above (default: the median)", func(text string) error {
-		level, err := strconv.ParseFloat(text, 64)
-		m.ExceedanceLevel = &level
-		return err
-	})
+	f.Var(optionalFloat{&m.ExceedanceLevel}, "exceedance-level", "`value` that the focus exceedance counts samples above (default: the median)")
 	f.Float64Var(&m.KnownSD, "known-sd", m.KnownSD, "standard `deviation` of the normal model, if it is known")
 	f.StringVar(&m.MethodALevels, "method-a-levels", m.MethodALevels, "`rule` that shares a level between Method A's tests: sqrt (default), weighted or bonferroni")
 	f.Var(textFlag{&m.Tolerance}, "tolerance", "`error` in time beyond which the Bayes rules do not place a change: samples, or a duration")
@@ -78,6 +74,24 @@ type textFlag struct {
 func (f textFlag) Set(text string) error { return f.value.UnmarshalText([]byte(text)) }
 func (f textFlag) String() string        { return f.value.String() }
 func (f textFlag) Type() string          { return "text" }
+
+// optionalFloat is a flag for a number that is nil until it is given.
+type optionalFloat struct{ value **float64 }
+
+func (f optionalFloat) Set(text string) error {
+	number, err := strconv.ParseFloat(text, 64)
+	*f.value = &number
+	return err
+}
+
+func (f optionalFloat) String() string {
+	if *f.value == nil {
+		return ""
+	}
+	return fmt.Sprint(**f.value)
+}
+
+func (f optionalFloat) Type() string { return "float" }
 
 // flagError turns the SettingErrors in err into misuse, each under its flag's
 // name. Any other error is returned as it is.

@@ -48,3 +48,13 @@ func writeReport(cmd *cobra.Command, path, input string, t *table.Table, records
 	fmt.Fprintln(cmd.ErrOrStderr(), "Wrote", printable(path)+".")
 	return nil
 }
+
+func reportRecords(results []analyzed) []web.Record {
+	records := make([]web.Record, len(results))
+	for i, result := range results {
+		if records[i].Analysis = result.Analysis; result.Error != "" {
+			records[i].Notes = []string{"Not analysed: " + result.Error}
+		}
+	}
+	return records
+}
