@@ -1,8 +1,11 @@
+//go:build unix
+
 package confidence
 
 import (
 	"cmp"
 	"fmt"
+	"syscall"
 	"testing"
 	"time"
 
@@ -54,10 +57,18 @@ func BenchmarkAgainstLiteral(b *testing.B) {
 	}
 }
 
+// timed returns the processor time of some work, which other programs disturb less than the clock.
 func timed(work func()) time.Duration {
-	start := time.Now()
+	used := func() time.Duration {
+		var usage syscall.Rusage
+		if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
+			panic(err)
+		}
+		return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+	}
+	start := used()
 	work()
-	return time.Since(start)
+	return used() - start
 }
 
 // BenchmarkGrowth reports the cost a sample as records grow, at a step of one standard deviation.
@@ -78,10 +89,11 @@ func BenchmarkGrowth(b *testing.B) {
 			b.Run(fmt.Sprintf("%s/n=%d", c.name, n), func(b *testing.B) {
 				r := changed(c.family, blank(n), n/2, model.Params{4, 2}, model.Params{6, 2}, newRand(1))
 				b.ReportAllocs()
+				var used time.Duration
 				for b.Loop() {
-					must[Curve](b)(c.curve(r))
+					used += timed(func() { must[Curve](b)(c.curve(r)) })
 				}
-				b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*n), "ns/sample")
+				b.ReportMetric(float64(used.Nanoseconds())/float64(b.N*n), "ns/sample")
 			})
 		}
 	}
@@ -91,12 +103,12 @@ func BenchmarkGrowth(b *testing.B) {
 func BenchmarkProvisional(b *testing.B) {
 	for step, after := range map[float64]int{3: 5, 4: 4, 5: 3} {
 		b.Run(fmt.Sprint("step=", step), func(b *testing.B) {
-			r, rng := blank(500), newRand(1)
+			r, rng, used := blank(500), newRand(1), time.Duration(0)
 			for b.Loop() {
 				changed(family(b, "normal"), r, 500-after, model.Params{0, 1}, model.Params{step, 1}, rng)
-				must[Curve](b)(Robust(r.Values, Mean, Options{Replicates: 200}))
+				used += timed(func() { must[Curve](b)(Robust(r.Values, Mean, Options{Replicates: 200})) })
 			}
-			b.ReportMetric(b.Elapsed().Seconds()*10000/float64(b.N), "s/10000")
+			b.ReportMetric(used.Seconds()*10000/float64(b.N), "s/10000")
 		})
 	}
 }

@@ -39,19 +39,21 @@ func departures(values, smooth []float64, multiple float64) (sorted []float64, l
 	limit = multiple * sorted[(len(sorted)-1)/2]
 	// Where a series is flat between steps, glitches may be the only departures.
 	if swing := slices.Max(smooth) - slices.Min(smooth); swing > 0 && len(sorted) < len(values)/4 {
-		limit = min(limit, multiple*swing/16)
+		limit = min(limit, multiple*swing/8)
 	}
 	return sorted, limit
 }
 
-// tame pulls glitches in to about six standard deviations from their
-// neighbours, and standardises. They stay visible, since the newest samples may
-// be the start of a new regime.
+// tame pulls spikes in to about six standard deviations from their neighbours,
+// and standardises. It removes gross ones, unless they are the newest samples,
+// which may be the start of a new regime.
 func tame(values []float64) []float64 {
 	tamed := runningMedian(values)
 	_, limit := departures(values, tamed, 8)
 	for i, value := range values {
-		tamed[i] = clamp(value, tamed[i]-limit, tamed[i]+limit)
+		if gross := 100*limit < math.Abs(value-tamed[i]); !gross || i >= len(values)-2 {
+			tamed[i] = clamp(value, tamed[i]-limit, tamed[i]+limit)
+		}
 	}
 	tamed, _, _ = standardise(tamed)
 	return tamed

@@ -110,7 +110,7 @@ func TestCurvesDoNotDependOnWorkers(t *testing.T) {
 	_, flow := records.Nile()
 	for name, compute := range map[string]func(Options) (Curve, error){
 		"hulls":   func(o Options) (Curve, error) { return AEDBP(flow, o) },
-		"default": func(o Options) (Curve, error) { return Robust(flow, Mean, o) },
+		"default": func(o Options) (Curve, error) { return Robust(stepped(100, 50, 0.3, 1), Mean, o) },
 		"anchors": func(o Options) (Curve, error) {
 			return MethodB(family(t, "normal-mean-sd"), model.Record{Values: flow}, o)
 		},

@@ -18,15 +18,16 @@ func aedProfile(values []float64, s span, profile []float64) []float64 {
 	for _, value := range values {
 		total += value
 	}
+	mean := total / n
 	for _, value := range values {
-		squares += (value - total/n) * (value - total/n)
+		squares += (value - mean) * (value - mean)
 	}
-	profile = profile[:0]
+	profile, scale := profile[:0], (n-1)/(n*max(squares, 1e-10))
 	for i, value := range values[:s.last] {
 		left += value
 		if tau := float64(i + 1); i+1 >= s.first {
 			gap := left/tau - (total-left)/(n-tau)
-			profile = append(profile, tau*(n-tau)/n*gap*gap/max(squares/(n-1), 1e-12))
+			profile = append(profile, tau*(n-tau)*gap*gap*scale)
 		}
 	}
 	return profile

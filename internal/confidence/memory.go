@@ -65,7 +65,8 @@ func fitMemory(values []float64, s span) float64 {
 			tau = fit.tau
 			var squares float64
 			if rho, squares = correlationAround(values, fit); squares < leastError {
-				bestRho, leastError = rho, squares
+				// A later fit must be better by more than chance.
+				bestRho, leastError = rho, squares*(1-1/float64(s.n))
 			}
 		}
 	}
@@ -116,12 +117,18 @@ func unbiased(rho float64, n int) float64 {
 }
 
 // inflation is how much more the sums of length residuals vary than independence
-// predicts, less its standard error: the memory that AR(1) leaves.
-func inflation(residuals []float64, length float64) float64 {
+// predicts: the memory that AR(1) leaves.
+func inflation(residuals []float64, tau int, length float64) float64 {
 	n := len(residuals)
-	width := int(min(length, float64(n/8)))
-	squares := floats.Dot(residuals, residuals)
-	if width < 2 || squares == 0 {
+	left, right := squaresAbout(residuals[:tau], 0), squaresAbout(residuals[tau:], 0)
+	squares := left + right
+	if squares < 1e-100 {
+		return 1
+	}
+	// A quiet side adds samples but no information.
+	effective := squares * squares / (left*left/float64(max(tau, 1)) + right*right/float64(max(n-tau, 1)))
+	width := int(min(length, effective/8))
+	if width < 2 {
 		return 1
 	}
 	var sum, sumSquares float64
@@ -134,7 +141,9 @@ func inflation(residuals []float64, length float64) float64 {
 		}
 		sumSquares += sum * sum
 	}
-	share := float64(width) / float64(n)
+	share := float64(width) / effective
 	ratio := sumSquares / (float64(width) * squares * (1 - 2*share))
-	return max(1, ratio-math.Sqrt(4*share/3))
+	// Within one standard error the excess counts for nothing, and from three on in full.
+	errors := (ratio - 1) / math.Sqrt(4*share/3)
+	return 1 + max(ratio-1, 0)*clamp((errors-1)/2, 0, 1)
 }

@@ -19,45 +19,57 @@ type cell struct {
 	bonus float64
 }
 
+func (p *levelProblem) cell(start, length int) cell {
+	c := cell{start: start, length: length, root: math.Sqrt(float64(length))}
+	if start >= p.first && start <= p.last {
+		var squares float64
+		c.mean, squares = pattern(p.rho, start, p.n)
+		c.weight = 1 / squares
+		// A walk seen at every step peaks about 0.58 steps below one seen all the
+		// time. That holds where the weight is about the same across the cell.
+		if 4*length <= min(start, p.n-start) {
+			c.bonus = 0.58 * (1 - p.rho) * (c.root - 1)
+		}
+	}
+	return c
+}
+
 // cells divides a record that changes at tau.
 func (p *levelProblem) cells(tau int) []cell {
 	var cells []cell
-	add := func(start, length int) {
-		c := cell{start: start, length: length, root: math.Sqrt(float64(length))}
-		if start >= p.first && start <= p.last {
-			var squares float64
-			c.mean, squares = pattern(p.rho, start, p.n)
-			// A walk seen at every step peaks about 0.58 steps below one seen all the time.
-			c.weight, c.bonus = 1/squares, 0.58*(1-p.rho)*(c.root-1)
-		}
-		cells = append(cells, c)
-	}
 	for end := tau; end > p.first; {
 		length := p.cellLength(tau-end, end-p.first, p.n-tau)
 		end -= length
-		add(end, length)
+		cells = append(cells, p.cell(end, length))
 	}
-	add(0, p.first)
+	cells = append(cells, p.cell(0, p.first))
 	slices.Reverse(cells)
 	for start := tau; start <= p.last; {
 		length := p.cellLength(start-tau, p.last-start, tau)
-		add(start, length)
+		cells = append(cells, p.cell(start, length))
 		start += length
 	}
 	if p.last+1 < p.n {
-		add(p.last+1, p.n-p.last-1)
+		cells = append(cells, p.cell(p.last+1, p.n-p.last-1))
 	}
 	return cells
+}
+
+func (p *levelProblem) bootstrap(cells []cell, tau int, o Options) law {
+	return o.simulate(tau, func() func(stream) float64 {
+		products := make([]float64, len(cells))
+		return func(rng stream) float64 { return p.resample(cells, tau, products, rng) }
+	})
 }
 
 // cellLength is the length of a cell at some distance from the change, with
 // room candidates beyond it and opposite samples on the change's other side.
 func (p *levelProblem) cellLength(distance, room, opposite int) int {
 	const fineness, hopeless = 8, 25
-	lasting, d := (1-p.rho)*p.size, float64(distance)
+	lasting, d := max(0, (1-p.rho)*p.size+p.pools[1].offset-p.pools[0].offset), float64(distance)
 	deficit := lasting*lasting*d*float64(opposite)/(d+float64(opposite)) + p.rho*p.rho*p.size*p.size
 	if deficit > hopeless && distance >= 4 {
-		return max(1, min(distance/2, room))
+		return max(1, min(distance, room)/2)
 	}
 	return max(1, min(distance, room)/fineness)
 }
@@ -67,15 +79,15 @@ func (p *levelProblem) resample(cells []cell, tau int, products []float64, rng s
 	lasting := 1 - p.rho
 	var total float64
 	for i := len(cells) - 1; i >= 0; i-- {
-		c, side, level := &cells[i], 0, 0.0
+		c, pool, level := &cells[i], &p.pools[0], p.pools[0].offset
 		if c.start >= tau {
-			side, level = 1, lasting*p.size
+			pool, level = &p.pools[1], p.pools[1].offset+lasting*p.size
 		}
-		bits := rng.source.Uint64()
-		if float64(bits>>32) >= p.pools[side].own*(1<<32) {
-			side = 1 - side
+		bits, part := rng.source.Uint64(), 0
+		if float64(bits>>32) >= pool.own*(1<<32) {
+			part = 1
 		}
-		residuals := p.pools[side].residuals
+		residuals := pool.parts[part]
 		drawn := residuals[pick(bits, len(residuals))]
 		sum, jump := float64(c.length)*level+c.root*drawn.clipped, level+drawn.jump
 		switch {

@@ -105,11 +105,14 @@ func levelSize(values []float64, best int) (Size, func(tau int) estimate) {
 		}
 	}
 	residuals[best] -= rho * step
-	// A short side borrows its variance from the whole record.
+	// A short side that has missed its tail looks calm, so it is raised towards the whole record's variance.
 	pooled := floats.Dot(residuals, residuals) / float64(max(n-2, 1))
-	memory := inflation(residuals, float64(min(best, n-best)))
+	memory := inflation(residuals, best, float64(min(best, n-best)))
 	variance := func(side []float64) float64 {
-		return memory * (floats.Dot(side, side) + borrowed*pooled) / float64(len(side)-1+borrowed)
+		borrowing := func(count float64) float64 {
+			return (floats.Dot(side, side) + count*pooled) / (float64(len(side)-1) + count)
+		}
+		return memory * max(borrowing(borrowedScale), borrowing(borrowedShape))
 	}
 	left, right := variance(residuals[:best]), variance(residuals[best:])
 
@@ -125,7 +128,7 @@ func levelSize(values []float64, best int) (Size, func(tau int) estimate) {
 		sum := leftShare*left + (1-leftShare)*right
 		// The error of the correlation counts as far as the step rests on sums.
 		onSums := 1 - 1/(1+lasting*lasting*float64(n-tau-1))
-		doubt := 1/float64(min(tau, n-tau, n-borrowed)-1+borrowed) + 2*onSums*onSums*(1+rho)/(max(lasting, 1e-3)*float64(n))
+		doubt := 1/float64(min(tau, n-tau, n-borrowedScale)-1+borrowedScale) + 2*onSums*onSums*(1+rho)/(max(lasting, 1e-3)*float64(n))
 		return estimate{stepAt(tau), sum / squares, 1 / doubt}
 	}
 }
@@ -156,7 +159,7 @@ func spreadSize(values []float64, best int) (Size, func(tau int) estimate) {
 		}
 	}
 	perSample := max(floats.Dot(squares, squares)/float64(max(len(squares), 1)), 1) / 4
-	perSample *= inflation(squares, float64(min(best, n-best)))
+	perSample *= inflation(squares, 0, float64(min(best, n-best)))
 	if !size.Ratio {
 		count := float64(max(len(squares), 2))
 		change := size.After - size.Before

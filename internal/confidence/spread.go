@@ -12,20 +12,27 @@ import (
 	"gonum.org/v1/gonum/stat"
 )
 
-// spreadScores returns the scores, and the offset of the candidate that they
-// may show in place of the true one.
-func spreadScores(values []float64, s span) (scores []float64, blur int) {
+// spreadScores are the scores of a record.
+type spreadScores struct {
+	// crossed is the score that each sample would have in the other regime.
+	scores, crossed []float64
+	// blur is the offset of the candidate that the scores may show in place of the true one.
+	blur int
+}
+
+// scoreSpread fits the regimes and the split in turn.
+func scoreSpread(values []float64, s span) (scored spreadScores) {
 	gains := make([]float64, s.count())
 	tau := roughSpreadSplit(values, s)
 	for range 3 {
-		scores, blur = scoreSpread(values, tau)
-		next := scanSteps(scores, scores, 0, s, gains).tau
+		scored = scoreSpreadAt(values, tau)
+		next := scanSteps(scored.scores, scored.scores, 0, s, gains).tau
 		if next == tau {
 			break
 		}
 		tau = next
 	}
-	return scores, blur
+	return scored
 }
 
 // roughSpreadSplit fits Laplace laws to the differences, which neither the level nor memory upsets.
@@ -49,45 +56,60 @@ func roughSpreadSplit(values []float64, s span) int {
 	return best
 }
 
-func scoreSpread(values []float64, tau int) (scores []float64, blur int) {
+// regime is the centre and scale of a side's innovations.
+type regime struct{ centre, scale float64 }
+
+func scoreSpreadAt(values []float64, tau int) spreadScores {
 	rho := sharedCorrelation(values, tau)
 	stuckAfter := isStuck(values[tau:])
 	if stuckAfter || isStuck(values[:tau]) {
 		rho = 0
 	}
-	scores = innovations(values, rho)
+	filtered := innovations(values, rho)
 	// Each side's first innovation is left out: it reaches back to the other side.
-	centre, narrow := centreAndScale(scores[1:tau])
-	otherCentre, wide := centreAndScale(scores[tau+1:])
+	regimes := [2]regime{regimeOf(filtered[1:tau]), regimeOf(filtered[tau+1:])}
 	// A few samples say little about their centre.
-	const enough = 8
-	if len(values)-tau < enough && !stuckAfter {
-		otherCentre, wide = centre, scaleAbout(scores[tau:], centre)
+	if len(values)-tau < borrowedScale && !stuckAfter {
+		regimes[1] = regime{regimes[0].centre, scaleAbout(filtered[tau:], regimes[0].centre)}
 	}
-	if wide < narrow {
-		centre, narrow, wide = otherCentre, wide, narrow
+	scored := spreadScores{scores: filtered, crossed: make([]float64, len(values))}
+	narrow, wide := regimes[0], regimes[1]
+	if wide.scale < narrow.scale {
+		narrow, wide = wide, narrow
 		switch {
 		case stuckAfter:
 			// The value that sticks may be the last true reading.
-			blur = -1
-		case math.Abs(rho)*wide > 1.5*narrow:
+			scored.blur = -1
+		case math.Abs(rho)*wide.scale > 1.5*narrow.scale:
 			// The first calm innovation carries the last wild value.
-			blur = 1
+			scored.blur = 1
 		}
 	}
-	wide = max(wide, 1e-9)
-	narrow = max(narrow, 1e-6*wide)
-	slope := (1/(narrow*narrow) - 1/(wide*wide)) / 2
-	for i, innovation := range scores {
-		gap := innovation - centre
-		scores[i] = 1 / (1 + wide/narrow*math.Exp(-slope*gap*gap))
+	wide.scale = max(wide.scale, 1e-9)
+	narrow.scale = max(narrow.scale, 1e-6*wide.scale)
+	slope := (1/(narrow.scale*narrow.scale) - 1/(wide.scale*wide.scale)) / 2
+	score := func(innovation float64) float64 {
+		gap := innovation - narrow.centre
+		return 1 / (1 + wide.scale/narrow.scale*math.Exp(-slope*gap*gap))
 	}
-	return scores, blur
+	for i, innovation := range filtered {
+		own, other := regimes[0], regimes[1]
+		if i >= tau {
+			own, other = other, own
+		}
+		// A constant side has no shape to lend, and lends one of ordinary samples.
+		standard := float64(1 - i%2*2)
+		if own.scale > 1e-6*other.scale {
+			standard = (innovation - own.centre) / own.scale
+		}
+		scored.scores[i], scored.crossed[i] = score(innovation), score(other.centre+other.scale*standard)
+	}
+	return scored
 }
 
-func centreAndScale(values []float64) (centre, scale float64) {
-	centre = median(values)
-	return centre, scaleAbout(values, centre)
+func regimeOf(values []float64) regime {
+	centre := median(values)
+	return regime{centre, scaleAbout(values, centre)}
 }
 
 // scaleAbout is the mean distance from a centre, scaled to be a normal law's standard deviation.
