@@ -53,7 +53,19 @@ func readTable(cmd *cobra.Command, path string, o table.Options) (*table.Table, 
 		defer file.Close()
 		input = file
 	}
-	t, err := table.Read(cmd.Context(), input, o)
+	var t *table.Table
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		t, err = table.Read(cmd.Context(), input, o)
+		done <- err
+	}()
+	var err error
+	select {
+	case err = <-done:
+	case <-cmd.Context().Done(): // a read from a terminal or a pipe cannot be interrupted
+		return nil, cmd.Context().Err()
+	}
 	if err != nil {
 		err = fmt.Errorf("%s: %w", inputName(path), err)
 		if _, ok := errors.AsType[table.OptionError](err); ok {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -159,10 +160,24 @@ func (r *replayCommand) print(ctx context.Context, out io.Writer, events []*cpmo
 		if event := events[i]; r.json {
 			err = lines.WriteEvents(ctx, []cpmon.Event{*event})
 		} else {
-			_, err = fmt.Fprintf(out, "%s  %-9s  %s\n", clock(event.Time), event.Status, printable(sentenceOf(event, clock)))
+			_, err = fmt.Fprintf(out, "%s  %-9s  %s\n", clock(event.Time), event.Status, printable(sentenceOf(event, withoutRepeatedDates(clock))))
 		}
 	}
 	return err
+}
+
+// withoutRepeatedDates leaves out a time's date if the time before it had the same.
+func withoutRepeatedDates(clock func(time.Time) string) func(time.Time) string {
+	var last string
+	return func(t time.Time) string {
+		text := clock(t)
+		date, rest, _ := strings.Cut(text, " ")
+		if date == last && strings.Contains(rest, ":") {
+			return rest
+		}
+		last = date
+		return text
+	}
 }
 
 // sentenceOf is an event's message in the file's own times.

@@ -138,8 +138,10 @@ func (r *reader) mainTimeColumn(candidates []*column) *column {
 	}
 	hasClock := slices.ContainsFunc(candidates, (*column).isClock) || hasPart(hourName)
 	dated := func(c *column) bool { return c.isStamps() && !c.isClock() && (c.varies || hasClock || r.rowCount == 1) }
-	// A number is the time only if another is left to be the value.
-	spare := func(c *column) bool { return c.isNumeric() && len(numeric) > 1 }
+	// The only column of numbers is the value, unless both its name and its steps say otherwise.
+	spare := func(c *column) bool {
+		return c.isNumeric() && (len(numeric) > 1 || c.role.has(timeName|yearName) && c.numbers.isEven())
+	}
 	stamped := func(c *column) bool { return spare(c) && (c.numbers.isCompact() || c.numbers.isEpoch()) }
 	ordered := func(c *column) bool { return spare(c) && c.numbers.isOrdered() }
 	leads := func(c *column) bool {
@@ -261,14 +263,21 @@ func (a *axis) refine(candidates []*column) {
 			return c.role.has(name) && (c.isNumeric() && c.numbers.isWhole() && c.numbers.within(low, high) || name == monthName && 2*c.months > c.text.count)
 		})
 	}
+	// A daily heart rate "hr" or a yearly "day" of the thaw is in range too, but does not run in order.
+	running := func(name role, low, high float64) *column {
+		return take(func(c *column) bool {
+			s := &c.numbers
+			return c.role.has(name) && c.isNumeric() && s.isWhole() && s.within(low, high) && (s.isOrdered() || !c.varies || c.role.has(hourName) && s.high <= 24)
+		})
+	}
 	wholeDays := a.kind == spelledDates && a.main.stamps.clocks == 0 || a.kind == compactDates && a.main.numbers.high < 1e8 ||
 		a.kind == serialDays && a.main.numbers.isWhole()
 	if a.kind == years && a.main.numbers.isWhole() {
 		if a.month = part(monthName, 1, 12); a.month != nil {
 			a.day = part(dayName, 1, 31)
-		} else if a.day = part(dayName, 1, 366); a.day == nil {
+		} else if a.day = running(dayName, 1, 366); a.day == nil {
 			if a.quarter = part(quarterName, 1, 4); a.quarter == nil {
-				a.week = part(weekName, 1, 53)
+				a.week = running(weekName, 1, 53)
 			}
 		}
 		wholeDays = a.day != nil
@@ -278,7 +287,7 @@ func (a *axis) refine(candidates []*column) {
 			return c.isClock() && (c.role.has(timeName|timeWord|hourName) || c.index == a.main.index+1)
 		})
 		if a.clock == nil {
-			a.hour = part(hourName|timeName, 0, 2400)
+			a.hour = running(hourName|timeName, 0, 2400)
 		}
 		if a.hour != nil {
 			a.minute = part(minuteName, 0, 59)

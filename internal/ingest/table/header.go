@@ -239,9 +239,8 @@ func (r *reader) nameColumns(names [][]byte) {
 
 // name makes a header or a label the same text however it was encoded and wrapped.
 func (r *reader) name(cell []byte) string {
-	if !utf8.Valid(cell) && !r.guessedEncoding {
-		r.guessedEncoding = true
-		r.notef("The file is not UTF-8, so %s was read as Windows-1252 (--encoding overrides).", quote(toText(cell)))
+	if !utf8.Valid(cell) {
+		r.noteEncoding(cell)
 	}
 	return strings.Join(strings.Fields(norm.NFC.String(strings.TrimPrefix(toText(cell), "\ufeff"))), " ")
 }

@@ -2,6 +2,7 @@ package table
 
 import (
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -35,8 +36,14 @@ func newLabels(rows int) *labels {
 	return &labels{rows: make([]int32, 0, rows), byCell: map[string]int32{}, byName: map[string]int32{}}
 }
 
+// maxCells bounds memory at about 8 GB, which a small file of short rows under a wide header could pass.
+const maxCells = 1_000_000_000
+
 // prepare decides which columns are read as numbers, which as labels, and how.
 func (r *reader) prepare() error {
+	if len(r.columns)*r.rowCount > maxCells {
+		return fmt.Errorf("%d rows of %d columns are more than the limit of %d cells; split the file", r.rowCount, len(r.columns), maxCells)
+	}
 	r.findMeasurement()
 	for _, c := range r.columns {
 		if c.isTime {
@@ -51,7 +58,7 @@ func (r *reader) prepare() error {
 		if asked || c.isNumeric() {
 			c.values = make([]float64, 0, r.rowCount)
 		}
-		if slices.Contains(r.keyColumns, c) || !asked && !c.isEmpty() && !c.isStamps() && (!c.isNumeric() || r.isIdentifier(c) || r.isInfluxTag(c)) {
+		if slices.Contains(r.keyColumns, c) || !asked && !c.isEmpty() && !c.isStamps() && (!c.isNumeric() || r.isIdentifier(c) || c.role.has(numberedName) && c.numbers.isWhole() || r.isInfluxTag(c)) {
 			c.labels = newLabels(r.rowCount)
 		}
 	}

@@ -68,6 +68,11 @@ func (r *reader) findKeys(times []time.Time) (partition, error) {
 		if c.labels == nil || !r.isInfluxTag(c) && (influx || !c.role.has(seriesName)) {
 			continue
 		}
+		// Under "sensor", many different numbers or the only numbers are readings.
+		if !influx && c.isNumeric() && !r.isIdentifier(c) && (len(c.labels.names) > 20 ||
+			!slices.ContainsFunc(r.columns, func(other *column) bool { return other != c && other.values != nil })) {
+			continue
+		}
 		if split := p.splitBy(c.labels); influx || split.count > p.count && 2*split.count <= len(times) {
 			p, r.keyColumns = split, append(r.keyColumns, c)
 		}

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/cpmon/cpmon"
 	"github.com/cpmon/cpmon/internal/ingest"
@@ -171,7 +172,7 @@ func (r *reader) eachMessage(format format, visit func(line int, message []byte)
 			document = rest
 			first, rest, found = bytes.Cut(document, []byte("\n"))
 		}
-		visit(line, bytes.TrimSuffix(bytes.TrimSpace(document), []byte("```")))
+		visit(line, r.asUTF8(bytes.TrimSuffix(bytes.TrimSpace(document), []byte("```"))))
 		return err
 	}
 	lines := bufio.NewScanner(input)
@@ -183,7 +184,7 @@ func (r *reader) eachMessage(format format, visit func(line int, message []byte)
 		}
 		for message := range bytes.SplitSeq(lines.Bytes(), []byte("\r")) {
 			if !isRemark(trim(message)) {
-				visit(line, message)
+				visit(line, r.asUTF8(message))
 			}
 		}
 	}
@@ -191,6 +192,15 @@ func (r *reader) eachMessage(format format, visit func(line int, message []byte)
 		return errLongLine(line)
 	}
 	return lines.Err()
+}
+
+// asUTF8 mends a message's encoding, unless it is to be refused as the daemon would.
+func (r *reader) asUTF8(message []byte) []byte {
+	if r.AsDaemon || utf8.Valid(message) {
+		return message
+	}
+	r.noteEncoding(message)
+	return []byte(toText(message))
 }
 
 // Reading implements ingest.Receiver.

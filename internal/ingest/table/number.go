@@ -22,7 +22,7 @@ type number struct {
 
 // with gives the value under a column's decimal mark.
 func (n number) with(decimal byte) float64 {
-	if n.doubtful && n.mark != decimal {
+	if n.doubtful && decimal != 0 && n.mark != decimal {
 		return math.Round(n.value * 1000)
 	}
 	return n.value

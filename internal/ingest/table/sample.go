@@ -176,7 +176,7 @@ func (s *sample) holdsData(column int) bool {
 	return balance > 0
 }
 
-var errNoNumbers = errors.New("there are no rows of numbers; if the columns are parted by something unusual, name it with --separator")
+var errNoNumbers = errors.New("there are no rows of numbers, only a header or text; if an unusual character parts the columns, name it with --separator")
 
 // chooseSeparator tries each, and takes the one that leaves the most digits in
 // readable cells. On a tie commas lose, since they also occur within numbers.

@@ -93,7 +93,23 @@ func (r *reader) chooseValues(groups []*group) ([]*column, error) {
 	if len(parts) > 0 {
 		r.notef("Left out %s (--value-column overrides).", strings.Join(parts, "; "))
 	}
+	for _, c := range left["text"] {
+		if c.labels != nil && len(r.keyColumns)+len(r.SeriesColumns) == 0 && switchesOften(c.labels) {
+			r.notef("Column %s switches among %d names; if these are separate series, pass --series-column.", quote(c.name), len(c.labels.names))
+		}
+	}
 	return chosen, nil
+}
+
+// switchesOften says whether a few labels take turns, as series do and flags do not.
+func switchesOften(l *labels) bool {
+	switches := 0
+	for i := 1; i < len(l.rows); i++ {
+		if l.rows[i] != l.rows[i-1] {
+			switches++
+		}
+	}
+	return 4*len(l.names) <= len(l.rows) && 3*switches >= len(l.rows)
 }
 
 func quotedNames(columns []*column) []string {

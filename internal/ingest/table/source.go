@@ -214,6 +214,13 @@ func markedEncoding(head []byte) encoding.Encoding {
 	return nil
 }
 
+func (r *reader) noteEncoding(example []byte) {
+	if !r.guessedEncoding {
+		r.guessedEncoding = true
+		r.notef("The file is not UTF-8, so %s was read as Windows-1252 (--encoding overrides).", quote(toText(example)))
+	}
+}
+
 // toText reads bytes that are not UTF-8 as Windows-1252.
 func toText(cell []byte) string {
 	if utf8.Valid(cell) {

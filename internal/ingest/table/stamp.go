@@ -260,6 +260,8 @@ func (p *stampParser) finish() bool {
 	case p.count == 3 && w[0] <= 2 && w[1] <= 2 && w[2]%2 == 0:
 		p.parts, p.loose, p.shortYear = n, true, w[2] == 2
 		return n[1] >= 1 && n[1] <= 31 && n[0] <= 99
+	case p.count == 2 && w[0] == 4 && !p.dotted && !p.spaced && (n[1] == n[0]+1 || n[1] == (n[0]+1)%100 && (n[1] > 12 || n[1] == 0)):
+		p.parts = [3]int{n[0], 1, 1} // a season or water year, 1990/91
 	case p.count == 2 && w[0] == 4 && w[1] <= 2 && !p.dotted && !p.spaced:
 		p.parts = [3]int{n[0], n[1], 1}
 	case p.count == 2 && w[0] <= 2 && w[1] == 4 && !p.dotted && !p.spaced:

@@ -196,8 +196,8 @@ func (c *column) survey(line int, cell []byte) {
 func (r *reader) chooseDecimal(c *column) error {
 	s := &c.numbers
 	var points, commas int
-	for _, other := range r.columns {
-		if other.isNumeric() && s.doubtful.count > 0 {
+	for i := 0; i < len(r.columns) && s.doubtful.count > 0 && s.points.count+s.commas.count == 0; i++ {
+		if other := r.columns[i]; other.isNumeric() {
 			points, commas = points+other.numbers.points.count, commas+other.numbers.commas.count
 		}
 	}

@@ -48,7 +48,7 @@ func orderOf(spelling string) string {
 }
 
 func TestWhatIsNoTime(t *testing.T) {
-	for _, cell := range []string{"2024-13-01", "2023-02-29", "1.234.567", "10.0.0.1", "12-34", "May", "v1.2.3", "2024-01-31 25:00", "12:61", "1,234,5", "-2024-01", "5 Jan"} {
+	for _, cell := range []string{"2024-13-01", "2024-40", "2023-02-29", "1.234.567", "10.0.0.1", "12-34", "May", "v1.2.3", "2024-01-31 25:00", "12:61", "1,234,5", "-2024-01", "5 Jan"} {
 		if s, ok := parseStamp([]byte(cell)); ok {
 			t.Errorf("%s was read as %+v", cell, s)
 		}
@@ -74,6 +74,7 @@ func TestTimeColumns(t *testing.T) {
 		{name: "orders mixed", file: rows("date", "13/01/2024", "01/14/2024"), fails: "line 2…line 3…--date-order"},
 		{name: "year first or last", file: rows("date", "17/07/26", "17/07/27"), fails: "--date-order ymd"},
 		{name: "short years across 1950", file: rows("date", "31/12/49", "31/12/50", "31/12/99", "31/12/00"), want: "v: 1949-12-31=5 1950-12-31=3 1999-12-31=8 2000-12-31=4", note: "two-digit"},
+		{name: "water years", file: rows("year", "1998/99", "1999/00", "2000-2001"), want: "v: 1998=5 1999=3 2000=8"},
 		{name: "early years", file: rows("year", "622", "623"), want: "v: 0622=5 0623=3"},
 		{name: "year and month", file: rows("Jahr,Monat", "2023,12", "2024,1"), want: "v: 2023-12=5 2024-01=3"},
 		{name: "month by name", file: rows("year,month", "2023,Dec", "2024,January"), want: "v: 2023-12=5 2024-01=3"},

@@ -116,8 +116,9 @@ const (
 	minuteName
 	secondName
 	zoneName
-	seriesName // names a series
-	codeName   // holds identifiers or quality codes
+	seriesName   // names a series
+	numberedName // may number the series, or hold a reading
+	codeName     // holds identifiers or quality codes
 
 	calendarNames = yearName | quarterName | monthName | weekName | dayName | hourName | minuteName | secondName
 )
@@ -154,7 +155,8 @@ var vocabulary = []struct {
 	{seriesName, wholeName, "id key tag tags stn siteno stationsid stationid siteid sensorid deviceid entityid seriesid uniqueid gaugeid stationno stationnumber sitenumber"},
 	{codeName, lastWord, "id code cd flag flags qc qa qf qn serial sn"},
 	{codeName, firstWord, "qn qc flag"},
-	{codeName, wholeName, "station site stn siteno stationno stationnumber sitenumber serialno serialnumber sensor device channel"},
+	{codeName, wholeName, "siteno stationno stationnumber sitenumber serialno serialnumber"},
+	{numberedName, wholeName, "station site stn sensor device channel"},
 }
 
 func roleOf(name string) role {

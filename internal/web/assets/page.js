@@ -113,7 +113,7 @@ class Page {
   }
 
   start() {
-    byId("subject").textContent = this.report ? `${this.report.command} of ${this.report.title}` : "Times are in UTC";
+    byId("subject").textContent = this.report ? `${this.noun === "change" ? "Analysis" : "Replay"} of ${this.report.title}` : "Times are in UTC";
     if (this.report) byId("alerts-title").textContent = `${this.noun}s`;
     else this.addStateButtons();
     this.search.addEventListener("input", () => {
@@ -204,7 +204,7 @@ class Page {
   showAlertList({ total, matched, alerts }, chosen) {
     fillList(byId("alerts-list"), alerts.map((alert) => ({
       href: address("alert", alert.id),
-      content: [badge(alert.status), el("span", "small", alert.when), el("span", "sentence", alert.message)],
+      content: [badge(alert.status), el("span", "small", alert.when), el("span", "sentence", clauses(alert.message)[0])],
     })), chosen);
     this.showCounts("alerts", total, matched, alerts.length, this.report ? `No ${this.noun}s.` : "None since the daemon started.");
   }

@@ -36,6 +36,17 @@ function heading(title, ...lead) {
   return el("div", "", el("div", "lead", ...lead), el("h1", "", title));
 }
 
+/**
+ * Parts an alert's sentence into what happened and when, the latter without repeated dates.
+ * @param {string} message
+ * @returns {[what: string, when: string]}
+ */
+function clauses(message) {
+  const [, what, when] = /^(.*) (at a time that is unclear.*)$/s.exec(message) ?? /^(.*) (between .*)$/s.exec(message) ?? [message, message, ""];
+  let last = "";
+  return [what, when.replace(/\d{4}-\d\d-\d\d (?=\d\d:)/g, (date) => (date === last ? "" : (last = date)))];
+}
+
 /** @param {[name: string, value: string, remark: string][]} entries */
 function facts(entries) {
   return el("dl", "card facts", ...entries.map(([name, value, remark]) => el("div", "", el("dt", "", name), el("dd", "", el("b", "", value), el("small", "", remark)))));
@@ -106,7 +117,7 @@ function plotFigures(title, plot, axis, alerts, split) {
   const hasLevels = split !== undefined && !fitted && ["mean", "rate"].includes(split.focus);
   const hasSpreads = split !== undefined && ["log-sd", "sd", "variance"].includes(split.focus);
   const y = valueRange(data.y, hasLevels ? [split.before, split.after] : []);
-  const yTicks = numberTicks(y, 4);
+  const yTicks = numberTicks(y, 5);
   const shared = { x, left: roomFor(yTicks), xTicks: (/** @type {number} */ count) => timeTicks(x, count, axis) };
   const tip = (/** @type {number} */ grain) => (/** @type {number} */ at, /** @type {number} */ value) => `${spellTime(at, axis, step)}: ${spell(value, grain)}`;
 
@@ -249,7 +260,9 @@ const STATUS_REMARKS = { detected: "provisional until more samples are in", retr
 function alertView(alert, axis) {
   const link = el("a", "", alert.series);
   link.href = address("series", alert.series);
-  const top = heading(alert.message, badge(alert.status), link, STATUS_REMARKS[alert.status ?? ""] ?? "");
+  const [what, when] = clauses(alert.message);
+  const top = heading(what, badge(alert.status), link, STATUS_REMARKS[alert.status ?? ""] ?? "");
+  top.lastElementChild?.append(" ", el("span", "when", when));
   if (!("plot" in alert)) return [top, placeholder("", "To stay small, a report draws only its first findings. Choose fewer columns to see this one.")];
   return [top, alertFacts(alert), ...plotFigures("Data", alert.plot, axis, [alert], alert), timeCurve(alert, axis), sizeCurve(alert)];
 }
