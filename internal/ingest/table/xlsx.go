@@ -276,7 +276,7 @@ func (w *workbook) spellSerial(days float64, format cellFormat) string {
 	}
 	if w.from1904 {
 		days += 1462
-	} else if days < 60 {
+	} else if days > 0 && days < 60 {
 		days++ // Excel believes in 29 February 1900
 	}
 	t, ok := fromSeconds((days - serialEpoch) * day.Seconds())
