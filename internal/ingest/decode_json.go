@@ -245,7 +245,8 @@ func (d *Decoder) jsonTime(index int) bool {
 	}
 	m := &d.members[index]
 	m.used = true
-	isEpoch, ok := m.kind == jsonNumber, false
+	isEpoch := m.kind == jsonNumber
+	var ok bool
 	if m.kind == jsonString {
 		text := d.jsonText(&m.value)
 		if d.reading.Time, ok = d.dates.parse(text); ok && !d.reading.Time.IsZero() {

@@ -42,6 +42,7 @@ func main() {
 
 func dashboardJSON() ([]byte, error) {
 	seriesNames := `SHOW TAG VALUES FROM "cpmon_monitor", "cpmon_alert" WITH KEY = "series"`
+	//nolint:staticcheck // The classic schema is the one that every Grafana provisions.
 	board, err := dashboard.NewDashboardBuilder("cpmon: regime shifts").Uid("cpmon").Tags([]string{"cpmon"}).
 		Time("now-24h", "now").Refresh("30s").Tooltip(dashboard.DashboardCursorSyncCrosshair).
 		WithVariable(dashboard.NewDatasourceVariableBuilder("datasource").Label("InfluxDB").Type("influxdb")).

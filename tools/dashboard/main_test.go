@@ -19,7 +19,7 @@ func TestShippedDashboardIsCurrentAndValid(t *testing.T) {
 	}
 	plugins.RegisterDefaultPlugins()
 	validate := func(text []byte) error {
-		var board dashboard.Dashboard
+		var board dashboard.Dashboard //nolint:staticcheck // as in main.go
 		// With nothing to report, the SDK returns an error that is an empty list.
 		if err := board.UnmarshalJSONStrict(text); err != nil && err.Error() != "" {
 			return err
