@@ -21,6 +21,18 @@ type segmentNoise struct {
 	white, shock, bend, phi float64
 }
 
+// The priors, as costs in −2 log probability. They are set so that the study in
+// tools/lookback finds a change in about 5% of records that have none.
+const (
+	segmentMemoryCost = 2  // of AR(1) noise, against white noise or a random walk
+	segmentDriftCost  = 1  // of drift, on top of log n
+	segmentSmoothCost = 12 // of a wandering slope, on top of log n: it can mimic any kink
+	segmentTrendCost  = 4  // of a weak trend, which would else pass for most small steps
+	// A trend or a drift in the spread costs this much more than one in the level,
+	// since spread that follows the level has been allowed for already.
+	segmentSpreadTrendCost, segmentSpreadDriftCost = 5, 10
+)
+
 // segmentShape holds a family's free parameters, on scales without bounds.
 type segmentShape [2]float64
 
@@ -30,13 +42,11 @@ func segmentFamily(family SegmentMemory, n int) (parameters int, cost float64, f
 	logN := math.Log(float64(n))
 	switch family {
 	case SegmentAutoregressive:
-		return 1, Tune[0], segmentShape{0.5}
-	case SegmentWalk:
-		return 0, Tune[1], first
+		return 1, segmentMemoryCost, segmentShape{0.5}
 	case SegmentDrift:
-		return 2, logN + Tune[2], segmentShape{5, -3}
+		return 2, logN + segmentDriftCost, segmentShape{5, -3}
 	case SegmentSmooth:
-		return 2, logN + Tune[3], segmentShape{0, -3}
+		return 2, logN + segmentSmoothCost, segmentShape{0, -3}
 	}
 	return 0, 0, first
 }
@@ -58,6 +68,9 @@ func newSegmentNoise(family SegmentMemory, shape segmentShape) segmentNoise {
 	noise.white = max(0, 1-noise.shock-noise.bend)
 	return noise
 }
+
+// wanders reports whether the level moves between the cuts too.
+func (n *segmentNoise) wanders() bool { return n.phi > 0.9 || n.family == SegmentDrift }
 
 // across returns how much of the memory survives a gap, and the variance it gains.
 func (n *segmentNoise) across(gap float64) (phi, shock float64) {
@@ -146,18 +159,20 @@ func (m *segmentModel) evaluate() {
 	_, fixed, _ := segmentFamily(m.noise.family, n)
 	fixed += sums.logDet
 	if m.stepsOnly && m.noise.family > SegmentAutoregressive {
-		fixed += Tune[13]
+		fixed += segmentSpreadDriftCost
 	}
-	for k := range m.cuts {
-		fixed -= segmentCompany(k + 1)
-	}
+	fixed -= m.company()
 	variance, cost := m.concentrate(without, 0)
 	m.trend, m.variance, m.cost = 0, variance, fixed+cost
 
 	variance, cost = m.concentrate(withTrend, 1)
-	// A typical trend is worth one sample's information, or less if kinks are typically smaller.
-	scale := math.Sqrt(min(m.kinkScale()*m.kinkScale(), float64(n)/sums.rampSquares) + 1/sums.rampSquares)
-	cost += math.Log(sums.rampSquares/(2*math.Pi)) + segmentCauchy(trend/math.Sqrt(variance), scale) + Tune[4]
+	// A trend is typically worth one sample's information, or else is as large as a kink.
+	size, doubt := trend/math.Sqrt(variance), 1/math.Sqrt(sums.rampSquares)
+	cost += math.Log(sums.rampSquares/(2*math.Pi)) + min(
+		segmentCauchy(size, doubt*math.Sqrt(float64(n)))+segmentTrendCost, segmentCauchy(size, math.Hypot(doubt, m.kinkScale())))
+	if m.stepsOnly {
+		cost += segmentSpreadTrendCost
+	}
 	if fixed+cost < m.cost || m.noise.family == SegmentSmooth {
 		m.trending, m.trend, m.variance, m.cost = true, trend, variance, fixed+cost
 	}
@@ -178,6 +193,3 @@ func (m *segmentModel) concentrate(squares float64, spent int) (variance, cost f
 func segmentCauchy(size, scale float64) float64 {
 	return 2 * math.Log(math.Pi*(scale+size*size/scale))
 }
-
-// Tune is temporary.
-var Tune = [16]float64{2, 0, 5, 10, 2, 1, 3, 1, 1, 2, 0.3, 2, 8, 10}

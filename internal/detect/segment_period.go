@@ -92,7 +92,7 @@ func segmentWhiten(x, values []float64) []float64 {
 		rest[t] = value - intercept - slope*x[t]
 	}
 	if squares := floats.Dot(rest, rest); squares > 0 {
-		phi := max(0, floats.Dot(rest[1:], rest[:len(rest)-1])/squares)
+		phi := floats.Dot(rest[1:], rest[:len(rest)-1]) / squares
 		for t := len(rest) - 1; t > 0; t-- {
 			rest[t] -= phi * rest[t-1]
 		}
@@ -207,17 +207,17 @@ func (s *segmentSpectrum) periodOf(frequency float64, values, calendar []float64
 		}
 		cycle := segmentFitCycle(s.x, values, nil, period, 2)
 		rest := segmentWhiten(s.x, floats.SubTo(cycle.wave, values, cycle.wave))
-		cost := n*math.Log(floats.Dot(rest, rest)/n+1e-12) + (float64(cycle.parameters)+doubt)*math.Log(n)
+		cost := n*math.Log(floats.Dot(rest, rest)/n+1e-12) + 3*float64(cycle.parameters) + doubt*math.Log(n)
 		if cost < least {
 			best, least = period, cost
 		}
 	}
 	for _, period := range calendar {
-		try(period, 0)
+		try(period, 2*math.Log2(max(1, period*frequency)))
 	}
 	for multiple := 1.0; multiple <= 4 && multiple*segmentUnknownRounds <= frequency*s.span; multiple++ {
-		try(math.Round(multiple/frequency), 1+multiple/2)
+		try(math.Round(multiple/frequency), 1+4*math.Log2(multiple))
 	}
-	try(1/frequency, 3)
+	try(1/frequency, 4)
 	return best
 }

@@ -16,31 +16,50 @@ type segmentPlaced struct {
 	posterior []float64
 	// stepError and kinkError are standard errors, with the doubt about the place.
 	stepError, kinkError float64
-	gain                 float64
+	// gain is twice the log of its posterior odds, and fall what it takes off the sum of squares.
+	gain, fall float64
 }
 
 // place works out each cut's posterior with the others held where they are.
 func (m *segmentModel) place() []segmentPlaced {
 	placed := make([]segmentPlaced, len(m.cuts))
 	st := m.start()
+	m.resize()
+	// A kink that may be a little earlier or later acts as if it had a step too.
+	loose := slices.Clone(m.cuts)
+	for i := range loose {
+		loose[i].kind |= SegmentStep
+	}
 	for i, cut := range m.cuts {
 		left, right := m.edge(i-1), m.edge(i+1)
-		st, _ = m.filter(st, left+1, m.cutsFrom(st.next), nil)
-		_, shocks := m.look(st, min(len(m.y), m.edge(i+2)+16), m.cuts[i+1:])
+		st, _ = m.filter(st, left+1, loose[m.cutIndex(st.next):], nil)
+		_, shocks := m.look(st, min(len(m.y), m.edge(i+2)+16), loose[i+1:])
 		placed[i] = m.placeAmong(cut, st.next, shocks[:right-st.next])
 	}
 	return placed
 }
 
+// resize estimates all the sizes together. Each was found with only its
+// neighbours in view, and small errors in slopes would add up along the record.
+func (m *segmentModel) resize() {
+	_, shocks := m.look(m.start(), len(m.y), m.cuts)
+	for i, cut := range m.cuts {
+		if cut.kind&SegmentStep != 0 {
+			m.cuts[i].step += segmentVague * shocks[cut.at].step
+		}
+		if cut.kind&SegmentKink != 0 {
+			m.cuts[i].kink += segmentVague * shocks[cut.at].kink
+		}
+	}
+}
+
 // placeAmong sums over the kinds, since a step may be a steep kink and the reverse.
 func (m *segmentModel) placeAmong(cut segmentCut, first int, shocks []segmentShock) segmentPlaced {
 	p := segmentPlaced{segmentCut: cut, first: first, posterior: make([]float64, len(shocks))}
-	p.step, p.kink, _, _ = shocks[cut.at-first].fit(cut.kind)
 	var stepSquares, kinkSquares, own float64
-	top := math.Inf(-1)
+	top, odds := math.Inf(-1), m.odds()
 	each := func(visit func(i int, kind SegmentKind, logOdds float64)) {
 		for kind := SegmentStep; kind <= segmentBoth && (kind == SegmentStep || !m.stepsOnly); kind++ {
-			odds := m.odds(kind)
 			for i := range shocks {
 				if step, kink, fall, info := shocks[i].fit(kind); fall > 0 {
 					visit(i, kind, (fall/m.variance-odds)/2+math.Log(m.occam(kind, first+i, step, kink, info)))
@@ -49,7 +68,7 @@ func (m *segmentModel) placeAmong(cut segmentCut, first int, shocks []segmentSho
 		}
 	}
 	each(func(_ int, _ SegmentKind, logOdds float64) { top = max(top, logOdds) })
-	_, _, ownFall, _ := shocks[cut.at-first].fit(cut.kind)
+	_, _, p.fall, _ = shocks[cut.at-first].fit(cut.kind)
 	each(func(i int, kind SegmentKind, logOdds float64) {
 		p.posterior[i] += math.Exp(logOdds - top)
 		if kind != cut.kind {
@@ -62,7 +81,7 @@ func (m *segmentModel) placeAmong(cut segmentCut, first int, shocks []segmentSho
 			stepVariance, kinkVariance = stepVariance*shock.kinkInfo, kinkVariance*shock.stepInfo
 		}
 		if i >= segmentShortest-1 && i <= len(shocks)-segmentShortest || first+i == cut.at {
-			weight := math.Exp(min(0, fall-ownFall) / (2 * m.variance))
+			weight := math.Exp(min(0, fall-p.fall) / (2 * m.variance))
 			own += weight
 			stepSquares += weight * (stepVariance + (step-p.step)*(step-p.step))
 			kinkSquares += weight * (kinkVariance + (kink-p.kink)*(kink-p.kink))

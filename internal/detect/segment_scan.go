@@ -49,6 +49,8 @@ type segmentModel struct {
 	variance float64 // σ²
 	cost     float64 // −2 log posterior probability, up to a constant
 	tails    *segmentTails
+	// only, unless 0, is the one kind of cut that is tried for now.
+	only SegmentKind
 }
 
 // segmentRules are shared by all the models of one search, as is scratch space.
@@ -83,25 +85,42 @@ func (m *segmentModel) edge(i int) int {
 	return m.cuts[i].at
 }
 
-// stepScale and kinkScale are the sizes, in units of σ, that the priors call typical.
-func (m *segmentModel) stepScale() float64 { return Tune[5] }
-func (m *segmentModel) kinkScale() float64 { return Tune[6] / math.Sqrt(float64(len(m.y))) }
+// segmentStepScale and kinkScale are the sizes, in units of σ, that the priors call typical.
+const segmentStepScale = 1.5
 
-// odds is −2 log of the prior odds of a cut at one given place.
-func (m *segmentModel) odds(kind SegmentKind) float64 {
-	rarity := Tune[8]
-	switch kind {
-	case SegmentKink:
-		rarity *= Tune[7]
-	case segmentBoth:
-		rarity *= Tune[9]
+func (m *segmentModel) kinkScale() float64 { return 4 / math.Sqrt(float64(len(m.y))) }
+
+// odds is −2 log of the prior odds of a cut of one kind at one given place. The
+// chance of a false one is about in proportion to those odds.
+func (m *segmentModel) odds() float64 { return 2 * math.Log(0.068*float64(len(m.y))/m.alpha) }
+
+// rampCredit is what the prior gives back to two kinks that nearly cancel. They
+// are one gradual shift of level, so the second's size is known and its place is near.
+func (m *segmentModel) rampCredit(first, second segmentCut) float64 {
+	if first.kind != SegmentKink || second.kind != SegmentKink || math.Abs(first.kink+second.kink) > math.Abs(first.kink)/3 {
+		return 0
 	}
-	return 2 * math.Log(rarity*float64(len(m.y))*0.05/m.alpha)
+	return 2 + 2*math.Log(float64(len(m.y))/float64(second.at-first.at))
 }
 
-// company is what the prior gives back for the k-th cut: a record that has changed
-// before is more likely to change again.
-func segmentCompany(k int) float64 { return Tune[11] * math.Log(min(float64(k), Tune[12])) }
+// company is what the prior gives back to a set of cuts: a record that has
+// changed before is likely to change again, and a step to be like the last in size.
+// It counts between models only, so that each cut must still stand by itself.
+func (m *segmentModel) company() (credit float64) {
+	const most = 10
+	steps := 0.0
+	for k, cut := range m.cuts {
+		if k > 0 {
+			credit += m.rampCredit(m.cuts[k-1], cut)
+		}
+		credit += 2 * math.Log(min(float64(k+1), most))
+		if cut.kind == SegmentStep {
+			steps++
+			credit += 2 * math.Log(min(steps, most))
+		}
+	}
+	return credit
+}
 
 // cutsCost swaps the filter's vague prior for each size for the real one, and adds the tolls.
 func (m *segmentModel) cutsCost(cuts []segmentCut, variance float64) (cost float64) {
@@ -110,7 +129,7 @@ func (m *segmentModel) cutsCost(cuts []segmentCut, variance float64) (cost float
 		sd, local := math.Sqrt(variance), math.Sqrt(m.weightAt(cut.at))
 		cost += cut.toll
 		if cut.kind&SegmentStep != 0 {
-			cost += segmentCauchy(cut.step/sd, local*m.stepScale()) - vague
+			cost += segmentCauchy(cut.step/sd, local*segmentStepScale) - vague
 		}
 		if cut.kind&SegmentKink != 0 {
 			cost += segmentCauchy(cut.kink/sd, local*m.kinkScale()) - vague
@@ -154,19 +173,23 @@ func (m *segmentModel) bestCut(first int, shocks []segmentShock, left, right int
 	lo, hi := max(first, left+segmentShortest), min(first+len(shocks), right)-segmentShortest
 	gain = math.Inf(-1)
 	for kind := SegmentStep; kind <= segmentBoth && lo <= hi; kind++ {
+		if !m.tries(kind) {
+			continue
+		}
 		cut, g := m.bestOfKind(kind, lo, shocks[lo-first:hi-first+1])
-		if m.tails != nil && g > -segmentCompany(len(m.cuts)+1) {
+		if m.tails != nil && g > 0 {
 			extra := m.tails.toll(m, cut, &shocks[cut.at-first], left, right)
 			cut.toll, g = cut.toll+extra, g-extra
 		}
 		if g > gain {
 			best, gain = cut, g
 		}
-		if m.stepsOnly {
-			break
-		}
 	}
 	return best, gain
+}
+
+func (m *segmentModel) tries(kind SegmentKind) bool {
+	return (m.only == 0 || kind == m.only) && (!m.stepsOnly || kind == SegmentStep)
 }
 
 func (m *segmentModel) bestOfKind(kind SegmentKind, first int, shocks []segmentShock) (segmentCut, float64) {
@@ -194,14 +217,14 @@ func (m *segmentModel) bestOfKind(kind SegmentKind, first int, shocks []segmentS
 	if most == 0 {
 		return segmentCut{}, math.Inf(-1)
 	}
-	best.toll = m.odds(kind) - 2*math.Log(total/most)
+	best.toll = m.odds() - 2*math.Log(total/most)
 	return best, top/m.variance + 2*math.Log(most) - best.toll
 }
 
 // occam turns a cut's likelihood ratio into its Bayes factor, by Laplace's method.
 func (m *segmentModel) occam(kind SegmentKind, at int, step, kink, info float64) float64 {
 	local, factor := math.Sqrt(m.weightAt(at)), 1/math.Sqrt(info)
-	if scale := local * m.stepScale(); kind&SegmentStep != 0 {
+	if scale := local * segmentStepScale; kind&SegmentStep != 0 {
 		factor *= math.Sqrt2 / math.SqrtPi / (scale + step*step/(m.variance*scale))
 	}
 	if scale := local * m.kinkScale(); kind&SegmentKink != 0 {

@@ -21,7 +21,14 @@ func segmentSearch(series *segmentSeries, alpha float64, stepsOnly bool) *segmen
 			return
 		}
 		seen = append(seen, slices.Clone(m.cuts))
-		if m = m.clone().settle(best.cost); m.cost < best.cost {
+		m = m.clone().settle(best.cost)
+		if m.only != 0 && !stepsOnly {
+			free := m.clone()
+			if m.only, free.only = 0, 0; free.sweep() && free.settle(best.cost).cost < m.cost {
+				m = free
+			}
+		}
+		if m.cost < best.cost {
 			best = m
 		}
 	}
@@ -63,23 +70,28 @@ func (m *segmentModel) starts() []*segmentModel {
 	starts := []*segmentModel{m.clone()}
 	// Differences give a variance that the changes hardly touch.
 	jitter := segmentJitter(m.segmentSeries)
-	add := func(family SegmentMemory, trending bool, variance float64) {
-		if family == m.noise.family && trending == m.trending {
-			return
-		}
+	add := func(family SegmentMemory, only SegmentKind, variance float64) {
 		start := m.clone()
-		start.noise, start.trending, start.variance = newSegmentNoise(family, segmentShape{}), trending, max(variance, m.floor)
-		if !trending {
+		start.noise, start.variance = newSegmentNoise(family, segmentShape{}), max(variance, m.floor)
+		// Steps and kinks mimic each other, and a mixture of them is hard to undo.
+		if start.only, start.trending = only, only != SegmentStep; !start.trending {
 			start.trend = 0
 		}
-		starts = append(starts, start)
+		if start.tries(only) || only == 0 {
+			starts = append(starts, start)
+		}
 	}
-	add(SegmentWhite, false, jitter/2)
-	if m.trending || m.noise.phi > 0.8 {
-		add(SegmentWhite, true, jitter/2)
+	if m.noise.family != SegmentWhite || m.trending {
+		add(SegmentWhite, SegmentStep, jitter/2)
+	}
+	if m.noise.family != SegmentWhite && (m.trending || m.noise.phi > 0.8) {
+		add(SegmentWhite, 0, jitter/2)
 	}
 	if m.noise.phi > 0.8 && m.noise.white < 0.5 {
-		add(SegmentWalk, true, jitter)
+		add(SegmentWalk, SegmentKink, jitter/2)
+		add(SegmentWalk, 0, jitter)
+	} else if m.noise.wanders() {
+		add(SegmentWhite, SegmentKink, jitter/2)
 	}
 	return starts
 }
@@ -96,7 +108,6 @@ func (m *segmentModel) addWithin(st segmentState, end int, least float64) bool {
 	index := m.cutIndex(st.next)
 	_, shocks := m.look(st, end, m.cuts[index:])
 	best, place := segmentCut{}, -1
-	least -= segmentCompany(len(m.cuts) + 1)
 	for i := index; m.edge(i-1) < end && i <= len(m.cuts); i++ {
 		if cut, gain := m.bestCut(st.next, shocks, m.edge(i-1), m.edge(i)); gain > least {
 			best, place, least = cut, i, gain
@@ -145,14 +156,14 @@ func (m *segmentModel) sweep() bool {
 
 		without, shocks := m.look(st, end, m.cuts[i+1:])
 		cut, gain := m.bestCut(st.next, shocks, left, m.edge(i+1))
-		gain += segmentCompany(len(m.cuts))
 		replaced, cost := 1, without-max(gain, 0)
 		if i+1 < len(m.cuts) {
 			cost += m.cutsCost(m.cuts[i+1:i+2], m.variance)
+			if gain > 0 {
+				cost -= m.rampCredit(cut, m.cuts[i+1])
+			}
 			without, shocks = m.look(st, end, m.cuts[i+2:])
-			merged, g := m.bestCut(st.next, shocks, left, right)
-			company := segmentCompany(len(m.cuts) - 1)
-			if g += company; without-max(g, 0) < cost-company {
+			if merged, g := m.bestCut(st.next, shocks, left, right); without-max(g, 0) < cost {
 				replaced, cut, gain = 2, merged, g
 			}
 		}

@@ -11,6 +11,8 @@ import (
 // segmentSpread is what is known of the size of the noise along a series.
 type segmentSpread struct {
 	cuts []segmentPlaced
+	// outdone lists the places of cuts in the level that are better told as one of cuts.
+	outdone []int
 	// weight is the noise's relative variance, or nil if it is constant.
 	weight []float64
 }
@@ -23,6 +25,14 @@ func segmentFindSpread(levels *segmentLevels, periods []float64, alpha float64) 
 	for t, e := range sizes {
 		sizes[t] = math.Abs(e)
 	}
+	level := levels.fitted(levels.y)
+	if levels.model.noise.white < 0.5 && levels.model.noise.wanders() {
+		copy(level[1:], levels.y) // a move is in proportion to the value it starts from
+	}
+	scale := segmentScaleByLevel(sizes, level)
+	if scale != nil {
+		floats.Div(sizes, scale)
+	}
 	typical := stat.Mean(sizes, nil)
 	if typical*typical < levels.floor/100 {
 		return segmentSpread{}
@@ -34,15 +44,18 @@ func segmentFindSpread(levels *segmentLevels, periods []float64, alpha float64) 
 	}
 	cycle := segmentFitCycles(levels.x, scores, nil, periods)
 	floats.Sub(scores, cycle.wave)
-	found := segmentFindLevels(newSegmentSeries(levels.x, scores, nil, 0.1), alpha*Tune[10], true)
+	found := segmentFindLevels(newSegmentSeries(levels.x, scores, nil, 0.1), alpha/2, true)
 
 	var spread segmentSpread
 	// A change of level often brings one of spread, and then they are one change.
 	edges := []int{0}
 	spread.cuts = slices.DeleteFunc(slices.Clone(found.cuts), func(cut segmentPlaced) bool {
-		at, shared := levels.nearest(cut)
-		if at > edges[len(edges)-1] {
-			edges = append(edges, at)
+		level, shared := levels.nearest(cut)
+		if shared && cut.gain > 2*level.gain && !slices.Contains(spread.outdone, level.at) {
+			spread.outdone, level, shared = append(spread.outdone, level.at), cut, false
+		}
+		if level.at > edges[len(edges)-1] {
+			edges = append(edges, level.at)
 		}
 		return shared
 	})
@@ -50,27 +63,72 @@ func segmentFindSpread(levels *segmentLevels, periods []float64, alpha float64) 
 	if len(edges) > 1 || drifts {
 		spread.weight = segmentWeights(sizes, append(edges, len(sizes)), drifts, found.block)
 	}
+	if scale != nil {
+		if floats.Mul(scale, scale); spread.weight != nil {
+			floats.Mul(scale, spread.weight)
+		}
+		spread.weight = scale
+	}
+	if spread.weight != nil {
+		const least = 1e-4
+		mean := stat.Mean(spread.weight, nil)
+		for t, weight := range spread.weight {
+			spread.weight[t] = max(least, weight/mean)
+		}
+	}
 	return spread
 }
 
-// nearest returns the place of a cut in the level that may be the same change as
-// one in the spread, or else the latter's own.
-func (l *segmentLevels) nearest(spread segmentPlaced) (at int, shared bool) {
+// segmentScaleByLevel returns the noise's relative size if it clearly grows with
+// the level, as that of counts and prices does, and else nil. It overwrites level.
+func segmentScaleByLevel(sizes, level []float64) []float64 {
+	const clearly = 12
+	lo, hi := floats.Min(level), floats.Max(level)
+	if lo == hi {
+		return nil
+	}
+	stride := 1 + len(sizes)/segmentLong
+	// cost is −2 log likelihood for two-sided exponential errors.
+	cost := func(base float64) float64 {
+		var count, sum, logs float64
+		for t := 0; t < len(sizes); t += stride {
+			scale := base + (level[t]-lo)/(hi-lo)
+			count, sum, logs = count+1, sum+sizes[t]/scale, logs+math.Log(scale)
+		}
+		return 2 * (count*math.Log(sum) + logs)
+	}
+	best, least := 0.0, cost(1e9)-clearly
+	for base := 4.0; base > 0.005; base /= 1.5 {
+		if c := cost(base); c < least {
+			best, least = base, c
+		}
+	}
+	if best == 0 {
+		return nil
+	}
+	for t := range level {
+		level[t] = (best + (level[t]-lo)/(hi-lo)) / (best + 1)
+	}
+	return level
+}
+
+// nearest returns a cut in the level that may be the same change as one in the
+// spread, or else the latter.
+func (l *segmentLevels) nearest(spread segmentPlaced) (same segmentPlaced, shared bool) {
 	i, _ := slices.BinarySearchFunc(l.cuts, spread.at, func(cut segmentPlaced, at int) int { return cut.at - at })
-	at, least := spread.at, math.MaxInt
+	same, least := spread, math.MaxInt
 	for _, cut := range l.cuts[max(0, i-1):min(len(l.cuts), i+1)] {
 		distance := max(cut.at-spread.at, spread.at-cut.at)
 		if distance < least && (distance <= 2*segmentShortest || spread.allows(cut.at) || cut.allows(spread.at)) {
-			at, least, shared = cut.at, distance, true
+			same, least, shared = cut, distance, true
 		}
 	}
-	return at, shared
+	return same, shared
 }
 
 // segmentWeights is the mean square of the errors between edges or, if it drifts,
 // of those nearby.
 func segmentWeights(sizes []float64, edges []int, drifts bool, block int) []float64 {
-	const least = 1e-4
 	n := len(sizes)
 	sums := make([]float64, n+1)
 	floats.CumSum(sums[1:], floats.MulTo(sums[1:], sizes, sizes))
@@ -82,7 +140,7 @@ func segmentWeights(sizes []float64, edges []int, drifts bool, block int) []floa
 	for i, end := range edges[1:] {
 		for t := edges[i]; t < end; t++ {
 			lo, hi := max(edges[i], t-reach), min(end, t+reach+1)
-			weight[t] = max(least, (sums[hi]-sums[lo])/float64(hi-lo)/(sums[n]/float64(n)))
+			weight[t] = (sums[hi] - sums[lo]) / float64(hi-lo)
 		}
 	}
 	return weight

@@ -1,6 +1,13 @@
 package detect
 
-import "math"
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
+)
 
 const (
 	segmentBins     = 129
@@ -14,6 +21,11 @@ type segmentTails struct {
 	errors segmentHistogram
 	// Cuts can swallow the very values that make a tail heavy, but a running median cannot.
 	excursions segmentHistogram
+	// freedom and scale describe Student's t for the moves of a level that wanders,
+	// cuts included. freedom is 0 if the normal law fits as well.
+	freedom, scale float64
+	// habit is the square of the largest move that the law was fitted to.
+	habit float64
 }
 
 type segmentHistogram [segmentBins]float64
@@ -25,7 +37,8 @@ func (h *segmentHistogram) add(value float64) {
 func newSegmentTails(m *segmentModel) *segmentTails {
 	var tails segmentTails
 	sd := math.Sqrt(m.variance)
-	for t, e := range m.innovations() {
+	errors := m.innovations()
+	for t, e := range errors {
 		tails.errors.add(e / sd)
 		if m.noise.phi < 0.5 && m.noise.phi > -0.2 && t > 1 && t < len(m.y)-2 {
 			tails.excursions.add((m.y[t] - segmentMedianAt(m.y, t)) / (sd * math.Sqrt(m.weightAt(t))))
@@ -33,7 +46,43 @@ func newSegmentTails(m *segmentModel) *segmentTails {
 			tails.excursions.add(e / sd)
 		}
 	}
+	if m.noise.wanders() {
+		for _, cut := range m.cuts {
+			errors[cut.at] = cut.step / math.Sqrt(m.weightAt(cut.at))
+		}
+		floats.Scale(1/sd, errors)
+		tails.fitStudent(errors)
+	}
 	return &tails
+}
+
+// fitStudent asks whether large moves are the series' habit, as they are for
+// prices. The two largest have no say, so that a shift and its return are no habit.
+func (t *segmentTails) fitStudent(moves []float64) {
+	const clearly = 6
+	floats.Mul(moves, moves)
+	slices.Sort(moves)
+	squares := moves[:len(moves)-2]
+	t.habit = squares[len(squares)-1]
+	n, variance := float64(len(squares)), stat.Mean(squares, nil)
+	least := n*(math.Log(2*math.Pi*variance)+1) - clearly
+	for _, freedom := range []float64{16, 8, 4} {
+		for range 5 {
+			sum := 0.0
+			for _, square := range squares {
+				sum += square * (freedom + 1) / (freedom + square/variance)
+			}
+			variance = sum / n
+		}
+		law := distuv.StudentsT{Sigma: math.Sqrt(variance), Nu: freedom}
+		cost := -2 * n * law.LogProb(0)
+		for _, square := range squares {
+			cost += (freedom + 1) * math.Log1p(square/(freedom*variance))
+		}
+		if cost < least {
+			t.freedom, t.scale, least = freedom, law.Sigma, cost
+		}
+	}
 }
 
 func (t *segmentTails) rate(shift float64) float64 {
@@ -60,6 +109,12 @@ func (t *segmentTails) toll(m *segmentModel, cut segmentCut, shock *segmentShock
 	toll := max(0, evidence-2*count*rate)
 	if shared {
 		toll /= 2 // the cut at the short regime's other end pays the rest
+	}
+	_, _, rest, _ := shock.fit(cut.kind &^ SegmentStep)
+	// A jump that does not dwarf the habitual ones counts only as far as it is rare among them.
+	if jump := evidence - rest/m.variance; t.freedom > 0 && jump > 0 && jump < 2*t.habit {
+		rarity := t.freedom * math.Log1p(jump/(t.freedom*t.scale*t.scale))
+		toll = max(toll, (jump-rarity-2*math.Log1p(jump))/count)
 	}
 	return toll
 }
