@@ -100,7 +100,7 @@ func TestUnkeyedProducersAreNoticed(t *testing.T) {
 
 func TestRulesChangeWhileRunning(t *testing.T) {
 	t.Parallel()
-	r, g := newRig(t, 1), gauges{2, 300, 1, func(int) int { return 200 }}
+	r, g := newRig(t, 1), gauges{series: 2, length: 300, partitions: 1, stepAt: func(int) int { return 200 }}
 	d := r.start()
 	r.send(g.records(0, 195))
 	r.waitForCommit()
@@ -157,7 +157,7 @@ func (brokenPipe) Write([]byte) (int, error) { return 0, io.ErrClosedPipe }
 
 func TestBrokenStdoutEndsTheRunWithoutCommitting(t *testing.T) {
 	t.Parallel()
-	r, g := newRig(t, 1), gauges{1, 200, 1, func(int) int { return 100 }}
+	r, g := newRig(t, 1), gauges{series: 1, length: 200, partitions: 1, stepAt: func(int) int { return 100 }}
 	r.send(g.records(0, g.length))
 	d, err := New(r.config, Options{Stdout: brokenPipe{}})
 	if err != nil {

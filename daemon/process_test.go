@@ -4,6 +4,8 @@ package daemon
 
 import (
 	"fmt"
+	"io"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -47,7 +49,7 @@ func startProcess(t testing.TB, program, configFile string, environment ...strin
 	}
 	t.Cleanup(func() {
 		if p.kill(); t.Failed() {
-			t.Logf("process %d:\n%.6000s", p.command.Process.Pid, p.output())
+			t.Logf("process %d:\n%.4000s", p.command.Process.Pid, p.output())
 		}
 	})
 	return p
@@ -56,6 +58,18 @@ func startProcess(t testing.TB, program, configFile string, environment ...strin
 func (p *process) output() string {
 	text, _ := os.ReadFile(p.logFile)
 	return string(text)
+}
+
+func (p *process) metric(prefix string) float64 {
+	p.t.Helper()
+	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true, DisableCompression: true}}
+	reply, err := client.Get(p.url + "/metrics")
+	if err != nil {
+		p.t.Fatal(err)
+	}
+	defer reply.Body.Close()
+	page, _ := io.ReadAll(reply.Body)
+	return sumMetrics(string(page), prefix)
 }
 
 func (p *process) signal(signal syscall.Signal) {
@@ -92,7 +106,7 @@ func TestProcesses(t *testing.T) {
 }
 
 func testSignals(t *testing.T, program string) {
-	r, g, dir := newRig(t, 1), gauges{2, 300, 1, func(int) int { return 200 }}, t.TempDir()
+	r, g, dir := newRig(t, 1), gauges{series: 2, length: 300, partitions: 1, stepAt: func(int) int { return 200 }}, t.TempDir()
 	path := writeFile(t, dir, "c.toml", r.configText())
 	p := startProcess(t, program, path)
 	r.send(g.records(0, 195))

@@ -92,7 +92,7 @@ func TestBrokerRestart(t *testing.T) {
 
 func TestDamagedCheckpointCostsOnlyItsSeries(t *testing.T) {
 	t.Parallel()
-	r, g := newRig(t, 1), gauges{3, 3000, 1, func(int) int { return 1 << 30 }}
+	r, g := newRig(t, 1), gauges{series: 3, length: 3000, partitions: 1, stepAt: never}
 	d := r.start()
 	for from := 0; from < g.length; from += 1000 {
 		r.send(g.records(from, from+1000))
@@ -140,7 +140,7 @@ func TestStateTopicThatCannotBeCreated(t *testing.T) {
 
 func TestOffsetsOutOfRange(t *testing.T) {
 	t.Parallel()
-	r, g := newRig(t, 1), gauges{1, 400, 1, func(int) int { return 305 }}
+	r, g := newRig(t, 1), gauges{series: 1, length: 400, partitions: 1, stepAt: func(int) int { return 305 }}
 	run := func(from, to int, before func()) *running {
 		r.send(g.records(from, to))
 		before()

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -133,9 +134,13 @@ func (r *running) get(path string) (int, string) {
 	return reply.Code, reply.Body.String()
 }
 
-// metric sums the metrics whose name and labels begin so.
-func (r *running) metric(prefix string) (total float64) {
+func (r *running) metric(prefix string) float64 {
 	_, page := r.get("/metrics")
+	return sumMetrics(page, prefix)
+}
+
+// sumMetrics adds up those whose name and labels begin so.
+func sumMetrics(page, prefix string) (total float64) {
 	for line := range strings.Lines(page) {
 		if strings.HasPrefix(line, prefix) {
 			value, _ := strconv.ParseFloat(strings.TrimSpace(line[strings.LastIndexByte(line, ' '):]), 64)
@@ -194,18 +199,20 @@ type gauges struct {
 	series, length, partitions int
 	// stepAt gives the number of samples before a series' step.
 	stepAt func(series int) int
+	// step is in standard deviations. Default: 6.
+	step float64
 }
 
 const gaugeEpoch = 1767225600
 
 func staggeredGauges(series, length, partitions int) gauges {
-	return gauges{series, length, partitions, func(i int) int { return length/4 + i*7919%(length/2) }}
+	return gauges{series: series, length: length, partitions: partitions, stepAt: func(i int) int { return length/4 + i*7919%(length/2) }}
 }
 
 func (g gauges) sample(series, tick int) cpmon.Sample {
 	value := 10 + rand.New(rand.NewPCG(uint64(series), uint64(tick))).NormFloat64()
 	if tick >= g.stepAt(series) {
-		value += 6
+		value += cmp.Or(g.step, 6)
 	}
 	station := "s" + strconv.Itoa(series)
 	return cpmon.Sample{
@@ -216,6 +223,12 @@ func (g gauges) sample(series, tick int) cpmon.Sample {
 
 func lineProtocol(s cpmon.Sample) []byte {
 	return fmt.Appendf(nil, "%s=%g %d", s.Series, s.Value, s.Time.UnixNano())
+}
+
+func never(int) int { return 1 << 30 }
+
+func flatJSON(s cpmon.Sample) []byte {
+	return fmt.Appendf(nil, `{"series":"river-%s-flow","time":"%s","value":%g}`, s.Tags[0].Value, s.Time.UTC().Format(time.RFC3339), s.Value)
 }
 
 func (g gauges) spell(from, to int, format func(cpmon.Sample) []byte) []*kgo.Record {
