@@ -48,6 +48,7 @@ func testChaos(t *testing.T, program string) {
 		g, rounds = staggeredGauges(1000, 1500, 6), 100
 		seed, _ = strconv.ParseUint(text, 10, 64)
 	}
+	g.step = 2 // wide curves, and alerts that stay open across faults
 	c := &chaos{
 		rig: newRig(t, g.partitions, kfake.DataDir(t.TempDir())), t: t, program: program,
 		random: rand.New(rand.NewPCG(seed, 0)), db: testenv.StartInflux(t), repairs: map[int][]func(){},
@@ -97,7 +98,13 @@ func testChaos(t *testing.T, program string) {
 	for _, p := range c.healthy {
 		p.terminate()
 	}
-	events := c.replay(g)
+	// The points also draw on an event's evidence, which the library gives and replay's JSON does not.
+	rules, _, err := LoadMonitoring(c.configFile)
+	if err != nil {
+		t.Fatal(err)
+	}
+	events := g.undisturbed(t, rules)
+	wantSame(t, "events of replay", spellEvents(c.replay(g)), spellEvents(events))
 	t.Logf("%d faults %v; %d events, %d points equal to replay's", total, struck, len(events), wantPoints(t, c.db, bucket, events))
 	if total < rounds*2/3 || len(events) < g.series {
 		t.Error("too few faults or events to prove anything")

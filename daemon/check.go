@@ -63,7 +63,11 @@ func (c *checker) checkKafka(ctx context.Context) {
 		for i := 0; i < count && err == nil; i++ {
 			err = sample.read(ctx, c.Daemon, ingest.TopicPartition{Topic: topic, Partition: i}, count > 1)
 		}
-		c.finding(ingest.ExplainKafka(err), "topic %s, %d partitions", topic, count)
+		if err != nil {
+			c.finding(ingest.ExplainKafka(err), "topic %s", topic)
+		} else {
+			c.finding(nil, "topic %s, %d partitions", topic, count)
+		}
 	}
 	c.describe(&sample)
 	for _, spec := range c.config.ownTopics(c.inputPartitions(ctx)) {

@@ -109,7 +109,7 @@ type Notify struct {
 	// one's place across restarts. Default: the type.
 	Name string
 	URL  Secret
-	// Topic is for the type "kafka", which takes none of the fields below.
+	// Topic is for the type "kafka", which takes no other field but Name.
 	Topic   string
 	Headers map[string]Secret
 	// Statuses are the stages of an alert to send. Default: all.

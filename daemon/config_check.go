@@ -6,6 +6,7 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"net/url"
 	"os"
@@ -13,6 +14,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"golang.org/x/net/http/httpguts"
 
 	"github.com/cpmon/cpmon"
 )
@@ -152,7 +155,7 @@ func (p *problems) notify(receivers []Notify) {
 		p.oneOf(key+"type", n.Type, "webhook", "slack", "alertmanager", "kafka")
 		name := cmp.Or(n.Name, n.Type)
 		p.require(!slices.Contains(names, name), key+"name", "another receiver is named %q; give each its own name", name)
-		p.require(!notInTopicName.MatchString(n.Name), key+"name", "may hold only letters, digits, dots, dashes and underscores")
+		p.require(len(n.Name) <= 64 && !notInTopicName.MatchString(n.Name), key+"name", "may hold up to 64 letters, digits, dots, dashes and underscores")
 		names = append(names, name)
 		if n.Type == "kafka" {
 			plain := n.URL == "" && n.Headers == nil && n.Statuses == nil && n.Timeout == 0 && n.TLS == nil
@@ -163,6 +166,10 @@ func (p *problems) notify(receivers []Notify) {
 		p.httpURL(key+"url", string(n.URL), "https://example.com/hook")
 		p.require(n.Timeout >= 0, key+"timeout", "must be above 0")
 		p.tls(key+"tls", n.TLS)
+		for _, name := range slices.Sorted(maps.Keys(n.Headers)) {
+			legal := httpguts.ValidHeaderFieldName(name) && httpguts.ValidHeaderFieldValue(string(n.Headers[name]))
+			p.require(legal, key+"headers."+name, "holds a character that HTTP does not allow")
+		}
 		for _, status := range n.Statuses {
 			p.oneOf(key+"statuses", string(status), string(cpmon.Detected), string(cpmon.Settled), string(cpmon.Retracted))
 		}

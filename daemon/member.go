@@ -56,6 +56,10 @@ func (m *member) release(p *partition) {
 	delete(m.partitions, p.id)
 	m.mu.Unlock()
 	p.stop()
+	// A write that was failing may have gone with it. Any other will say so again.
+	for _, task := range m.daemon.sinks.tasks {
+		m.daemon.health.Set(task, nil)
+	}
 }
 
 // Assign implements ingest.Member.

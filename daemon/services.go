@@ -25,6 +25,8 @@ type sinks struct {
 	outbox *sink.Outbox
 	lines  *sink.JSONLines
 	influx *sink.Influx
+	// tasks name, for /readyz, those that block the input when they fail.
+	tasks []string
 	// calling makes calls to Options.OnEvent take turns.
 	calling sync.Mutex
 }
@@ -132,6 +134,9 @@ func (n Notify) hook() sink.Hook {
 // observe counts a sink's work. While one that blocks the input fails, the daemon is not ready.
 func (d *Daemon) observe(name string, blocks bool) sink.Observer {
 	task := "writing to " + name
+	if blocks {
+		d.sinks.tasks = append(d.sinks.tasks, task)
+	}
 	written, rejected := d.metrics.Written.WithLabelValues(name), d.metrics.Rejected.WithLabelValues(name)
 	for _, cause := range sink.Causes() {
 		d.metrics.WriteFailures.WithLabelValues(name, string(cause))

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"slices"
-	"time"
 
 	"github.com/segmentio/kafka-go"
 	"go.uber.org/zap"
@@ -116,7 +115,7 @@ func (d *Daemon) writeEvents(ctx context.Context, events []cpmon.Event) error {
 			d.options.OnEvent(event)
 		}
 		d.metrics.Alerts.WithLabelValues(string(event.Status)).Inc()
-		d.sparseLog.Info("alert "+string(event.Status), zap.String("id", event.ID), zap.String("message", event.Message))
+		d.log.Info("alert "+string(event.Status), zap.String("id", event.ID), zap.String("message", event.Message))
 	}
 	return nil
 }
@@ -167,7 +166,6 @@ func (p *partition) writeCheckpoint(ctx context.Context, checkpoint []state.Reco
 		records[i] = ingest.Record{Key: record.Key, Value: record.Value}
 		size += len(record.Key) + len(record.Value)
 	}
-	began := time.Now()
 	err := p.daemon.kafka.Produce(ctx, p.home, records, func(record ingest.Record, err error) *ingest.Record {
 		p.daemon.metrics.Rejected.WithLabelValues("state").Inc()
 		p.log.Error("the state topic refuses a checkpoint; raise its max.message.bytes, or history may be lost at the next restart",
@@ -175,9 +173,8 @@ func (p *partition) writeCheckpoint(ctx context.Context, checkpoint []state.Reco
 		// A restore takes this for damage, and so knows what is missing.
 		return &ingest.Record{Key: record.Key, Value: []byte("too large")}
 	})
-	if err == nil && size > 0 {
+	if err == nil {
 		p.daemon.metrics.CheckpointBytes.Add(float64(size))
-		p.daemon.log.Debug("wrote a checkpoint", zap.Stringer("partition", p.id), zap.Int("bytes", size), zap.Duration("took", time.Since(began)))
 	}
 	return err
 }

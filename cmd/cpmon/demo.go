@@ -8,6 +8,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -51,13 +52,16 @@ func newDemoCommand() *cobra.Command {
 }
 
 func runDemo(ctx context.Context, flags demoFlags, stdout, stderr io.Writer) error {
-	// One partition takes unkeyed messages from kcat without splitting their series.
-	broker, err := kfake.NewCluster(kfake.NumBrokers(1), kfake.SeedTopics(1, demoTopic),
+	broker, err := kfake.NewCluster(kfake.NumBrokers(1),
 		kfake.ListenFn(func(string, string) (net.Listener, error) { return net.Listen("tcp", "127.0.0.1:0") }))
 	if err != nil {
 		return fmt.Errorf("starting the embedded broker: %w", err)
 	}
 	defer broker.Close()
+	// One partition takes unkeyed messages from kcat without splitting their series.
+	if err := broker.CreateTopic(demoTopic, 1, map[string]string{"retention.bytes": "268435456"}); err != nil {
+		return err
+	}
 	listener, err := net.Listen("tcp", cmp.Or(flags.listen, "127.0.0.1:9464"))
 	if err != nil && flags.listen == "" {
 		listener, err = net.Listen("tcp", "127.0.0.1:0")
@@ -83,7 +87,8 @@ func runDemo(ctx context.Context, flags demoFlags, stdout, stderr io.Writer) err
 		return err
 	}
 	d, err := daemon.New(config, daemon.Options{Logger: log, Listener: listener, OnEvent: func(e cpmon.Event) {
-		fmt.Fprintf(stdout, "%-9s  %s\n", e.Status, printable(e.Message))
+		today := time.Now().UTC().Format(time.DateOnly + " ")
+		fmt.Fprintf(stdout, "%-9s  %s\n", e.Status, printable(strings.ReplaceAll(e.Message, today, "")))
 	}})
 	if err != nil {
 		return err
@@ -105,8 +110,11 @@ const demoIntroduction = `cpmon is watching the Nile, British coal mines and fou
 
   Page:    http://%s
   Broker:  %[2]s, topic %[3]s
-  To send your own numbers, one a line:
-           kcat -P -b %[2]s -t %[3]s -k my-gauge
+
+Send it your own line protocol or JSON. This gauge steps after 100 readings:
+
+  for i in $(seq 0 199); do echo "my-gauge level=$((RANDOM %% 10 + i / 100 * 20)) $(($(date +%%s) - 200 + i))"; done |
+    kcat -P -b %[2]s -t %[3]s
 
 An alert is "detected" at once, and "settled" when there is enough data to say for sure when the change came.
 

@@ -79,7 +79,9 @@ func feedDemo(ctx context.Context, broker *kfake.Cluster) {
 		_ = client.Produce(ctx, ingest.TopicPartition{Topic: demoTopic}, batch, func(ingest.Record, error) *ingest.Record { return nil })
 		batch = nil
 		if tick%600 == 0 {
-			broker.Compact() // or a demo left running would keep every checkpoint
+			// The broker keeps all in memory, and a demo may be left running.
+			broker.Compact()
+			broker.ApplyRetention()
 		}
 		select {
 		case <-ticker.C:

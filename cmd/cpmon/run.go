@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -40,6 +41,11 @@ func newRunCommand() *cobra.Command {
 			d, err := daemon.New(config, daemon.Options{Logger: log, Stdout: cmd.OutOrStdout()})
 			if err != nil {
 				return err
+			}
+			if os.Getenv("GOGC") == "" {
+				// The heap is mostly windows, which cost the collector nothing to scan.
+				// Go's default would let garbage double the memory that they take.
+				defer debug.SetGCPercent(debug.SetGCPercent(20))
 			}
 			log.Info("starting", zap.String("version", buildVersion()), zap.Strings("brokers", config.Kafka.Brokers), zap.Strings("topics", config.Kafka.Topics))
 			ctx, cancel := context.WithCancel(cmd.Context())

@@ -14,6 +14,8 @@ import (
 
 	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/sasl"
+
+	"github.com/cpmon/cpmon/internal/sink"
 )
 
 const (
@@ -55,7 +57,7 @@ type Kafka struct {
 func NewKafka(options KafkaOptions) *Kafka {
 	life, hangUp := context.WithCancel(context.Background())
 	transport := &kafka.Transport{
-		Context: life, Dial: dialUntil(life), DialTimeout: kafkaDialTimeout,
+		Context: life, Dial: sink.DialWithin(life), DialTimeout: kafkaDialTimeout,
 		MetadataTTL: kafkaMetadataTTL, MetadataTopics: options.Topics,
 		ClientID: options.ClientID, TLS: options.TLS, SASL: options.SASL,
 	}
@@ -67,34 +69,6 @@ func NewKafka(options KafkaOptions) *Kafka {
 func (k *Kafka) Close() {
 	k.hangUp()
 	k.transport.CloseIdleConnections()
-}
-
-// dialUntil makes connections that close when life ends. kafka-go has no other
-// way to interrupt a request.
-func dialUntil(life context.Context) func(context.Context, string, string) (net.Conn, error) {
-	return func(ctx context.Context, network, address string) (net.Conn, error) {
-		if err := life.Err(); err != nil {
-			return nil, err
-		}
-		ctx, cancel := context.WithCancel(ctx)
-		defer cancel()
-		defer context.AfterFunc(life, cancel)()
-		conn, err := new(net.Dialer).DialContext(ctx, network, address)
-		if err != nil {
-			return nil, err
-		}
-		return &mortalConn{conn, context.AfterFunc(life, func() { _ = conn.Close() })}, nil
-	}
-}
-
-type mortalConn struct {
-	net.Conn
-	release func() bool
-}
-
-func (c *mortalConn) Close() error {
-	c.release()
-	return c.Conn.Close()
 }
 
 // Retry calls attempt, with back-off, until it succeeds or ctx ends.

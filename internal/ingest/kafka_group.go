@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/segmentio/kafka-go"
+
+	"github.com/cpmon/cpmon/internal/sink"
 )
 
 const (
@@ -89,7 +91,7 @@ func (k *Kafka) join(ctx context.Context, options GroupOptions, topics []string,
 	group, err := kafka.NewConsumerGroup(kafka.ConsumerGroupConfig{
 		ID: options.Group, Brokers: k.options.Brokers, Topics: topics,
 		Dialer: &kafka.Dialer{
-			DialFunc: dialUntil(life), Timeout: kafkaDialTimeout,
+			DialFunc: sink.DialWithin(life), Timeout: kafkaDialTimeout,
 			ClientID: k.options.ClientID, TLS: k.options.TLS, SASLMechanism: k.options.SASL,
 		},
 		GroupBalancers:    []kafka.GroupBalancer{balancer},

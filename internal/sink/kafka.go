@@ -33,9 +33,9 @@ type Cluster struct {
 	ClientID string
 }
 
-// dialWithin returns a dialer whose connections close when life ends. kafka-go has
+// DialWithin returns a dialer whose connections close when life ends. kafka-go has
 // calls that take no context, and would otherwise wait out their time-outs.
-func dialWithin(life context.Context) func(context.Context, string, string) (net.Conn, error) {
+func DialWithin(life context.Context) func(context.Context, string, string) (net.Conn, error) {
 	return func(ctx context.Context, network, address string) (net.Conn, error) {
 		if err := life.Err(); err != nil {
 			return nil, err
@@ -63,7 +63,7 @@ func (c *mortalConn) Close() error {
 
 func (c Cluster) transport(life context.Context, topic string) *kafka.Transport {
 	return &kafka.Transport{
-		Dial: dialWithin(life), TLS: c.TLS, SASL: c.SASL, ClientID: c.ClientID,
+		Dial: DialWithin(life), TLS: c.TLS, SASL: c.SASL, ClientID: c.ClientID,
 		MetadataTopics: []string{topic}, MetadataTTL: 3 * time.Second,
 	}
 }

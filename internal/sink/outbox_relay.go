@@ -51,7 +51,7 @@ func (r *relay) run(ctx context.Context) {
 	session := cmp.Or(o.SessionTimeout, 30*time.Second)
 	group, err := kafka.NewConsumerGroup(kafka.ConsumerGroupConfig{
 		ID: r.group, Brokers: o.Cluster.Brokers, Topics: []string{o.Topic}, StartOffset: kafka.FirstOffset,
-		Dialer:         &kafka.Dialer{DialFunc: dialWithin(life), Timeout: kafkaTimeout, TLS: o.Cluster.TLS, SASLMechanism: o.Cluster.SASL, ClientID: o.Cluster.ClientID},
+		Dialer:         &kafka.Dialer{DialFunc: DialWithin(life), Timeout: kafkaTimeout, TLS: o.Cluster.TLS, SASLMechanism: o.Cluster.SASL, ClientID: o.Cluster.ClientID},
 		SessionTimeout: session, RebalanceTimeout: session, HeartbeatInterval: session / 10, JoinGroupBackoff: time.Second,
 		WatchPartitionChanges: true,
 	})

@@ -267,7 +267,7 @@ func TestOutboxSignsIn(t *testing.T) {
 	expectEqual(t, in.ids(), "[0]")
 }
 
-// Without dialWithin, stopping would wait for the hour that the join may take.
+// Without DialWithin, stopping would wait for the hour that the join may take.
 func TestOutboxStopsWhileTheBrokerHangs(t *testing.T) {
 	t.Parallel()
 	b, in := startBroker(t, kfake.SeedTopics(1, "outbox")), newInbox(t)
