@@ -174,7 +174,7 @@ func BenchmarkStorm(b *testing.B) {
 	for _, sigmas := range []float64{6, 2} {
 		b.Run(fmt.Sprint(sigmas, "-sigma"), func(b *testing.B) {
 			r, db := benchRig(b)
-			g := gauges{series: benchSeries, partitions: benchPartitions, stepAt: func(int) int { return warm }, step: sigmas}
+			g := gauges{series: benchSeries, length: warm + after, partitions: benchPartitions, stepAt: func(int) int { return warm }, step: sigmas}
 			r.sendTicks(g, 0, warm, lineProtocol)
 			p := startProcess(b, program, writeFile(b, b.TempDir(), "c.toml",
 				r.configText()+fmt.Sprintf("[influxdb]\nurl = %q\nbucket = %q\n", db.URL, r.config.InfluxDB.Bucket)))
@@ -193,13 +193,30 @@ func BenchmarkStorm(b *testing.B) {
 
 			detected := p.metric(`cpmon_alerts_total{status="detected"}`)
 			stored := db.Query(b, r.config.InfluxDB.Bucket, "SELECT count(tau) FROM cpmon_alert WHERE status = 'detected'")
-			if stored[0]["count"] != detected || detected < 0.99*benchSeries {
-				b.Errorf("%v detected, %v stored", detected, stored)
+			if all, want := p.metric("cpmon_alerts_total"), g.countEvents(b); stored[0]["count"] != detected || all != want {
+				b.Errorf("%v events, want %v; %v detected, %v stored", all, want, detected, stored)
 			}
 			b.ReportMetric(detected, "detected")
 			b.ReportMetric(0, "ns/op")
 		})
 	}
+}
+
+// countEvents spares the curves.
+func (g gauges) countEvents(t testing.TB) (events float64) {
+	monitor, err := cpmon.NewMonitor()
+	if err != nil {
+		t.Fatal(err)
+	}
+	for i := range g.series {
+		series := monitor.Series(g.sample(i, 0).Series, nil)
+		for tick := range g.length {
+			sample := g.sample(i, tick)
+			pending, _ := series.Add(sample.Time, sample.Value, nil)
+			events += float64(len(pending))
+		}
+	}
+	return events
 }
 
 // BenchmarkSoak sends two million names, each once, and compares the daemon's

@@ -22,7 +22,7 @@ type Config struct {
 	InfluxDB *InfluxDB `config:"influxdb"`
 	// JSONLines also writes events to Options.Stdout, which otherwise gets them
 	// only when there is neither InfluxDB nor Notify.
-	JSONLines bool `config:"json_lines"`
+	JSONLines bool
 	Notify    []Notify
 
 	State  State
@@ -59,7 +59,7 @@ type Kafka struct {
 // TLS names PEM files. With none, the system's authorities are trusted.
 type TLS struct {
 	// CAFile holds the authorities to trust in place of the system's.
-	CAFile string `config:"ca_file"`
+	CAFile string
 	// CertFile and KeyFile are the client's certificate, for mutual TLS.
 	CertFile string
 	KeyFile  string
@@ -133,7 +133,7 @@ type State struct {
 type Limits struct {
 	// MaxMessageBytes defaults to 16 MiB, MaxJSONDepth to 32 and MaxNameBytes to 4096.
 	MaxMessageBytes int
-	MaxJSONDepth    int `config:"max_json_depth"`
+	MaxJSONDepth    int
 	MaxNameBytes    int
 	// MaxSeries counts for each partition, so that what is refused does not depend
 	// on how partitions are shared out. Default: 250,000.

@@ -27,7 +27,8 @@ type configReader struct {
 	problems       problems
 }
 
-var wordStart = regexp.MustCompile(`([a-z])([A-Z])|([A-Z])([A-Z][a-z])`)
+// A word begins at a capital that has a small letter after it, or before it.
+var capitalised, afterSmall = regexp.MustCompile(`\B([A-Z][a-z])`), regexp.MustCompile(`([a-z])([A-Z])`)
 
 // configKeys maps each key of a struct to its field, through embedded structs.
 func configKeys(t reflect.Type) map[string]reflect.StructField {
@@ -38,7 +39,7 @@ func configKeys(t reflect.Type) map[string]reflect.StructField {
 		}
 		key := field.Tag.Get("config")
 		if key == "" {
-			key = strings.ToLower(wordStart.ReplaceAllString(field.Name, "$1${3}_$2$4"))
+			key = strings.ToLower(afterSmall.ReplaceAllString(capitalised.ReplaceAllString(field.Name, "_$1"), "${1}_$2"))
 		}
 		if key == "tests" {
 			key = "test" // as the flag is named

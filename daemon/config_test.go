@@ -209,3 +209,27 @@ func FuzzConfig(f *testing.F) {
 		}
 	})
 }
+
+func TestEveryKeyAndMetricIsDocumented(t *testing.T) {
+	read := func(path string) string {
+		text, err := os.ReadFile(path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return string(text)
+	}
+	manual := read("../docs/configuration.md")
+	for _, section := range []any{Config{}, Kafka{}, TLS{}, SASL{}, Messages{}, InfluxDB{}, Notify{}, State{}, Limits{}, HTTP{}, cpmon.Rule{}} {
+		for key := range configKeys(reflect.TypeOf(section)) {
+			if !regexp.MustCompile("[`.[]" + key + "[]`.]").MatchString(manual) {
+				t.Errorf("docs/configuration.md lacks the key %s", key)
+			}
+		}
+	}
+	manual = read("../docs/operations.md")
+	for _, name := range regexp.MustCompile(`cpmon_\w+`).FindAllString(read("../internal/web/metrics.go"), -1) {
+		if !strings.Contains(manual, "`"+name+"`") {
+			t.Errorf("docs/operations.md lacks the metric %s", name)
+		}
+	}
+}

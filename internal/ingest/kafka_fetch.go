@@ -177,7 +177,9 @@ func (f *rawFetch) Prepare(version int16)                 { f.version = version 
 
 func (f *rawFetch) request() *fetch.Request {
 	return &fetch.Request{
-		ReplicaID: -1, MaxWaitTime: int32(f.wait.Milliseconds()), MinBytes: 1, MaxBytes: fetchBytes,
+		ReplicaID: -1, MaxWaitTime: int32(f.wait.Milliseconds()), MinBytes: 1,
+		// Only the partition's limit may bite: at this one, kfake forgets to list aborted transactions.
+		MaxBytes:       maxResponseBytes,
 		IsolationLevel: int8(kafka.ReadCommitted), SessionEpoch: -1,
 		Topics: []fetch.RequestTopic{{Topic: f.partition.Topic, Partitions: []fetch.RequestPartition{{
 			Partition: int32(f.partition.Partition), FetchOffset: f.offset, PartitionMaxBytes: fetchBytes,

@@ -92,7 +92,8 @@ func TestCursorKeepsToCommittedTransactionsAndDoesNotSpin(t *testing.T) {
 	}
 	begin(a, "aborted")
 	begin(b, "kept 1")
-	broker.Produce(t, keyed("plain"))
+	filler := strings.Repeat("x", fetchBytes*3/4) // puts the markers in a later fetch
+	broker.Produce(t, keyed("plain", filler, filler))
 	must(a.EndTransaction(t.Context(), kgo.TryAbort))
 	must(b.EndTransaction(t.Context(), kgo.TryCommit))
 	begin(a, "kept 2")
@@ -102,8 +103,8 @@ func TestCursorKeepsToCommittedTransactionsAndDoesNotSpin(t *testing.T) {
 	begin(a, "still open")
 
 	got, _, cursor := readToEnd(t, client, 0)
-	if !slices.Equal(got, []string{"kept 1", "plain", "kept 2"}) || cursor.Offset() != 9 {
-		t.Errorf("got %q, and stopped at %d", got, cursor.Offset())
+	if !slices.Equal(got, []string{"kept 1", "plain", filler, filler, "kept 2"}) || cursor.Offset() != 11 {
+		t.Errorf("got %.20q, and stopped at %d", got, cursor.Offset())
 	}
 	fetches := 0
 	for began := time.Now(); time.Since(began) < 300*time.Millisecond; fetches++ {
