@@ -426,3 +426,16 @@ func BenchmarkScreen(b *testing.B) {
 		})
 	}
 }
+
+func TestCurveOfALongRecordMatchesTheWholeOne(t *testing.T) {
+	const n = longRecord + 1
+	rng := rand.New(rand.NewPCG(27, 28))
+	r := Record{Times: hourly(n), Values: valuesOf(n, func(i int) float64 { return rng.NormFloat64() + 0.7*stepAt(70_000, i) })}
+	q := Method{Independent: true, Replicates: 100}.inquire(r)
+	o := q.curveOptions(confidence.Options{}, 0)
+	near, _ := q.curve("mean", o)
+	whole, _ := q.wholeCurve("mean", o)
+	if near.Best != whole.Best || confidence.Similarity(near, whole) < 0.75 {
+		t.Errorf("from the stretch %v, and from the whole %v", near, whole)
+	}
+}

@@ -130,7 +130,7 @@ func (m Method) validateTogether() []error {
 		p.require(!outlier || slices.Contains([]string{"bayes", "bayes-quadratic", "worsley"}, test),
 			"test", "%s cannot find an outlier; choose bayes, bayes-quadratic or worsley", test)
 		p.require(m.Functional != "absolute" || !strings.HasSuffix(test, "-bridge"), "functional", "%s takes max or cvm", test)
-		p.require(test != "wald" && test != "divergence" || !strings.HasSuffix(name, "-trend"),
+		p.require(!slices.Contains([]string{"wald", "divergence", "weighted-lr"}, test) || !strings.HasSuffix(name, "-trend"),
 			"test", "%s compares two unchanging laws, and cannot take a trend; choose likelihood-ratio, bayes or worsley", test)
 		p.require(test != "chi-squared" || slices.Contains([]string{"normal-known-sd", "poisson", "binomial", "multinomial"}, name),
 			"test", "chi-squared needs a known sd, or the model poisson, binomial or multinomial")

@@ -13,9 +13,8 @@ import (
 func (q *inquiry) chooseModel() {
 	names := q.rivalModels()
 	q.Model = names[0]
-	trim := max(q.curveTrim(), int(2*math.Log(float64(max(q.data.Len(), 1)))))
 	// A record too short for all of them is too short for the first, whose tests say so.
-	if choices, err := model.Choose(names, model.Options{}, q.data, min(trim, q.data.Len()/2)); err == nil {
+	if choices, err := model.Choose(names, model.Options{}, q.data, max(q.curveTrim(), paperTrim(q.data.Len()))); err == nil {
 		q.Model = choices[0].Name
 		for _, choice := range choices {
 			q.fits = append(q.fits, ModelFit{Name: choice.Name, LogLikelihood: choice.LogLikelihood, Parameters: choice.Dim, AIC: choice.AIC})

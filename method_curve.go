@@ -81,7 +81,7 @@ func (q inquiry) curveTrim() int {
 	case q.curveName() == "method-a":
 		return max(1, (n+9)/10)
 	case q.Independent:
-		return max(1, min(int(2*math.Log(float64(max(n, 1)))), n/2))
+		return paperTrim(n)
 	case q.curveName() == "aed-bp":
 		return 1
 	}
@@ -140,7 +140,36 @@ func (q inquiry) likeliestSplit(focus string, guess int) int {
 	return first + floats.MaxIdx(profile)
 }
 
+// longRecord is the length beyond which simulating all of a record is a waste.
+const longRecord = 100_000
+
+// curve simulates, of a long record, only a wide stretch around the change. Samples
+// further out sharpen the two regimes' estimates, but no longer move the curve.
 func (q inquiry) curve(focus string, o confidence.Options) (confidence.Curve, error) {
+	n := q.data.Len()
+	if n <= longRecord || q.hasTrend() {
+		return q.wholeCurve(focus, o)
+	}
+	first, profile := q.modelled(focus).profile(o)
+	if profile == nil {
+		return q.wholeCurve(focus, o)
+	}
+	// No deviance of 40 is ever simulated.
+	least := slices.Max(profile) - 20
+	low, high := slices.IndexFunc(profile, func(x float64) bool { return !(x < least) }), len(profile)-1
+	for profile[high] < least {
+		high--
+	}
+	margin := max(longRecord/10, 10*(high-low))
+	from, to := max(first+low-margin, 0), min(first+high+margin, n)
+	o.TrimLeft, o.TrimRight = max(o.TrimLeft-from, paperTrim(n)*min(from, 1)), max(o.TrimRight-(n-to), paperTrim(n)*min(n-to, 1))
+	curve, err := q.slice(from, to).wholeCurve(focus, o)
+	return curve.Shift(from), err
+}
+
+func paperTrim(n int) int { return max(1, min(int(2*math.Log(float64(max(n, 1)))), n/2)) }
+
+func (q inquiry) wholeCurve(focus string, o confidence.Options) (confidence.Curve, error) {
 	switch q.curveName() {
 	case "aed-bp":
 		values, aspect := q.modelFree(focus)
@@ -247,46 +276,6 @@ func (q inquiry) widened(curve confidence.Curve, inflation float64, o confidence
 		}
 	}
 	return wide
-}
-
-// size takes a model's curve where there is a model that can see the focus.
-func (q inquiry) size(focus string, curve confidence.Curve, o confidence.Options) (confidence.Size, error) {
-	modelFree := q.Model == "" && !q.Independent && q.Measure == "" && q.SizeCurve == "" && focus != "exceedance"
-	values, aspect := q.modelFree(focus)
-	if modelFree || aspect == confidence.Spread && !q.modelled(focus).family.Shape(q.data).Spread {
-		return confidence.RobustSize(values, aspect, curve)
-	}
-	q = q.modelled(focus)
-	n, shape, sizeOf := q.data.Len(), q.family.Shape(q.data), confidence.WilksSize
-	o.Progress = nil
-	switch q.Measure {
-	case "difference":
-		o.Measure = confidence.Difference
-	case "ratio":
-		o.Measure = confidence.Ratio
-	}
-	if q.SizeCurve == "simulated" {
-		sizeOf = confidence.ModelSize
-	} else if min(curve.Best, n-curve.Best) >= shape.MinSide {
-		o.TrimLeft, o.TrimRight = curve.Best, n-curve.Best
-	}
-	size, err := sizeOf(q.family, q.data, o)
-	if err != nil {
-		return size, err
-	}
-	stretch := math.Sqrt(q.inflation(focus, curve.Best))
-	for i, value := range size.Values {
-		if size.Ratio {
-			size.Values[i] = size.Estimate * math.Pow(value/size.Estimate, stretch)
-		} else {
-			size.Values[i] = size.Estimate + (value-size.Estimate)*stretch
-		}
-	}
-	// A ratio of means that may be 0 has no bounds, and a model's mean can overflow.
-	if total := floats.Norm(slices.Concat(size.Values, size.CC, []float64{size.Before, size.After}), 1); !(total < math.Inf(1)) {
-		return confidence.RobustSize(values, aspect, curve)
-	}
-	return size, nil
 }
 
 // outlier reports a lone sample as a change just before it, from what the model

@@ -41,7 +41,7 @@ func (r Result) atLeast(p float64) Result {
 // discounted shrinks a χ² statistic by the long-run variance of an AR(1) process,
 // and again for the error in its correlation, as Student's law does for a variance.
 func discounted(statistic, correlation float64, n int) float64 {
-	freedom := float64(n) * (1 - correlation*correlation) / 2
+	freedom := float64(n) * (1 - correlation*correlation) / 3
 	return freedom * math.Log1p(statistic*(1-correlation)/(1+correlation)/freedom)
 }
 
@@ -109,12 +109,12 @@ func separation(scores []float64, tau int) float64 {
 }
 
 // lagOneAroundLevels estimates the lag-1 correlation of the noise. Changes would
-// pass for memory, so it first takes out the best one, and as many more as the
-// Schwarz criterion of an AR(1) model asks for.
+// pass for memory, so it first takes out the best one, and as many more as an
+// AR(1) model asks for under a stiff penalty.
 func lagOneAroundLevels(values []float64) float64 {
 	n := float64(len(values))
 	residuals := slices.Clone(values)
-	penalty := 3 * math.Log(n)
+	penalty := 5 * math.Log(n)
 	pieces := [][]float64{residuals}
 	best, bestScore, variance := 0.0, math.Inf(1), 0.0
 	for range 8 {

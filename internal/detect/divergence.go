@@ -53,7 +53,7 @@ func distanceTest(f model.Family, record model.Record, plan Plan, distance func(
 	if statistics == nil {
 		return untestable()
 	}
-	likeliest, _ := peak(statistics)
+	likeliest, ratio := peak(statistics)
 	// In a long record the distance is taken near the likeliest split and on a grid.
 	stride, infiniteAtLikeliest := 1+n/5000, false
 	for tau, split := range model.Splits(f, record, edge, n-edge) {
@@ -71,6 +71,10 @@ func distanceTest(f model.Family, record model.Record, plan Plan, distance func(
 	r := squaresResult(statistics, edge, func(x float64) float64 { return EstrellaP(x, shape.Changing, trim) })
 	if infiniteAtLikeliest {
 		r.Tau = likeliest
+	}
+	// With a spread or a shape fitted to a short side, the limit law is far too light.
+	if plan.SmallSample && shape.Changing > 1 && shape.MinSide > 1 {
+		return r.atLeast(EstrellaP(ratio/bartlettFactor(shape, edge, n), shape.Changing, trim))
 	}
 	return r
 }

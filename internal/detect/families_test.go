@@ -98,10 +98,10 @@ func familyTests() map[string]func(model.Family, model.Record) Result {
 		"score cvm":     planned(ScoreBridge, Plan{Functional: IntegralOfSquare}),
 		"loglik":        planned(LogLikelihoodBridge, Plan{}),
 		"loglik cvm":    planned(LogLikelihoodBridge, Plan{Functional: IntegralOfSquare}),
-		"wald":          planned(Wald, Plan{}),
+		"wald":          planned(Wald, Plan{SmallSample: true}),
 		"weighted":      planned(WeightedRatio, Plan{}),
 		"darling-erdos": planned(DarlingErdos, Plan{}),
-		"divergence":    func(f model.Family, r model.Record) Result { return Divergence(f, r, 0, Plan{}) },
+		"divergence":    func(f model.Family, r model.Record) Result { return Divergence(f, r, 0, Plan{SmallSample: true}) },
 		"ratio":         func(f model.Family, r model.Record) Result { return LikelihoodRatio(f, r, false, Plan{}) },
 	}
 }
@@ -112,8 +112,7 @@ func TestFamilyTestsHoldTheirLevel(t *testing.T) {
 		for test, run := range familyTests() {
 			rng := rand.New(rand.NewPCG(3, 4))
 			size := rejectionRate(400, 0.05, func() float64 { f.Simulate(record, 0, 200, theta, rng); return run(f, record).P })
-			// Distances between two fitted spreads reach their limit law slowly.
-			if slow := name == "normal-mean-sd" && (test == "wald" || test == "divergence"); size > 0.085 && !slow || size > 0.25 || size == 0 {
+			if size > 0.085 || size == 0 {
 				t.Errorf("%s, %s: size %g at level 0.05", name, test, size)
 			}
 		}
@@ -149,4 +148,21 @@ func TestDegenerateRecordsGiveFiniteResults(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestLogLikelihoodBridgeMatchesItsLiteralTwin(t *testing.T) {
+	const n, p = 50, 2
+	y := normalDraws(rand.New(rand.NewPCG(5, 6)), n)
+	greatest := func(j int) float64 { return -float64(j) / 2 * (math.Log(2*math.Pi*stat.PopVariance(y[:j], nil)) + 1) }
+	mean, variance := stat.PopMeanVariance(y, nil)
+	kappa := stat.PopStdDev(drawn(n, func(i int) float64 { return (y[i] - mean) * (y[i] - mean) / (2 * variance) }), nil)
+	var largest, squares float64
+	for j := p; j <= n; j++ {
+		share := float64(j) / n
+		b := (greatest(j) - share*greatest(n) - p/2*(1-share)) / (kappa * math.Sqrt(n))
+		largest, squares = max(largest, math.Abs(b)), squares+b*b/(n-p+1)
+	}
+	f, record := familyNamed(t, "normal-mean-sd"), model.Record{Values: y}
+	requireNear(t, "maximum", LogLikelihoodBridge(f, record, Plan{}).Statistic, largest, 1e-9)
+	requireNear(t, "Cramér-von Mises", LogLikelihoodBridge(f, record, Plan{Functional: IntegralOfSquare}).Statistic, squares, 1e-9)
 }

@@ -130,3 +130,17 @@ func TestLinearFormulasErrOnTheSafeSide(t *testing.T) {
 		}
 	}
 }
+
+func TestSimulatedLinearLawsHoldTheirLevel(t *testing.T) {
+	times, plan := evenTimes(16), Plan{SmallSample: true}
+	l := Linear{Times: times, Regressors: [][]float64{times}, Alternative: Bend}
+	for name, run := range map[string]func() Result{
+		"Worsley": func() Result { return l.Worsley(plan) },
+		"Q1":      func() Result { return l.Bayes(2, plan) },
+		"Q2":      func() Result { return l.BayesQuadratic(4, plan) },
+	} {
+		rng := rand.New(rand.NewPCG(9, 10))
+		size := rejectionRate(400, 0.2, func() float64 { l.Values = normalDraws(rng, 16); return run().P })
+		requireNear(t, "size of "+name, size, 0.2, 0.06)
+	}
+}

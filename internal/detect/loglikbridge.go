@@ -28,8 +28,8 @@ func LogLikelihoodBridge(f model.Family, record model.Record, plan Plan) Result 
 	}
 	kappa := stat.PopStdDev(densities, nil)
 	bridge, counts := make([]float64, n), make([]float64, n+1)
-	for j := range counts {
-		counts[j] = float64(j)
+	for j := range counts { // The mean square is over the prefixes that can be fitted.
+		counts[j] = float64(max(j-shape.MinSide+1, 0))
 	}
 	if !(kappa > 1e-9) { // All samples are equally likely, so the bridge cannot tell them apart.
 		return bridgeResult(nil, counts, plan)

@@ -158,3 +158,20 @@ func TestSeveralChangesDoNotPassForMemory(t *testing.T) {
 		t.Errorf("p = %g for five steps of 4 sd", r.P)
 	}
 }
+
+// The thesis, Figure 6.1.
+func TestMEstimateOfSpreadIsBestOnTheLogScale(t *testing.T) {
+	medianTau := func(focus Focus) float64 {
+		rng := rand.New(rand.NewPCG(13, 14))
+		taus := drawn(301, func(int) float64 {
+			y := drawn(200, func(i int) float64 { return rng.NormFloat64() * float64(1+i/100) })
+			return float64(MTest{Focus: focus, NormalTheory: true}.Run(y, nil, Plan{}).Tau)
+		})
+		slices.Sort(taus)
+		return taus[150]
+	}
+	requireNear(t, "median tau by log sd", medianTau(LogSD), 100, 2)
+	if tau := medianTau(Variance); tau > 60 {
+		t.Errorf("median tau by the variance is %g, where the thesis finds it far too early", tau)
+	}
+}

@@ -56,14 +56,22 @@ func LikelihoodRatio(f model.Family, record model.Record, trend bool, plan Plan)
 	if trend {
 		span *= 2
 	}
-	// A rough Bartlett factor: fitted spreads make the ratio too large on short sides.
-	inflation := 1 + float64(shape.MinSide-1)/float64(edge)
+	inflation := bartlettFactor(shape, edge, n)
 	if shape.Slope { // The lines meet, so only the slope is free to change.
 		shape.Changing /= 2
 	}
 	return squaresResult(statistics, edge, func(x float64) float64 {
 		return crossingTail(x/inflation, shape.Changing, span, 4)
 	})
+}
+
+// bartlettFactor is roughly how much too large the ratio is in a short record. It
+// is worst where each side fits its own spread.
+func bartlettFactor(shape model.Shape, edge, n int) float64 {
+	if shape.Changing == shape.Dim || shape.Spread {
+		return 1 + float64(shape.MinSide-1)/float64(edge)
+	}
+	return 1 + float64(shape.Dim)/float64(n)
 }
 
 // WeightedRatio is the statistic of Horváth and Serbinowska.
