@@ -55,7 +55,7 @@ func Analyze(ctx context.Context, r Record, o Options) (Analysis, error) {
 		return Analysis{}, err
 	}
 	if err := o.impossible(r); err != nil {
-		return Analysis{}, &misfitError{o.layOut(r).Model, err}
+		return Analysis{}, &misfitError{cmp.Or(o.layOut(r).Model, "normal"), err}
 	}
 	name := fnv.New64a()
 	name.Write([]byte(r.Name))
