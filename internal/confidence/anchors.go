@@ -15,7 +15,7 @@ const (
 	// anchorGap is the widest gap in position between anchors.
 	anchorGap = 1.0
 	// anchorReach is how far the outermost anchors serve.
-	anchorReach = 0.35
+	anchorReach = 0.5
 	// anchorsUpTo is the cc beyond which a candidate needs no anchor nearby.
 	anchorsUpTo = 0.99
 )

@@ -10,7 +10,7 @@ import (
 // fitClipped fits the step and the bounds in turn, and writes each candidate's gain to gains.
 func fitClipped(raw []float64, rho float64, s span, gains []float64) (clipped, jumps []float64, b bounds, fit step) {
 	clipped, jumps = slices.Clone(raw), slices.Clone(raw)
-	fit = scanSteps(raw, raw, rho, awayFromSpikes(raw, rho, s), gains)
+	fit = scanSteps(raw, raw, rho, awayFromSpikes(raw, rho, s, gains), gains)
 	// The second round takes its scale from what the first has clipped.
 	for range 2 {
 		b = clipping(clipped, jumps, rho, fit)
@@ -54,14 +54,14 @@ func (b *bounds) clip(innovation float64) residual {
 // awayFromSpikes narrows the candidates to the surroundings of a lasting step,
 // if one is plain even with every tail cut. Else a spike at either end could pass
 // for the step, and so escape clipping.
-func awayFromSpikes(innovations []float64, rho float64, s span) span {
+func awayFromSpikes(innovations []float64, rho float64, s span, gains []float64) span {
 	const cut, plain = 2, 16
 	mean, sd := stat.PopMeanStdDev(innovations, nil)
 	blunt := make([]float64, s.n)
 	for i, innovation := range innovations {
 		blunt[i] = clamp(innovation, mean-cut*sd, mean+cut*sd)
 	}
-	fit := scanSteps(blunt, blunt, rho, s, make([]float64, s.count()))
+	fit := scanSteps(blunt, blunt, rho, s, gains)
 	if fit.gain > plain*stat.PopVariance(blunt, nil) {
 		s.first, s.last = max(s.first, fit.tau/4), min(s.last, s.n-(s.n-fit.tau)/4)
 	}

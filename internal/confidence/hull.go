@@ -92,16 +92,17 @@ type hullWorker struct {
 	totalSize    float64
 	upper, lower []corner
 	highs, lows  []int
-	// totals and peaks are the sum and the best gain of each live candidate's record.
-	totals, peaks []float64
-	counts        []int
-	largest       float64
+	// totals, gains and peaks are each live candidate's record's sum, gain at that candidate, and best gain.
+	totals, gains, peaks []float64
+	counts               []int
+	largest              float64
 }
 
 func newHullWorker(p *convexProblem, live []int, seed uint64) *hullWorker {
 	w := &hullWorker{
 		convexProblem: p, live: live, rng: newStream(seed), totalSize: p.sides[0].sizes[p.n],
-		totals: make([]float64, len(live)), peaks: make([]float64, len(live)), counts: make([]int, len(live)),
+		totals: make([]float64, len(live)), gains: make([]float64, len(live)), peaks: make([]float64, len(live)),
+		counts: make([]int, len(live)),
 	}
 	mirrored := make([]int, len(live))
 	for i, tau := range live {
@@ -130,14 +131,17 @@ func (w *hullWorker) run(replicate int) {
 		w.paths[i].draw(w.paths[i].sums, w.paths[i].squares, w.rng)
 	}
 	for i, tau := range w.live {
-		w.totals[i], w.peaks[i] = left.sum(tau)+right.sum(w.n-tau), 0
+		w.totals[i] = left.sum(tau) + right.sum(w.n-tau)
+		w.gains[i] = w.peak([]corner{w.corner(left, tau)}, w.totals[i])
 	}
-	w.climb(left, 0, 1)
-	w.climb(right, len(w.live)-1, -1)
+	copy(w.peaks, w.gains)
+	bar := hurdle{slices.Min(w.gains), slices.Min(w.totals), slices.Max(w.totals)}
+	w.climb(left, 0, 1, bar)
+	w.climb(right, len(w.live)-1, -1, bar)
 	for i, tau := range w.live {
-		total, own := w.totals[i], [1]corner{w.corner(left, tau)}
+		total := w.totals[i]
 		squares := left.sumOfSquares(tau) + right.sumOfSquares(w.n-tau) - total*total/w.totalSize
-		deviance := w.deviance(w.peaks[i], w.peak(own[:], total), squares)
+		deviance := w.deviance(w.peaks[i], w.gains[i], squares)
 		if deviance < w.at(tau)-tie {
 			w.counts[i]++
 		}
@@ -152,17 +156,32 @@ func (w *hullWorker) corner(p *path, k int) corner {
 	return corner{size, p.sum(k), w.totalSize / (size * (w.totalSize - size))}
 }
 
+// hurdle is the least gain of any live candidate, and the range of their totals.
+type hurdle struct{ gain, lowTotal, highTotal float64 }
+
+// clears reports whether a split could beat some live candidate. The sum of
+// squares is convex in the total, so the ends of the range decide.
+func (w *hullWorker) clears(c corner, bar hurdle) bool {
+	share := c.size / w.totalSize
+	low, high := c.sum-share*bar.lowTotal, c.sum-share*bar.highTotal
+	return w.gain != nil || low*low*c.weight > bar.gain || high*high*c.weight > bar.gain
+}
+
 // climb grows a path's hull, and at each stop raises that candidate's peak. The
 // stops are the live candidates from an index on, in a direction.
-func (w *hullWorker) climb(p *path, index, direction int) {
+func (w *hullWorker) climb(p *path, index, direction int, bar hurdle) {
 	k := p.stops[0]
 	w.upper, w.lower = w.upper[:0], w.lower[:0]
 	w.highs, w.lows = extremes(p.sums[:k], p.trim, w.highs[:0], w.lows[:0])
 	for _, high := range w.highs {
-		w.upper = extend(w.upper, w.corner(p, high), 1)
+		if point := w.corner(p, high); w.clears(point, bar) {
+			w.upper = extend(w.upper, point, 1)
+		}
 	}
 	for _, low := range w.lows {
-		w.lower = extend(w.lower, w.corner(p, low), -1)
+		if point := w.corner(p, low); w.clears(point, bar) {
+			w.lower = extend(w.lower, point, -1)
+		}
 	}
 	for _, stop := range p.stops {
 		for ; k <= stop; k++ {

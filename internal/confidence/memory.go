@@ -11,7 +11,11 @@ import (
 )
 
 func innovations(values []float64, rho float64) []float64 {
-	filtered, previous := make([]float64, len(values)), values[0]
+	return filter(make([]float64, len(values)), values, rho)
+}
+
+func filter(filtered, values []float64, rho float64) []float64 {
+	previous := values[0]
 	for i, value := range values {
 		filtered[i], previous = value-rho*previous, value
 	}
@@ -53,11 +57,11 @@ func scanSteps(filtered, jumps []float64, rho float64, s span, gains []float64) 
 // fitMemory fits the correlation and the step in turn. A random walk and
 // independent noise suggest different steps, so it starts from both.
 func fitMemory(values []float64, s span) float64 {
-	gains := make([]float64, s.count())
+	filtered, gains := make([]float64, s.n), make([]float64, s.count())
 	bestRho, leastError := 0.0, math.Inf(1)
 	for _, rho := range []float64{0, 1} {
 		for round, tau := 0, -1; round < 3; round++ {
-			filtered := innovations(values, rho)
+			filter(filtered, values, rho)
 			fit := scanSteps(filtered, filtered, rho, s, gains)
 			if fit.tau == tau {
 				break

@@ -1,6 +1,7 @@
 package confidence
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"testing"
@@ -211,4 +212,72 @@ func TestCurvesOfSeveralChangesHoldTheirLevel(t *testing.T) {
 		}
 	}
 	near(t, "coverage", held/(2*records), 0.9, 0.08)
+}
+
+func TestEveryFamilyGivesFiniteAnswersOnAwkwardRecords(t *testing.T) {
+	for kind, value := range map[string]func(i int) float64{
+		"zeros":                 func(int) float64 { return 0 },
+		"ones":                  func(int) float64 { return 1 },
+		"a constant that moves": func(i int) float64 { return float64(1 + i/12) },
+		"zeros and then ones":   func(i int) float64 { return float64(i / 12) },
+		"counts and then zeros": func(i int) float64 { return float64((1 - i/12) * (i % 7)) },
+		"a glitch":              func(i int) float64 { return 1 + float64(i%3) + 1e30*float64(1-min(1, (i-9)*(i-9))) },
+		"a large offset":        func(i int) float64 { return float64(1e9 + i*i%7 + i/12*9) },
+		"a tiny unit":           func(i int) float64 { return 1e-9 * float64(1+i*i%7+i/12*9) },
+	} {
+		for _, name := range model.Names() {
+			f, r, o := family(t, name), model.Record{Values: column(24, value)}, Options{Replicates: 5}
+			if f.Shape(r).Group {
+				r = model.Record{Columns: [][]float64{r.Values, reversed(r.Values)}}
+			}
+			if model.Check(f, r) != nil {
+				continue
+			}
+			curves := append(must[[]Curve](t)(Several(f, r, 2, Options{Replicates: 1})),
+				must[Curve](t)(MethodB(f, r, o)), must[Distribution](t)(Posterior(f, r, o)).Curve())
+			for _, curve := range curves {
+				if curve.At(curve.Best) != 0 {
+					t.Errorf("%s on %s: %v", name, kind, curve)
+				}
+			}
+			for _, size := range []Size{must[Size](t)(ModelSize(f, r, o)), must[Size](t)(WilksSize(f, r, o))} {
+				low, high := size.Interval(0.95)
+				if numbers := slices.Concat([]float64{size.Before, size.After, size.Estimate, low, high}, size.Values, size.CC, size.Density()); checkFinite(numbers) != nil {
+					t.Errorf("%s on %s: %.3g", name, kind, numbers)
+				}
+			}
+		}
+	}
+}
+
+// The hull path is exact and quick, so it can measure the error of interpolation finely.
+func TestAnchorsAreWithinSimulationErrorOfTheExactCurve(t *testing.T) {
+	f, o := family(t, "normal-known-sd"), Options{Replicates: 20000}
+	for seed := range 6 {
+		rng := newRand(seed)
+		r := changed(f, blank(100), 10+rng.IntN(80), model.Params{0}, model.Params{0.3 + 1.5*rng.Float64()}, rng)
+		observed := must[observation](t)(observeSources([]Source{{f, r}}, o))
+		fit := model.FitSplit(f, r, observed.best)
+		anchored := simulatedCurve(observed, false, func(tau int) law {
+			return o.simulate(tau, func() func(stream) float64 {
+				simulated := r.Clone()
+				return func(rng stream) float64 {
+					f.Simulate(simulated, 0, tau, fit.Left, rng.Rand)
+					f.Simulate(simulated, tau, 100, fit.Right, rng.Rand)
+					return betweenSquares(simulated.Values, observed.span, tau)
+				}
+			})
+		})
+		exact := must[Curve](t)(MethodB(f, r, o))
+		for _, tau := range exact.Tau {
+			// This is about two standard errors of a curve of 1,000 replicates.
+			cc := exact.At(tau)
+			near(t, fmt.Sprint("seed ", seed, ", cc at ", tau), anchored.At(tau), cc, 0.002+2*math.Sqrt(cc*(1-cc)/1000))
+		}
+	}
+}
+
+// betweenSquares is the deviance at tau for a normal mean with a variance of 1.
+func betweenSquares(values []float64, s span, tau int) float64 {
+	return devianceAt(aedProfile(values, s, nil), s, tau) * stat.Variance(values, nil) / 2
 }

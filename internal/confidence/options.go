@@ -133,7 +133,10 @@ func (o Options) simulate(purpose int, newDraw func() func(stream) float64) law 
 		draw, rng := newDraw(), newStream(o.Seed)
 		return func(replicate int) {
 			rng.restart(purpose, replicate)
-			deviances[replicate] = draw(rng)
+			// A replicate that cannot be fitted must not count against any candidate.
+			if deviances[replicate] = draw(rng); math.IsNaN(deviances[replicate]) {
+				deviances[replicate] = math.Inf(1)
+			}
 		}
 	})
 	slices.Sort(deviances)

@@ -26,6 +26,8 @@ const (
 	// side's are worth to a side, for its variance and for its tails.
 	borrowedScale = 8
 	borrowedShape = 60
+	// longestLoan is enough samples to show a shape.
+	longestLoan = 4096
 )
 
 // newPool sorts the residuals if a cell's largest will be needed.
@@ -72,9 +74,9 @@ func rescaled(sides [2][]float64) (loans [2][]float64) {
 		}
 		count := float64(len(sides[1-i]))
 		ratio := math.Sqrt((count*variances[1-i]/variances[i] + borrowedScale) / (count - 1 + borrowedScale))
-		loans[i] = make([]float64, len(side))
-		for j, value := range side {
-			loans[i][j] = means[1-i] + ratio*(value-means[i])
+		loans[i] = make([]float64, min(len(side), longestLoan))
+		for j := range loans[i] {
+			loans[i][j] = means[1-i] + ratio*(side[j*len(side)/len(loans[i])]-means[i])
 		}
 	}
 	return loans

@@ -131,8 +131,8 @@ func coverageRow(label string, ccs []float64) row {
 // cunenTimeSeries simulates records like the paper's skiing days and liver index, from its estimates.
 func cunenTimeSeries(s study) report {
 	const n, tau = 118, 80
-	count := s.records(400)
-	out := coverageReport(count, fmt.Sprintf("Method B on %d samples that change after %d", n, tau))
+	count := s.records(300)
+	out := coverageReport(count, fmt.Sprintf("Method B, with up to 100 replicates, on %d samples that change after %d", n, tau))
 	for _, c := range []struct {
 		family  string
 		regimes regimes
@@ -152,7 +152,7 @@ func cunenTimeSeries(s study) report {
 			}
 			model.SimulateSplit(f, r, tau, model.Split{Left: c.regimes[0], Right: c.regimes[1]}, rng)
 			o := s.curveOptions(10, rng)
-			o.Replicates /= 5
+			o.Replicates = max(o.Replicates/10, 20)
 			return must(confidence.MethodB(f, r, o)).At(tau)
 		})))
 	}
@@ -161,11 +161,11 @@ func cunenTimeSeries(s study) report {
 
 func cunenExtensions(s study) report {
 	const n, first, second = 90, 30, 60
-	count, normal := s.records(1000), model.StandardNormal()
-	out := coverageReport(count, fmt.Sprintf("%d normal samples, with steps of 1.5 sd after %d and %d, or two sources with steps of 1 sd", n, first, second))
+	count, normal := s.records(500), model.StandardNormal()
+	out := coverageReport(count, fmt.Sprintf("%d normal samples, with steps of 1.5 sd after %d and %d, or two sources with steps of 1 sd, and up to 200 replicates", n, first, second))
 	ccs := repeat(s, "extensions", count, func(rng *rand.Rand) [4]float64 {
 		r, o := regimes{{0}, {1.5}}.draw(normal, n, first, rng), s.curveOptions(0, rng)
-		o.Replicates /= 2
+		o.Replicates = max(o.Replicates/5, 40)
 		normal.Simulate(r, second, n, model.Params{0}, rng)
 		region := must(confidence.MethodAJoint(n, 2, stretchTest(normal, r, slopeTest), confidence.Root, o))
 		curves := must(confidence.Several(familyNamed("normal"), r, 2, o))
