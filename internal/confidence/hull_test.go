@@ -81,9 +81,9 @@ func TestFastMethodBEqualsTheLiteralOneOnTheSameDraws(t *testing.T) {
 		}
 		changed(f, r, 1+rng.IntN(r.Len()-1), model.Params{rng.Float64() / 2, 0.4}, model.Params{rng.Float64(), 0.4}, rng)
 		o := Options{Replicates: 30, Seed: uint64(seed), TrimLeft: rng.IntN(4), TrimRight: rng.IntN(4)}
-		observed := must[observation](t)(observeSources([]Source{{f, r}}, o))
+		observed := must[observation](t)(observeModel(f, r, o))
 		sums, _ := model.AsSums(f)
-		draws := sharedDraws(sumsProblem(Source{f, r}, sums, model.FitSplit(f, r, observed.best), observed), o.Seed, true)
+		draws := sharedDraws(sumsProblem(f, r, sums, model.FitSplit(f, r, observed.best), observed), o.Seed, true)
 		want := literalCurve(model.Profile(f, r, observed.first, observed.last), observed.span, o.Replicates, func(tau, replicate int) []float64 {
 			simulated := r
 			simulated.Values = draws(tau, replicate)

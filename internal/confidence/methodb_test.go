@@ -39,14 +39,12 @@ func TestUnevenSamplesAreSimulatedAtEachCandidate(t *testing.T) {
 func TestCombinedSourcesGiveSlimmerSets(t *testing.T) {
 	var sizes [3]int
 	for seed := range 10 {
-		normal, poisson, rng, o := family(t, "normal"), family(t, "poisson"), newRand(seed), Options{Replicates: 100}
-		sources := []Source{
-			{normal, changed(normal, blank(100), 60, model.Params{0, 1}, model.Params{1, 1}, rng)},
-			{poisson, changed(poisson, blank(100), 60, model.Params{3}, model.Params{5}, rng)},
+		f, o := family(t, "normal"), Options{Replicates: 100}
+		both := model.Record{Columns: [][]float64{stepped(100, 60, 1, seed), stepped(100, 60, -1, 10+seed)}}
+		for i, values := range both.Columns {
+			sizes[i] += must[Curve](t)(MethodB(f, model.Record{Values: values}, o)).Set(0.95).Size
 		}
-		for i, some := range [][]Source{sources[:1], sources[1:], sources} {
-			sizes[i] += must[Curve](t)(Combined(some, o)).Set(0.95).Size
-		}
+		sizes[2] += must[Curve](t)(MethodB(model.Combined(f), both, o)).Set(0.95).Size
 	}
 	if float64(sizes[2]) > 0.7*float64(min(sizes[0], sizes[1])) {
 		t.Errorf("total sizes of each source and of both: %v", sizes)
@@ -97,6 +95,17 @@ func TestCoalRatioCurvesAreAlike(t *testing.T) {
 		later := func(p float64) float64 { return distuv.Binomial{N: 191, P: p}.LogProb(64) }
 		near(t, "deviance at an end", 2*(later(64.0/191)-later(71*ratio/(41+71*ratio))), 3.841, 0.01)
 	}
+}
+
+func TestEitherMeasureCanBeAskedFor(t *testing.T) {
+	_, disasters := records.Coal()
+	_, flow := records.Nile()
+	fall := must[Size](t)(WilksSize(family(t, "poisson"), model.Record{Values: disasters}, Options{Measure: Difference}))
+	low, high := fall.Interval(0.95)
+	near(t, "difference of rates", fall.Estimate, 0.901-3.098, 1e-3)
+	near(t, "its width", high-low, 2*1.96*math.Sqrt(3.098/41+0.901/71), 0.01)
+	share := must[Size](t)(WilksSize(family(t, "normal"), model.Record{Values: flow}, Options{Measure: Ratio}))
+	near(t, "ratio of flows", share.Estimate, 849.97/1097.75, 1e-4)
 }
 
 func TestSizeIntervalsHoldTheirLevel(t *testing.T) {
@@ -256,7 +265,7 @@ func TestAnchorsAreWithinSimulationErrorOfTheExactCurve(t *testing.T) {
 	for seed := range 6 {
 		rng := newRand(seed)
 		r := changed(f, blank(100), 10+rng.IntN(80), model.Params{0}, model.Params{0.3 + 1.5*rng.Float64()}, rng)
-		observed := must[observation](t)(observeSources([]Source{{f, r}}, o))
+		observed := must[observation](t)(observeModel(f, r, o))
 		fit := model.FitSplit(f, r, observed.best)
 		anchored := simulatedCurve(observed, false, func(tau int) law {
 			return o.simulate(tau, func() func(stream) float64 {

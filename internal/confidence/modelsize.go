@@ -46,7 +46,7 @@ func WilksSize(f model.Family, r model.Record, o Options) (Size, error) {
 }
 
 func modelSize(f model.Family, r model.Record, o Options, simulate bool) (Size, error) {
-	observed, err := observeSources([]Source{{f, r}}, o)
+	observed, err := observeModel(f, r, o)
 	if err != nil {
 		return Size{}, err
 	}

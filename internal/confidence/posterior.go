@@ -22,7 +22,7 @@ type Distribution struct {
 
 // Posterior returns the distribution of tau. It simulates nothing.
 func Posterior(f model.Family, r model.Record, o Options) (Distribution, error) {
-	observed, err := observeSources([]Source{{f, r}}, o)
+	observed, err := observeModel(f, r, o)
 	if err != nil {
 		return Distribution{}, err
 	}

@@ -40,7 +40,7 @@ func TestDefaultCurveHoldsItsLevel(t *testing.T) {
 	normal := autoregressive(0)
 	lognormal := independent(func(rng *rand.Rand) float64 { return (math.Exp(rng.NormFloat64()) - 1.65) / 2.16 })
 	heavy := independent(func(rng *rand.Rand) float64 {
-		return rng.NormFloat64() / math.Sqrt(2*rng.ExpFloat64()+math.Pow(rng.NormFloat64(), 2))
+		return rng.NormFloat64() / math.Hypot(math.Sqrt(2*rng.ExpFloat64()), rng.NormFloat64())
 	})
 	coarse := independent(func(rng *rand.Rand) float64 { return math.Round(rng.NormFloat64()) })
 	for _, c := range []struct {

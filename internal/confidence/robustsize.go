@@ -154,7 +154,8 @@ func spreadSize(values []float64, best int) (Size, func(tau int) estimate) {
 		if sd := sdOf(side); sd > 0 {
 			mean := stat.Mean(side, nil)
 			for _, value := range side {
-				squares = append(squares, math.Pow((value-mean)/sd, 2)-1)
+				standard := (value - mean) / sd
+				squares = append(squares, standard*standard-1)
 			}
 		}
 	}

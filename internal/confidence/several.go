@@ -20,6 +20,11 @@ type partitions struct {
 }
 
 func (o Options) candidatesOfSeveral(n, changes, minSide int) (partitions, error) {
+	// This bounds the table of stretches at about 100 MB.
+	const longest = 5000
+	if changes > 1 && n > longest {
+		return partitions{}, fmt.Errorf("joint curves take at most %d samples, not %d", longest, n)
+	}
 	s, err := o.candidates(n, paperTrim(n), minSide)
 	p := partitions{s, changes, max(min(s.first, n-s.last), minSide)}
 	if err == nil && (changes < 1 || (changes-1)*p.gap >= s.count()) {
@@ -78,9 +83,6 @@ func (p partitions) profiles(join func(a, b float64) float64, score func(from in
 	return before
 }
 
-// longestSeveral bounds the table of stretches at about 100 MB.
-const longestSeveral = 5000
-
 // Several returns Method B's curve for each of a number of changes. A replicate
 // takes n² fits. Parameters that a family shares across one change are fitted
 // for each stretch, but for the normal family's standard deviation.
@@ -92,9 +94,6 @@ func Several(f model.Family, r model.Record, changes int, o Options) ([]Curve, e
 	if err != nil {
 		return nil, err
 	}
-	if r.Len() > longestSeveral {
-		return nil, fmt.Errorf("joint curves take at most %d samples, not %d", longestSeveral, r.Len())
-	}
 	observed, best := make([]observation, changes), []int{0}
 	for j, profile := range p.logLikelihoods(f, r) {
 		observed[j] = observe(p.of(j), profile)
@@ -105,7 +104,7 @@ func Several(f model.Family, r model.Record, changes int, o Options) ([]Curve, e
 	fits := fitStretches(f, r, best)
 	curves := make([]Curve, changes)
 	for j := range curves {
-		curves[j] = simulatedCurve(observed[j], Source{f, r}.uneven(), func(tau int) law {
+		curves[j] = simulatedCurve(observed[j], uneven(f, r), func(tau int) law {
 			cuts := p.moved(best, j, tau)
 			return o.simulate(j*p.n+tau, func() func(stream) float64 {
 				simulated := r.Clone()

@@ -169,11 +169,12 @@ func cunenExtensions(s study) report {
 		normal.Simulate(r, second, n, model.Params{0}, rng)
 		region := must(confidence.MethodAJoint(n, 2, stretchTest(normal, r, slopeTest), confidence.Root, o))
 		curves := must(confidence.Several(familyNamed("normal"), r, 2, o))
-		sources := make([]confidence.Source, 2)
-		for i := range sources {
-			sources[i] = confidence.Source{Family: familyNamed("normal"), Record: regimes{{0}, {1}}.draw(normal, n, first, rng)}
+		var sources model.Record
+		for range 2 {
+			sources.Columns = append(sources.Columns, regimes{{0}, {1}}.draw(normal, n, first, rng).Values)
 		}
-		return [4]float64{region.At(first, second), curves[0].At(first), curves[1].At(second), must(confidence.Combined(sources, o)).At(first)}
+		combined := must(confidence.MethodB(model.Combined(familyNamed("normal")), sources, o))
+		return [4]float64{region.At(first, second), curves[0].At(first), curves[1].At(second), combined.At(first)}
 	})
 	for i, label := range []string{"Method A, both changes", "Method B, first change", "Method B, second change", "Method B, two sources"} {
 		out.rows = append(out.rows, coverageRow(label, measure(ccs, func(cc [4]float64) float64 { return cc[i] })))
