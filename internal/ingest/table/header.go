@@ -45,7 +45,7 @@ func (r *reader) findLayout() error {
 	if start < 0 {
 		return errNoNumbers
 	}
-	r.layout = layout{separator: s.separator, firstLine: s.rows[start].line, anchor: s.anchor, dataWidth: s.width, above: map[string]bool{}}
+	r.layout = layout{separator: s.separator, firstLine: s.rows[start].line, dataWidth: s.width, above: map[string]bool{}}
 	header := 0
 	if headerLine == 0 {
 		header = s.bestHeader(start)
@@ -59,7 +59,7 @@ func (r *reader) findLayout() error {
 	} else {
 		r.headerless, names = true, make([][]byte, s.width)
 	}
-	r.width, r.lastIsData = len(names), s.holdsData(len(names)-1)
+	r.width, r.lastIsData, r.anchor = len(names), s.holdsData(len(names)-1), min(s.anchor, len(names)-1)
 	r.nameColumns(names)
 
 	skipped := 0

@@ -155,7 +155,10 @@ function valueRange(values, needed) {
 class Canvas {
   /** @param {Span} x @param {Span} y @param {number} width @param {number} height */
   constructor(x, y, width, height) {
-    [this.xRange, this.yRange, this.width, this.height] = [x, y, width, height];
+    this.xRange = x;
+    this.yRange = y;
+    this.width = width;
+    this.height = height;
     this.root = shape("g", {});
   }
 

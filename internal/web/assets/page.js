@@ -5,7 +5,7 @@
 /** @typedef {{total: number, matched: number, alerts: AlertRow[]}} AlertList */
 /**
  * @typedef {{title: string, command: string, notes: string[], axis: Axis, total_series: number, total_alerts: number,
- *   series: Series[], views: AlertView[], alerts: AlertRow[]}} Report
+ *   series: Series[], views: AlertView[], alerts: AlertRow[]}} ReportData
  */
 /**
  * Where the page gets what it shows: the daemon's API, or the data within a report.
@@ -43,7 +43,7 @@ function liveSource() {
   };
 }
 
-/** @param {Report} report @returns {Source} */
+/** @param {ReportData} report @returns {Source} */
 function reportSource(report) {
   const alerts = [...report.views, ...report.alerts];
   /** @param {string} name @param {string} search */
@@ -94,7 +94,7 @@ function gauge({ statistic, threshold }) {
 }
 
 class Page {
-  /** @param {Report} [report] */
+  /** @param {ReportData} [report] */
   constructor(report) {
     this.report = report;
     this.source = report ? reportSource(report) : liveSource();

@@ -117,7 +117,7 @@ function plotFigures(title, plot, axis, alerts, split) {
   const hasLevels = split !== undefined && !fitted && ["mean", "rate"].includes(split.focus);
   const hasSpreads = split !== undefined && ["log-sd", "sd", "variance"].includes(split.focus);
   const y = valueRange(data.y, hasLevels ? [split.before, split.after] : []);
-  const yTicks = numberTicks(y, 5);
+  const yTicks = numberTicks(y, 6);
   const shared = { x, left: roomFor(yTicks), xTicks: (/** @type {number} */ count) => timeTicks(x, count, axis) };
   const tip = (/** @type {number} */ grain) => (/** @type {number} */ at, /** @type {number} */ value) => `${spellTime(at, axis, step)}: ${spell(value, grain)}`;
 
@@ -236,7 +236,7 @@ function alertFacts({ before, after, focus, size, last_before, first_after, set,
   const measured = focus === "log-sd" || focus === "sd" ? "Spread" : focus === "mean" ? "Level" : focus[0].toUpperCase() + focus.slice(1);
   const percent = before > 0 && after >= 0 && focus !== "slope" ? `${after > before ? "+" : ""}${spell((100 * (after - before)) / before, 0.1)}%` : "";
   /** @type {[string, string, string][]} */
-  const entries = [[measured, `${spell(before, grain)} → ${spell(after, grain)}`, percent]];
+  const entries = [[measured, `${spell(before, grain)} to ${spell(after, grain)}`, percent]];
   if (size) {
     const [low, high] = size.interval ?? [size.estimate, size.estimate];
     const fine = Math.min(high - low || Infinity, Math.abs(size.estimate) || Infinity) / 20;
