@@ -174,7 +174,7 @@ func clockFor(e *cpmon.Event) func(time.Time) string {
 	times := []time.Time{e.LastBefore.UTC(), e.FirstAfter.UTC(), e.DetectedAt.UTC()}
 	layout := "2006"
 	switch {
-	case e.LastBefore.Unix() == e.FirstAfter.Unix():
+	case e.FirstAfter.Sub(e.LastBefore) < time.Second:
 		layout = "2006-01-02 15:04:05.999999999"
 	case slices.ContainsFunc(times, func(t time.Time) bool { return t.Unix()%86400 != 0 }):
 		layout = time.DateTime
