@@ -95,24 +95,30 @@ func interpolate(observed observation, anchors []anchor) Curve {
 	return curve
 }
 
-// curveOfEach simulates every candidate whose deviance is not far beyond
-// anything simulated.
+// curveOfEach simulates every candidate that some law so far leaves a chance.
+// Those beyond take the lowest cc that any of the laws gives them.
 func curveOfEach(observed observation, lawAt func(tau int) law) Curve {
-	cc := map[int]float64{}
-	limit, live := float64(rareDeviance), []int(nil)
-	for len(live) < len(observed.within(limit)) {
-		live = observed.within(limit)
-		for _, tau := range live {
-			if _, done := cc[tau]; !done {
-				simulated := lawAt(tau)
-				cc[tau] = simulated.below(observed.at(tau))
-				limit = max(limit, simulated[len(simulated)-1]+2*tie)
+	laws := map[int]law{}
+	for limit, count := 0.0, -1; count < len(laws); {
+		count = len(laws)
+		for _, tau := range observed.within(limit + 2*tie) {
+			if laws[tau] == nil {
+				laws[tau] = lawAt(tau)
+				limit = max(limit, laws[tau][int(anchorsUpTo*float64(len(laws[tau])))])
 			}
 		}
 	}
 	curve := Curve{Best: observed.best}
-	for _, tau := range live {
-		curve.add(tau, cc[tau])
+	for tau := observed.first; tau <= observed.last; tau++ {
+		if own := laws[tau]; own != nil {
+			curve.add(tau, own.below(observed.at(tau)))
+			continue
+		}
+		cc := 1.0
+		for _, other := range laws {
+			cc = min(cc, other.below(observed.at(tau)))
+		}
+		curve.add(tau, cc)
 	}
 	return curve
 }

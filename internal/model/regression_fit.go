@@ -197,7 +197,20 @@ func (t *regressionTally) Fit(theta Params) float64 {
 type splitDesign struct {
 	*design
 	// maps[side][j] makes entry j of a longer row from a row of the design.
-	maps [2][][]float64
+	maps [2][][]term
+}
+
+// term is a multiple of one entry of a row.
+type term struct {
+	index  int
+	weight float64
+}
+
+func combine(terms []term, row []float64) (sum float64) {
+	for _, t := range terms {
+		sum += t.weight * row[t.index]
+	}
+	return sum
 }
 
 func (d *design) withChange() splitDesign {
@@ -206,16 +219,16 @@ func (d *design) withChange() splitDesign {
 	s := splitDesign{design: d}
 	for side := range s.maps {
 		for j := range d.width + added {
-			weights := make([]float64, d.width)
+			var terms []term
 			switch {
 			case j < count:
-				weights[j] = 1
+				terms = []term{{j, 1}}
 			case j == count+added:
-				weights[count] = 1
+				terms = []term{{count, 1}}
 			case side == 1:
-				weights[j-count] = 1
+				terms = []term{{j - count, 1}}
 			}
-			s.maps[side] = append(s.maps[side], weights)
+			s.maps[side] = append(s.maps[side], terms)
 		}
 	}
 	return s
@@ -224,10 +237,15 @@ func (d *design) withChange() splitDesign {
 // widen adds a side's products to those of the longer rows.
 func (s splitDesign) widen(dst *products, src products, side int) {
 	dst.count += src.count
-	for k, g := range src.g {
-		for i, a := range s.maps[side] {
-			for j, b := range s.maps[side][:i+1] {
-				dst.g[k].row(i)[j] += g.form(a, b)
+	for i, rowTerms := range s.maps[side] {
+		for _, a := range rowTerms {
+			for j, columnTerms := range s.maps[side][:i+1] {
+				for _, b := range columnTerms {
+					to, from := place(i, j), place(max(a.index, b.index), min(a.index, b.index))
+					for k, g := range src.g {
+						dst.g[k][to] += a.weight * b.weight * g[from]
+					}
+				}
 			}
 		}
 	}
@@ -250,7 +268,7 @@ func (f regression) splitter(r Record) func(tau int, left, right Params) float64
 		}
 		if f.change == slopeChanges {
 			kink := (r.Time(tau-1) + r.Time(tau)) / 2
-			s.maps[1][2][0], s.maps[1][2][1] = (s.centres[1]-kink)/s.units[1], 1
+			s.maps[1][2] = append(s.maps[1][2][:0], term{0, (s.centres[1] - kink) / s.units[1]}, term{1, 1})
 		}
 		for i := range runs {
 			runs[i].count = 0
@@ -261,14 +279,16 @@ func (f regression) splitter(r Record) func(tau int, left, right Params) float64
 		s.widen(&runs[0], before, 0)
 		s.widen(&runs[len(runs)-1], after, 1)
 		for j := range dim {
-			edge[j], edge[dim+j] = floats.Dot(s.maps[1][j], s.row(tau)), floats.Dot(s.maps[0][j], s.row(tau-1))
+			edge[j], edge[dim+j] = combine(s.maps[1][j], s.row(tau)), combine(s.maps[0][j], s.row(tau-1))
 		}
 		runs[len(runs)-1].add(1, edge[:dim], edge[dim:])
 		logLikelihood := solver.solve(runs...)
 		for side, theta := range []Params{left, right} {
 			clear(scaled)
-			for j, weights := range s.maps[side] {
-				floats.AddScaled(scaled, solver.beta[j], weights)
+			for j, terms := range s.maps[side] {
+				for _, t := range terms {
+					scaled[t.index] += t.weight * solver.beta[j]
+				}
 			}
 			s.store(theta, scaled, solver.rho, solver.variances[side*(len(runs)-1)])
 		}

@@ -9,7 +9,10 @@ type triangle []float64
 
 func newTriangle(dim int) triangle { return make(triangle, dim*(dim+1)/2) }
 
-func (t triangle) row(i int) []float64 { return t[i*(i+1)/2:][:i+1] }
+// place is the index of row i, column j, for j up to i.
+func place(i, j int) int { return i*(i+1)>>1 + j }
+
+func (t triangle) row(i int) []float64 { return t[place(i, 0):][:i+1] }
 
 // addOuter adds weight × (ab' + ba')/2.
 func (t triangle) addOuter(weight float64, a, b []float64) {
