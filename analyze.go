@@ -169,6 +169,15 @@ func (a *analyst) analyze(r Record) error {
 		}
 		return nil
 	}
+	if err := a.findChanges(q, whole, free); err != nil {
+		return err
+	}
+	a.describeRegression(q, r.Covariates)
+	return nil
+}
+
+// findChanges does not search again if the free search has found none.
+func (a *analyst) findChanges(q inquiry, whole finding, free bool) (err error) {
 	if a.fitsJointly(q) {
 		return a.addJointChanges(q, q.assumedFocus(whole))
 	}

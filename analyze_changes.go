@@ -9,6 +9,7 @@ import (
 
 	"github.com/cpmon/cpmon/internal/confidence"
 	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/model"
 )
 
 // split finds the changes by binary segmentation. Their taus count from the record's start.
@@ -170,4 +171,41 @@ func jointRegions(region confidence.Region, gap int) []Region {
 		regions = append(regions, Region{Level: level, Pairs: pairs})
 	}
 	return regions
+}
+
+// describeRegression adds what a level before and after leaves out: the fitted
+// lines, and how each coefficient changed.
+func (a *analyst) describeRegression(q inquiry, covariates []Column) {
+	if q.data.Columns != nil || q.linearFocus() == "outlier" || !q.hasTrend() && len(covariates) == 0 {
+		return
+	}
+	bounds := []int{0}
+	for _, change := range a.Analysis.Changes {
+		bounds = append(bounds, change.Tau)
+	}
+	bounds = append(bounds, q.data.Len())
+	if q.linearFocus() == "slope" {
+		a.Analysis.Fitted = q.linearModel(q.data.Values).Fitted(bounds[1 : len(bounds)-1]...)
+		return
+	}
+	for i, to := range bounds[1:] {
+		regime := q.slice(bounds[i], to)
+		a.Analysis.Fitted = append(a.Analysis.Fitted, regime.linearModel(regime.data.Values).Fitted()...)
+	}
+	if q.hasTrend() {
+		covariates = []Column{{Name: "time, in samples,"}}
+	}
+	least := q.family.Shape(q.data).MinSide
+	for i := range a.Analysis.Changes {
+		from, tau, to := bounds[i], bounds[i+1], bounds[i+2]
+		if min(tau-from, to-tau) < least {
+			continue
+		}
+		fit := model.FitSplit(q.family, q.data.Slice(from, to), tau-from)
+		for j, covariate := range covariates {
+			if before, after := spellApart(fit.Left[j+1], fit.Right[j+1]); before != after {
+				a.note("At change %d the coefficient of %s went from %s to %s.", i+1, covariate.Name, before, after)
+			}
+		}
+	}
 }

@@ -439,3 +439,39 @@ func TestCurveOfALongRecordMatchesTheWholeOne(t *testing.T) {
 		t.Errorf("from the stretch %v, and from the whole %v", near, whole)
 	}
 }
+
+func TestGroupNamesTheSeriesThatChanged(t *testing.T) {
+	rng := rand.New(rand.NewPCG(29, 30))
+	r := Record{
+		Values: valuesOf(100, func(int) float64 { return 100 * rng.NormFloat64() }),
+		Group:  []Column{{"south", valuesOf(100, func(i int) float64 { return rng.NormFloat64() + 5*stepAt(60, i) })}},
+	}
+	for _, m := range []Method{{}, {Model: "normal"}, {Curve: "aed-bp"}} {
+		a := mustAnalyze(t, r, Options{Method: m})
+		requireChangesNear(t, m.Model+m.Curve, a, 0, 60)
+		if c := a.Changes[0]; math.Abs(c.Magnitude.Estimate-5) > 0.6 || !strings.HasPrefix(c.Describe("both", nil), "south in both rose") {
+			t.Errorf("%+v: %s", m, c.Describe("both", nil))
+		}
+	}
+}
+
+func TestRegressionTellsItsCoefficientsAndLines(t *testing.T) {
+	rng := rand.New(rand.NewPCG(31, 32))
+	x := valuesOf(100, func(int) float64 { return rng.NormFloat64() })
+	for name, mean := range map[string]func(int) float64{
+		"regression":      func(i int) float64 { return x[i] * (1 + 2*stepAt(60, i)) },
+		"connected-trend": func(i int) float64 { return max(0, float64(i-59)) },
+	} {
+		r := Record{Values: valuesOf(100, func(i int) float64 { return mean(i) + 0.001*rng.NormFloat64() })}
+		if name == "regression" {
+			r.Covariates = []Column{{"rain", x}}
+		}
+		a := mustAnalyze(t, r, Options{Method: Method{Model: name, Tests: []string{"worsley"}, Independent: true}, MaxChanges: 1})
+		if !slices.EqualFunc(a.Fitted, valuesOf(100, mean), func(a, b float64) bool { return math.Abs(a-b) < 0.01 }) {
+			t.Errorf("%s: fitted %v", name, a.Fitted)
+		}
+		if name == "regression" && !slices.Contains(a.Notes, "At change 1 the coefficient of rain went from 1.00 to 3.00.") {
+			t.Errorf("notes %q", a.Notes)
+		}
+	}
+}

@@ -15,6 +15,9 @@ func (c Change) Describe(series string, clock func(time.Time) string) string {
 	if clock == nil {
 		clock = briefClock(c.LastBefore, c.FirstAfter)
 	}
+	if c.Field != "" {
+		series = c.Field + " in " + series
+	}
 	verb := "rose"
 	if c.After < c.Before {
 		verb = "fell"

@@ -45,6 +45,9 @@ type Change struct {
 	Focus  string  `json:"focus"`
 	Before float64 `json:"before"`
 	After  float64 `json:"after"`
+	// Field names the series of a group that changed most, to which Before, After
+	// and Magnitude belong. It is empty if that is the first.
+	Field string `json:"field,omitempty"`
 	// Verdict is empty, or VerdictLocationUnclear.
 	Verdict string `json:"verdict,omitempty"`
 	// Sets are the confidence sets for Tau at 0.5, 0.9, 0.95 and 0.99.

@@ -24,6 +24,9 @@ func (q inquiry) changeIn(f finding, offset int, o confidence.Options) (Change, 
 	if f.focus == "outlier" {
 		return q.outlier(f, offset)
 	}
+	if q.fields != nil {
+		q = q.ledByMostChanged(f.focus, q.likeliestSplit(f.focus, cmp.Or(f.tau, q.data.Len()/2)))
+	}
 	o = q.curveOptions(o, f.tau)
 	curve, err := q.curve(f.focus, o)
 	if err != nil {
@@ -47,7 +50,9 @@ func (q inquiry) changeOf(f finding, curve confidence.Curve, size confidence.Siz
 		f.focus = "sd"
 	}
 	change := newChange(f.focus, q.curveName(), curve, q.times, offset)
-	change.Verdict = f.verdict
+	if change.Verdict = f.verdict; q.fields != nil {
+		change.Field = q.fields[0]
+	}
 	change.setSize(size)
 	return change
 }

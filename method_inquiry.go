@@ -25,6 +25,8 @@ type inquiry struct {
 	// data counts its Times in typical sample intervals.
 	data     model.Record
 	interval time.Duration
+	// fields name the columns of a group, except that the record's own has no name.
+	fields []string
 	// fits are the models that "auto" chose among.
 	fits []ModelFit
 }
@@ -72,9 +74,9 @@ func (m Method) layOut(r Record) inquiry {
 		q.data.Covariates = append(q.data.Covariates, covariate.Values)
 	}
 	if len(r.Group) > 0 {
-		q.data.Values, q.data.Columns = nil, [][]float64{r.Values}
+		q.data.Values, q.data.Columns, q.fields = nil, [][]float64{r.Values}, []string{""}
 		for _, column := range r.Group {
-			q.data.Columns = append(q.data.Columns, column.Values)
+			q.data.Columns, q.fields = append(q.data.Columns, column.Values), append(q.fields, column.Name)
 		}
 	}
 	if m.Model != "" && m.Model != autoModel {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/cpmon/cpmon/internal/confidence"
 )
@@ -50,4 +51,28 @@ func (q inquiry) size(focus string, curve confidence.Curve, o confidence.Options
 		return confidence.RobustSize(values, aspect, curve)
 	}
 	return size, nil
+}
+
+// ledByMostChanged moves to the front of a group the series that differs most
+// across a split, since the size of a change is that of the first.
+func (q inquiry) ledByMostChanged(focus string, tau int) inquiry {
+	if tau < 2 || tau > q.data.Len()-2 {
+		return q
+	}
+	most, largest := 0, 0.0
+	for c, values := range q.levels() {
+		before, beforeSD := stat.MeanStdDev(values[:tau], nil)
+		after, afterSD := stat.MeanStdDev(values[tau:], nil)
+		if isSpreadFocus(focus) {
+			before, after = beforeSD, afterSD
+		}
+		// Two shares that add up to 1 tie, and rounding must not decide it.
+		if distance := math.Abs(after-before) / (beforeSD + afterSD); distance > largest*(1+1e-9) {
+			most, largest = c, distance
+		}
+	}
+	q.data.Columns, q.fields = slices.Clone(q.data.Columns), slices.Clone(q.fields)
+	q.data.Columns[0], q.data.Columns[most] = q.data.Columns[most], q.data.Columns[0]
+	q.fields[0], q.fields[most] = q.fields[most], q.fields[0]
+	return q
 }

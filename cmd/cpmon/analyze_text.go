@@ -60,7 +60,7 @@ func (p analysisPrinter) analysis(a cpmon.Analysis, withTests bool) {
 	}
 	table.Flush()
 	for i, change := range a.Changes {
-		fmt.Fprintf(p, "\n  %s\n", change.Describe(name, p.clock))
+		fmt.Fprintf(p, "\n  %s\n", printable(change.Describe(a.Name, p.clock)))
 		p.when(change)
 		p.size(change)
 		if i < len(a.Comparisons) {

@@ -313,3 +313,19 @@ func (l Linear) Expected(i int) float64 {
 	others[i] = 0
 	return -floats.Dot(others, lone) / lone[i]
 }
+
+// Fitted returns the least-squares fit with changes after the given numbers of samples.
+func (l Linear) Fitted(taus ...int) []float64 {
+	d := l.design(0)
+	changed := d
+	for _, tau := range taus {
+		for _, column := range d.changeColumns(tau) {
+			changed.extend(column)
+		}
+	}
+	fitted := make([]float64, len(l.Values))
+	for _, column := range changed.basis {
+		floats.AddScaled(fitted, floats.Dot(column, l.Values), column)
+	}
+	return fitted
+}

@@ -64,7 +64,10 @@ func TestLinearTestsMatchTheirLiteralTwins(t *testing.T) {
 		at := drawn(len(shares), func(j int) float64 { return times[candidates[j]-1] })
 		mean := stat.Mean(at, weights)
 		nearest := floats.MinIdx(drawn(len(at), func(j int) float64 { return math.Abs(at[j] - mean) }))
-		quadratic := stat.Mean(drawn(len(at), func(j int) float64 { return weights[j] * (1 - math.Pow((at[j]-at[nearest])/7, 2)) }), nil)
+		quadratic := stat.Mean(drawn(len(at), func(j int) float64 {
+			miss := (at[j] - at[nearest]) / 7
+			return weights[j] * (1 - miss*miss)
+		}), nil)
 
 		name := fmt.Sprint("run ", run)
 		worsley, bayes := l.Worsley(Plan{}), l.Bayes(7, Plan{})
