@@ -111,6 +111,10 @@ func (p *Pending) locate(times []time.Time) Change {
 	if size, err := confidence.RobustSize(p.adjusted, focus, curve); err == nil {
 		change.setSize(size)
 	}
+	// The curve's model can be far off for bursts and the like; plain means cannot.
+	if off := math.Abs(change.Before-finding.Before) + math.Abs(change.After-finding.After); off > math.Abs(finding.After-finding.Before)/3 {
+		change.Before, change.After = finding.Before, finding.After
+	}
 	return change
 }
 

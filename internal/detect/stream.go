@@ -56,6 +56,7 @@ type Stream struct {
 	config        *StreamConfig
 
 	mean, spread streamChannel
+	band         streamBand
 	needed       float64 // evidence, in nats
 	regime       int     // index of the present regime's first sample
 	learnt       int     // index of the first sample that the histories lack
@@ -64,6 +65,7 @@ type Stream struct {
 	spacing      int64
 
 	change     *streamChange
+	latest     streamExcursion // the last settled change, which ends where it began
 	excursions [keptExcursions]streamExcursion
 }
 
@@ -89,7 +91,7 @@ func (s *Stream) Forget() {
 func (s *Stream) restart() {
 	s.mean, s.spread = streamChannel{}, streamChannel{}
 	s.born, s.regime, s.learnt = s.Count(), s.Count(), s.Count()
-	s.limit, s.outliers = math.Inf(1), 0
+	s.limit, s.outliers, s.band = math.Inf(1), 0, openBand()
 	s.excursions = [keptExcursions]streamExcursion{}
 	s.nextRoutine = s.born + warmUp
 	s.nextLook = s.nextRoutine
@@ -158,7 +160,11 @@ const (
 
 func (s *Stream) scanBlock(seen int) (crossed streamCrossing) {
 	b, bar := &s.block, 2*scanShare*s.needed
-	s.mean.sums.Push(b[0] + b[1] + b[2] + b[3])
+	sum := b[0] + b[1] + b[2] + b[3]
+	s.mean.sums.Push(sum)
+	if s.band.escaped(sum) {
+		s.nextLook = seen
+	}
 	crossed.mean = blockLen * s.mean.scan(seen, bar, 0)
 	if s.spread.gates != nil {
 		s.spread.sums.Push(blockSpread(b[0], b[1], b[2], b[3], spreadFloor(s.limit)))
@@ -171,9 +177,14 @@ func (s *Stream) scanBlock(seen int) (crossed streamCrossing) {
 
 func (s *Stream) toldSeason() bool { return s.config.SeasonSamples > 0 || s.config.SeasonTime > 0 }
 
-// awaitsSeason tells whether a season that was named has yet to be seen once.
+// awaitsSeason tells whether a named season has yet to be seen once. One that is
+// longer than the window is not waited for: it passes for drift meanwhile.
 func (s *Stream) awaitsSeason() bool {
-	return s.toldSeason() && s.cycles.active == 0 && len(s.cycles.cycles) > 0
+	if !s.toldSeason() || s.cycles.active > 0 || len(s.cycles.cycles) == 0 {
+		return false
+	}
+	season := &s.cycles.cycles[0]
+	return season.width/s.cycles.spacing*int64(season.bins) <= int64(s.Size())
 }
 
 func (s *Stream) turnCycles(now int64) {
@@ -204,6 +215,7 @@ func (s *Stream) attend(crossed streamCrossing) []StreamFinding {
 	}
 	if s.change == nil && seen >= s.nextLesson() {
 		s.learn(s.learnt + s.lessonLength())
+		s.measureBand()
 	}
 	routine := seen >= s.nextRoutine
 	if routine {
@@ -213,6 +225,14 @@ func (s *Stream) attend(crossed streamCrossing) []StreamFinding {
 	}
 	if routine || asked || crossed != (streamCrossing{}) {
 		s.look(crossed)
+	}
+	if s.band.outside == escapeBlocks && seen%blockLen == 0 {
+		if verdict := s.judgeEscape(); verdict.share >= 1 && !s.awaitsSeason() {
+			s.confirm(verdict)
+		}
+	}
+	if routine {
+		s.measureBand()
 	}
 	s.nextLook = min(s.nextLook, s.nextChore())
 	return w.findings

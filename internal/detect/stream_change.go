@@ -40,7 +40,8 @@ type streamChange struct {
 	shift      float64
 	memory     float64
 	limit      float64 // the spike limit before it
-	dueAt      int     // samples seen at which it is first reported
+	patience   int
+	dueAt      int // samples seen at which it is first reported
 	nextReview int
 }
 
@@ -56,9 +57,10 @@ const (
 	keptExcursions  = 4
 	excursionMemory = 8192 // samples
 	// shortestRegime is the length below which a change that comes undone was a burst.
-	shortestRegime = 20
-	// A change the same way so soon after another is the same one, still under way.
-	mergeWithin = 32
+	shortestRegime   = 20
+	longestExcursion = 160
+	// settlingTime is how long a smoothed sensor may take to follow a step.
+	settlingTime = 32
 )
 
 // confirm opens the change that a look has found.
@@ -72,7 +74,8 @@ func (s *Stream) confirm(verdict streamVerdict) {
 	}
 	if open := s.change; open != nil {
 		reverses := open.spread == next.spread && open.shift*next.shift < 0
-		if !reverses && next.tau-s.regime < mergeWithin {
+		// More of the same, or the noise that comes with it, is no second change.
+		if !reverses && (verdict.gradual || open.spread != next.spread && next.tau-s.regime < settlingTime) {
 			s.beginRegime(next.tau)
 			return
 		}
@@ -82,30 +85,61 @@ func (s *Stream) confirm(verdict streamVerdict) {
 		}
 		s.close(StreamSettled, next.tau)
 	}
-	s.open(next, s.patience(next))
+	if channel := s.channel(next.spread); next.confirmed-next.tau > 12 || verdict.patience > 0 {
+		channel.strikes = min(channel.strikes+1, 3)
+	}
+	s.open(next, max(verdict.patience, s.patience(next)))
 }
+
+func (s *Stream) channel(spread bool) *streamChannel {
+	if spread {
+		return &s.spread
+	}
+	return &s.mean
+}
+
+// caution is how long any change of level must last. With memory, one heavy blow
+// looks like a step until it has had time to fade.
+func (s *Stream) caution() int { return int(Tn[16] * s.roughness()) }
 
 // patience is how long a change must last before it is reported.
 func (s *Stream) patience(change *streamChange) int {
-	var longest, second int
+	var longest int
+	rough := s.roughness() > 0.5
 	for _, past := range s.excursions {
-		alike := past.spread == change.spread && past.shift*change.shift > 0 && math.Abs(change.shift) < 2*math.Abs(past.shift)
-		if alike && s.Count()-past.end < excursionMemory {
-			longest, second = max(longest, past.length), max(second, min(longest, past.length))
+		growth := math.Log(change.shift / past.shift)
+		if past.spread != change.spread || !(growth < math.Ln2) || s.Count()-past.end > excursionMemory {
+			continue
 		}
+		// Only an unruly series' return to much the same level is worth a long wait.
+		if rough && math.Abs(growth) < 0.35 {
+			longest = max(longest, past.length)
+		}
+		longest = max(longest, min(past.length, shortestRegime))
 	}
-	return 2 * max(min(longest, shortestRegime), second)
+	return 2 * longest
 }
 
 func (s *Stream) open(change *streamChange, patience int) {
-	s.learn(change.tau)
-	s.change, change.dueAt = change, change.tau+min(patience, s.longestWait())
+	if last := s.latest; last.shift != 0 && change.tau-last.end <= longestExcursion && last.end > s.excursions[0].end &&
+		(last.spread != change.spread || last.shift*change.shift < 0) && s.roughness() > 0.5 {
+		last.length, last.end = change.tau-last.end, s.Count()
+		s.keep(last)
+	}
+	s.change, change.patience = change, min(patience, s.longestWait())
+	change.dueAt = change.tau + change.patience
 	s.beginRegime(change.tau)
 	s.scheduleReview()
 	s.report(StreamOpen, s.Count())
 }
 
+// beginRegime learns what came before an index, and compares nothing later with it.
 func (s *Stream) beginRegime(index int) {
+	s.learn(index)
+	s.moveRegime(index)
+}
+
+func (s *Stream) moveRegime(index int) {
 	s.regime = index
 	s.skipTo(index)
 	s.refill()
@@ -119,7 +153,7 @@ func (s *Stream) longestWait() int { return s.Size() * 7 / 10 }
 // then the curve is no longer bent by the luck that set off the alarm.
 func (s *Stream) settlesAt() int {
 	c := s.change
-	return c.tau + min(max(60, 3*(c.confirmed-c.tau), c.dueAt-c.tau+shortestRegime), s.longestWait())
+	return c.tau + min(max(60, 3*(c.confirmed-c.tau), c.patience+shortestRegime), s.longestWait())
 }
 
 func (s *Stream) scheduleReview() {
@@ -137,19 +171,19 @@ func (s *Stream) changeTerms(reference int) (terms []float64, at, perTerm int) {
 	c, w := s.change, s.config.Workspace
 	from := max(c.from, s.Oldest(), c.tau-reference)
 	if !c.spread {
-		return s.readLevel(from, s.Count()), c.tau - from, 1
+		return s.readLevel(from, s.Count(), 1), c.tau - from, 1
 	}
-	values := s.readLevel(from, s.Count())
+	values := s.readLevel(from, s.Count(), 1)
 	w.spreads = appendSpreads(w.spreads[:0], values, from, spreadFloor(min(s.limit, c.limit)))
 	return w.spreads, min(max(0, (c.tau+blockLen/2)/blockLen-blocksBefore(from)), len(w.spreads)), blockLen
 }
 
 // readLevel returns samples on either side of the open change, each side with
 // its own spikes clipped, and the trend taken out about the change.
-func (s *Stream) readLevel(from, to int) []float64 {
+func (s *Stream) readLevel(from, to int, leniency float64) []float64 {
 	c, values := s.change, s.read(from, to)
-	s.despike(values[:c.tau-from], c.limit)
-	s.despike(values[c.tau-from:], s.limit)
+	s.despike(values[:c.tau-from], leniency*c.limit)
+	s.despike(values[c.tau-from:], leniency*s.limit)
 	if slope := s.slope(); slope != 0 {
 		for i := range values {
 			values[i] -= slope * (float64(from+i-c.tau) + 0.5)
@@ -167,17 +201,21 @@ func (s *Stream) review() {
 	scheduled := seen >= c.nextReview
 	if scheduled {
 		s.adaptLimit(s.regime)
+		s.refocus()
 		s.relocate()
 	}
 	terms, at, perTerm := s.changeTerms(c.reference)
 	before, after := meanOf(terms[:at]), terms[at:]
-	if end, back := comesBack(after, before, c.shift, c.memory); back && at > 0 {
+	if end, back := s.comesBack(after, before, blockLen/perTerm); back && at > 0 {
 		c.shift = meanOf(after[:end]) - before
 		s.undo(min(c.tau+end*perTerm, seen-1))
 		return
 	}
 	if !scheduled {
 		return
+	}
+	if latest := after[len(after)*2/3:]; seen == c.dueAt && (meanOf(latest)-before)/c.shift < 0.6 {
+		c.dueAt += seen - c.tau
 	}
 	if at > 0 && len(after) > 0 {
 		if shift := meanOf(after) - before; shift/c.shift > 1 {
@@ -191,7 +229,7 @@ func (s *Stream) review() {
 	}
 	// The samples since the alarm had no part in raising it, so they are fair witnesses.
 	fresh := after[min(len(after), (c.confirmed-c.tau)/perTerm):]
-	if len(fresh)*perTerm >= shortestRegime && at > 0 && (meanOf(fresh)-before)/c.shift < 0.3 {
+	if seen < c.dueAt || len(fresh)*perTerm >= shortestRegime && at > 0 && (meanOf(fresh)-before)/c.shift < 0.3 {
 		s.remember(seen - c.tau)
 		s.close(StreamRetracted, seen)
 		s.beginRegime(max(c.confirmed, seen-len(fresh)*perTerm/2))
@@ -199,6 +237,31 @@ func (s *Stream) review() {
 	}
 	s.report(StreamOpen, seen)
 	s.close(StreamSettled, seen)
+}
+
+// refocus turns a change of level into one of spread when the samples since have
+// shown that the first few were merely wide.
+func (s *Stream) refocus() {
+	c := s.change
+	if c.spread || s.spread.gates == nil || s.Count()-c.tau < 2*blockLen {
+		return
+	}
+	terms, at, _ := s.changeTerms(max(c.reference, 64))
+	left, right := typicalMove(terms[:at]), typicalMove(terms[at:])
+	shift, count := meanOf(terms[at:])-meanOf(terms[:at]), float64(len(terms)-at)
+	widened := math.Log(right / left)
+	if left > 0 && widened > 0.5 && widened*widened*count > s.needed*0.8 && shift*shift*count < s.needed*right*right*min(c.memory, count) {
+		c.spread, c.shift, c.reference, c.memory = true, 2*widened, max(c.reference, 128), 1
+	}
+}
+
+// typicalMove is the standard deviation that the moves between values suggest.
+func typicalMove(values []float64) float64 {
+	var sum float64
+	for i := 1; i < len(values); i++ {
+		sum += math.Abs(values[i] - values[i-1])
+	}
+	return math.SqrtPi / 2 * sum / float64(max(1, len(values)-1))
 }
 
 // relocate moves the open change to the least-squares split of all that is known
@@ -220,12 +283,13 @@ func (s *Stream) relocate() {
 	}
 	if best != at {
 		c.tau = min(c.tau+(best-at)*perTerm, c.confirmed-1)
-		s.beginRegime(c.tau)
+		s.moveRegime(c.tau)
 	}
 }
 
 // comesBack tells whether the terms after a change end near the old level, and from where.
-func comesBack(after []float64, before, shift, memory float64) (end int, back bool) {
+func (s *Stream) comesBack(after []float64, before float64, perBlock int) (end int, back bool) {
+	shift := s.change.shift
 	const fewest, leastZ = 3, 4.0
 	var sum, most float64
 	for i := len(after) - 1; i > 0; i-- {
@@ -249,7 +313,7 @@ func comesBack(after []float64, before, shift, memory float64) (end int, back bo
 		squares += (term - level) * (term - level)
 	}
 	m, k := float64(end), float64(len(after)-end)
-	variance := squares / (m + k - 2) * (1/m + 1/k) * min(memory, min(m, k))
+	variance := max(squares/(m+k-2), s.channel(s.change.spread).inflatedAt(min(end, len(after)-end), perBlock)) * (1/m + 1/k)
 	return end, (head-tail)*(head-tail) > leastZ*leastZ*variance*(1+m/100)
 }
 
@@ -269,13 +333,17 @@ func (s *Stream) undo(end int) {
 	s.open(&streamChange{
 		spread: c.spread, from: c.tau, tau: end, confirmed: s.Count(), reference: max(c.reference, blockLen),
 		shift: -c.shift, memory: c.memory, limit: s.limit,
-	}, 0)
+	}, s.caution())
 }
 
-// remember keeps the open change as an excursion, in place of the oldest.
+// remember keeps the open change as an excursion.
 func (s *Stream) remember(length int) {
+	s.keep(streamExcursion{s.change.spread, s.change.shift, length, s.Count()})
+}
+
+func (s *Stream) keep(excursion streamExcursion) {
 	copy(s.excursions[1:], s.excursions[:])
-	s.excursions[0] = streamExcursion{s.change.spread, s.change.shift, length, s.Count()}
+	s.excursions[0] = excursion
 }
 
 // close reports the open change for the last time, on the samples up to an index.
@@ -283,6 +351,7 @@ func (s *Stream) close(stage StreamStage, to int) {
 	s.report(stage, to)
 	if stage == StreamSettled {
 		s.followSpread(to)
+		s.latest = streamExcursion{spread: s.change.spread, shift: s.change.shift, end: s.change.tau}
 	}
 	s.change = nil
 }
@@ -300,10 +369,14 @@ func (s *Stream) followSpread(to int) {
 		return
 	}
 	gain := squares / float64(len(values)-1) / known
+	// A burst at the start of the regime says nothing of the noise that remains.
+	if limit := spikeLimit(values[len(values)/2:], &s.config.Workspace.terms); gain > 1 && s.change.limit > 0 {
+		gain = min(gain, max(1, 2*limit*limit/(s.change.limit*s.change.limit)))
+	}
 	switch {
 	case known == 0 || gain > 1e12:
 		clear(s.mean.history)
-	case math.Abs(math.Log(gain)) > 0.4+4*math.Sqrt(3/float64(len(values)))/2:
+	case math.Abs(math.Log(gain)) > 0.4+4*math.Sqrt(3/float64(len(values)))/2 && (gain > 1 || s.change.spread):
 		s.mean.history.rescale(gain)
 	}
 }
@@ -317,9 +390,9 @@ func (s *Stream) report(stage StreamStage, to int) {
 	from := max(c.from, s.Oldest(), c.tau-max(128, 4*c.reference))
 	to = max(to, c.tau+1)
 	finding := StreamFinding{Stage: stage, Spread: c.spread, From: from, Tau: c.tau, To: to, Slope: s.slope()}
-	finding.Earliest, finding.Latest = max(from+1, c.tau-max(48, 4*(c.confirmed-c.tau))), max(c.tau, min(c.confirmed, to)-1)
+	finding.Earliest, finding.Latest = max(from+1, c.tau-24-(c.confirmed-c.tau)*3/2), max(c.tau, min(c.confirmed, to)-1)
 	from = max(from, c.tau-max(c.reference, blockLen))
-	values := s.readLevel(from, to)
+	values := s.readLevel(from, to, 20)
 	before, after := values[:c.tau-from], values[c.tau-from:]
 	finding.Before, finding.After = meanOf(before), meanOf(after)
 	finding.Level = finding.Before

@@ -9,8 +9,6 @@ import (
 // spikeRun outliers is no spike but a jump, and is let through.
 const (
 	spikeRun = 4
-	// limitPerMove makes the limit four standard deviations of a normal move.
-	limitPerMove = 5
 	// hugeValue keeps squares finite.
 	hugeValue = 1e140
 	// resolution is the share of a value below which differences are rounding.
@@ -65,10 +63,10 @@ func middleOf(few []float64) float64 {
 	return high
 }
 
-// spikeLimit estimates the limit from raw values, by the upper quartile of their
+// spikeLimit estimates the limit from raw values, by the median of their
 // moves that are not zero. It is zero for a series that moved only once or twice.
 func spikeLimit(values []float64, scratch *[]float64) float64 {
-	const fewestMoves, limitPerQuartile = 6, 3.5
+	const fewestMoves, limitPerMedian = 6, 6
 	moves := (*scratch)[:0]
 	for i := 1; i < len(values); i++ {
 		if move := math.Abs(values[i] - values[i-1]); move > resolution*math.Abs(values[i]) {
@@ -79,12 +77,9 @@ func spikeLimit(values []float64, scratch *[]float64) float64 {
 	if len(moves) < fewestMoves {
 		return 0
 	}
-	rank := len(moves) * 3 / 4
-	if len(moves) < 4*fewestMoves {
-		rank = len(moves) / 2 // two glitches must not set it
-		return min(1.7*limitPerQuartile*nthSmallest(moves, rank), hugeValue)
-	}
-	return min(limitPerQuartile*nthSmallest(moves, rank), hugeValue)
+	// Where moves are rare, each is something of a spike.
+	rarity := min(1, Tn[15]*float64(len(moves))/float64(len(values)-1))
+	return min(rarity*limitPerMedian*nthSmallest(moves, len(moves)/2), hugeValue)
 }
 
 // nthSmallest reorders values to find the one of a rank, counted from zero.

@@ -54,7 +54,7 @@ func evidenceFor(budget float64) float64 {
 	return math.Log(budget) + Tn[0]
 }
 
-var Tn = [16]float64{0.3, 0.7, 1.1, 12, 1.0, 0.2}
+var Tn = [24]float64{0.3, 0.7, 1.1, 12, 1.0, 0.2, 2.5, 1.8, 0.7, 8, 0.7, 1, 200, 0.5, 36, 2, 20, 100, 0.1, 0.5, 0.3, 0.5, 1.25}
 
 // usualSpacing is the median time between the newest samples.
 func (s *Stream) usualSpacing() int64 {

@@ -27,13 +27,11 @@ type streamCycle struct {
 	rise    float64 // how the last rise differed from drift
 	scatter float64 // usual size of a surprise
 
-	// Errors are judged against a local level, so that wander counts on neither side.
-	ownLevel, rivalLevel float64
-	ownError, rivalError float64
-	scored               int     // bins of this period
-	errorRatio           float64 // own over rival, averaged over periods
-	evidence             int     // bins behind errorRatio
-	useful               bool
+	own, rival streamScore
+	scored     int     // bins of this period
+	errorRatio float64 // own over rival, averaged over periods
+	evidence   int     // bins behind errorRatio
+	useful     bool
 }
 
 const (
@@ -96,15 +94,24 @@ func (c *streamCycle) closeBin(slot int) {
 	if math.IsNaN(own) {
 		return
 	}
-	if c.scored == 0 {
-		c.ownLevel, c.rivalLevel = own, rival
+	if trend := c.drift / float64(c.bins); c.scored == 0 {
+		c.own, c.rival = streamScore{level: own - trend, trend: trend}, streamScore{level: rival - trend, trend: trend}
 	}
 	follow := min(0.5, 8/float64(c.bins))
-	c.ownError += math.Abs(own - c.ownLevel)
-	c.rivalError += math.Abs(rival - c.rivalLevel)
-	c.ownLevel += follow * (own - c.ownLevel)
-	c.rivalLevel += follow * (rival - c.rivalLevel)
+	c.own.add(own, follow)
+	c.rival.add(rival, follow)
 	c.scored++
+}
+
+// streamScore adds up errors against a local level and trend, so that neither
+// wander nor trend passes for a cycle.
+type streamScore struct{ level, trend, sum float64 }
+
+func (s *streamScore) add(value, follow float64) {
+	miss := value - s.level - s.trend
+	s.level += s.trend + follow*miss
+	s.trend += follow * follow / 4 * miss
+	s.sum += math.Abs(miss)
 }
 
 // expected is a bin's profile without the saw-tooth that a trend leaves in it.
@@ -187,6 +194,24 @@ func (c *streamCycle) update(level, scatter float64) {
 		c.drift, c.rise = c.drift+step, surprise-step
 	}
 	c.level = level
+	if c.periods == 1 {
+		c.drift = c.seam()
+	}
+}
+
+// seam is the drift that a single period shows: the jump from its last bin back
+// to its first, if no other jump comes near it.
+func (c *streamCycle) seam() float64 {
+	var widest float64
+	for slot := 1; slot < c.bins; slot++ {
+		if jump := math.Abs(float64(c.profile[slot] - c.profile[slot-1])); jump > widest {
+			widest = jump
+		}
+	}
+	if seam := float64(c.profile[c.bins-1] - c.profile[0]); math.Abs(seam) > 1.25*widest {
+		return seam * float64(c.bins) / float64(c.bins-1)
+	}
+	return 0
 }
 
 func cautiousStep(surprise, last, gain, limit float64) float64 {
@@ -199,15 +224,15 @@ func cautiousStep(surprise, last, gain, limit float64) float64 {
 // judge decides whether the cycle is worth removing. The fewer bins it has been
 // tried on, the more clearly it must have won.
 func (c *streamCycle) judge() {
-	if c.scored > 1 && c.ownError+c.rivalError > 0 {
+	if c.scored > 1 && c.own.sum+c.rival.sum > 0 {
 		c.evidence += c.scored
 		weight := float64(c.scored) / float64(min(c.evidence, max(2*c.bins, 96)))
-		c.errorRatio += weight * (min(c.ownError/c.rivalError, 1.5) - c.errorRatio)
+		c.errorRatio += weight * (min(c.own.sum/c.rival.sum, 1.5) - c.errorRatio)
 		if c.useful {
 			c.useful = c.errorRatio < 1.15
 		} else {
-			c.useful = c.errorRatio < 0.9-1.6/math.Sqrt(float64(min(c.evidence, 200)))
+			c.useful = c.errorRatio < 0.82-1.5/math.Sqrt(float64(min(c.evidence, 200)))
 		}
 	}
-	c.ownError, c.rivalError, c.scored = 0, 0, 0
+	c.scored = 0
 }

@@ -19,8 +19,9 @@ const (
 	// A level's memory is this many terms, or this many differences if that is longer.
 	historyTerms       = 4096
 	historyDifferences = 96
-	// No one difference counts for more than this many usual squares.
-	historyCap = 64
+	// No one difference counts for more than so many usual squares: in the mean
+	// square, which one burst must not blind, and in the peak.
+	peakCap = 100
 )
 
 // cut marks a change: the next term is not compared with the last.
@@ -35,9 +36,12 @@ func (h streamHistory) cut() {
 func (h streamHistory) learn(terms []float64, usual float64) {
 	for j := 0; j < len(h) && len(terms) > 0; j++ {
 		level := &h[j]
-		usual = max(level.square, usual)
+		if usual = max(level.square, usual); j == 0 && level.count >= 64 && level.square > 0 {
+			usual = min(usual, 4*level.square)
+		}
 		var batch streamLevel
-		terms, batch = level.difference(terms, math.Sqrt(historyCap*usual))
+		terms, batch = level.difference(terms, math.Sqrt(Tn[14]*usual))
+		batch.peak = min(batch.peak, peakCap*usual)
 		level.merge(batch, historyMemory(j))
 		usual = max(level.square, usual/2)
 		if level.count < 8 {
@@ -56,15 +60,16 @@ func (l *streamLevel) difference(terms []float64, limit float64) (means []float6
 	if l.run == 0 {
 		previous, rest, l.run = terms[0], terms[1:], 1
 	}
-	var sum, squares, peak float64
+	var sum, squares, peak, watch float64
 	pairs, second := 0, l.run&1 == 1
 	for _, term := range rest {
 		difference := term - previous
 		square := difference * difference
-		if square > peak {
+		if square > watch {
+			peak = max(peak, square)
 			difference = clip(difference, 0, limit)
 			square = difference * difference
-			peak = square
+			watch = square
 		}
 		sum += difference
 		squares += square

@@ -119,10 +119,11 @@ func (s *Stream) fitNoise(channel *streamChannel, noise *streamNoise, stretch st
 	if s.config.Independent {
 		clear(whole[1:])
 		clear(recent)
+		channel.strikes = 0
 	} else if stretch.skew == 0 {
 		slope = whole.slope()
 	}
-	noise.fit(whole, recent, slope, stretch.floor)
+	noise.fit(whole, recent, slope, stretch.floor, channel.strikes)
 }
 
 // appendTotals appends the running totals of terms, centred on the last, from 0.

@@ -12,34 +12,32 @@ type streamNoise struct {
 	// of 2^j terms. It is flat for independent noise, and grows with memory.
 	power [maxLevels]float64
 	// tail is how far the level's largest difference outdid a normal one, in variance.
-	tail   [maxLevels]float64
-	area   [maxLevels]float64 // integral of power/u² from the level's knot upwards
-	levels int
-	slope  float64
+	tail        [maxLevels]float64
+	area        [maxLevels]float64 // integral of power/u² from the level's knot upwards
+	plainMemory float64
+	levels      int
+	slope       float64
 }
 
 // fit sets the model from the whole history, and from its recent part alone in
-// case the series has grown wilder. Levels are taken from fine to coarse, and
-// each is believed to continue the finer ones until its own data say otherwise.
-func (n *streamNoise) fit(whole, recent streamHistory, slope, floor float64) {
+// case the series has grown wilder.
+func (n *streamNoise) fit(whole, recent streamHistory, slope, floor, strikes float64) {
 	n.levels, n.slope = len(whole), slope
-	growth, lift := 1.0, 1.0
-	var base, previous float64
-	for j := range whole {
-		measured := whole[j].power(j, slope)
-		power := max(measured, floor)
-		if j == 0 {
-			base = power
-		} else {
-			power = max(base, believe(previous*growth, measured, whole[j].count, previous > 1.25*base))
-			growth = min(max(power/previous, 1), 8)
-			growth = 1 + 0.85*(growth-1)
+	var measured [maxLevels]float64
+	for j, level := range whole {
+		measured[j] = max(level.power(j, slope), floor)
+	}
+	n.believe(whole, measured[:n.levels], strikes)
+	n.plainMemory = max(n.power[min(3, n.levels-1)], n.power[min(4, n.levels-1)]/1.3) / n.power[0]
+	lift := 1.0
+	for j, level := range recent {
+		if lately := level.power(j, slope); level.count >= 3 && lately > 1.2*n.power[j]*lift {
+			lift += ramp(excess(lately/(n.power[j]*lift), level.count), 3.2, 4.5) * (lately/n.power[j] - lift)
 		}
-		previous = power
-		if lately := recent[j].power(j, slope); recent[j].count >= 3 && lately > power*lift {
-			lift += ramp(excess(lately/(power*lift), recent[j].count), 2.5, 4) * (lately/power - lift)
+		n.power[j] *= lift
+		if j > 0 {
+			n.power[j] *= 1 + strikes*Tn[9]*float64(j)/5/(whole[j].count+1)
 		}
-		n.power[j] = power * lift
 		n.tail[j] = whole[j].tail(j, slope, n.power[j])
 	}
 	top := n.levels - 1
@@ -61,35 +59,66 @@ func (l streamLevel) tail(level int, slope, power float64) float64 {
 	return max(1, peak*peak*length/2/(power*(2*roughLog(l.count+1)+2)))
 }
 
-// believe weighs a measured power against the expected one.
-func believe(expected, measured, count float64, hasMemory bool) float64 {
-	if count == 0 {
-		return expected
-	}
-	// Neighbouring differences share a mean, which makes three of them worth two.
-	relativeError := math.Sqrt(3 / count)
-	if high := measured * (1 + 1.2*min(relativeError, 1)); high > expected {
-		doubt := ramp(excess(measured/expected, count), 1.2, 2.6)
-		if hasMemory {
-			doubt = 1
+// believe sets the powers from fine to coarse. Coarse levels have few differences,
+// so each is taken to continue the finer ones unless its own data, with those of
+// the next two, clearly say otherwise. Independent noise thus stays exactly flat.
+func (n *streamNoise) believe(whole streamHistory, measured []float64, strikes float64) {
+	base := measured[0]
+	n.power[0] = base
+	previous, expected := base, base
+	for j := 1; j < len(measured); j++ {
+		power, surprise := expected, 0.0
+		if count := whole[j].count; count > 0 {
+			// Neighbouring differences share a mean, which makes three of them worth two.
+			variance := 3 / count
+			bar, leeway := Tn[6], 0.0
+			if previous > 1.1*base {
+				bar, leeway = Tn[7], 0.04
+			}
+			bar -= Tn[10] * min(strikes, 2)
+			weight := leeway / (leeway + variance)
+			power += weight * (min(measured[j], 2*expected)*(1+Tn[8]*math.Sqrt(min(variance, 1))) - expected)
+			if high := measured[j] * (1 + math.Sqrt(min(variance, 1))/2); high > power {
+				surprise = ramp(jointExcess(whole[j:], measured[j:], expected, expected/previous), bar, bar+1) * (high - power)
+				power += surprise
+			} else if count >= 4 {
+				power = min(power, measured[j]*(1+math.Sqrt(variance)*(2+6*math.Sqrt(variance))))
+			}
 		}
-		return expected + doubt*(high-expected)
+		power = max(power, base)
+		// Growth slows as in an autoregression, unless it is as fast as a random
+		// walk's, or has only just set in, as that of a drift under noise does.
+		growth := min(max(power/previous, 1), 4.5)
+		expected = max(power*(1+(growth-1)*min(1, 0.5+0.14*growth)), power+min(2*surprise, 3*power))
+		n.power[j], previous = power, power
 	}
-	if count < 4 {
-		return expected
+}
+
+// jointExcess is the z-score by which up to three levels exceed what is expected of them.
+func jointExcess(levels streamHistory, measured []float64, expected, growth float64) float64 {
+	var sum, best float64
+	for j, deviation := range [...]float64{1, 1.65, 2.15} {
+		if j >= len(levels) || levels[j].count == 0 {
+			break
+		}
+		z := excess(measured[j]/expected, levels[j].count)
+		if j == 0 && z < 0.5 {
+			return 0
+		}
+		// A coarser level may back this one up, but not speak for it.
+		if j > 0 {
+			z = min(z, 3)
+		}
+		sum += z
+		best, expected = max(best, sum/deviation), expected*growth
 	}
-	return min(expected, measured*(1+relativeError*(2+6*relativeError)))
+	return best
 }
 
 // excess is the z-score by which a variance ratio from count differences exceeds 1.
 func excess(ratio, count float64) float64 {
-	if !(ratio > 1) {
-		return 0
-	}
-	if ratio > 1e6 {
-		ratio = 1e6
-	}
-	return math.Sqrt((count + 0.5) / 1.5 * (ratio - 1 - math.Log(ratio)))
+	ratio = min(max(ratio, 1e-6), 1e6)
+	return math.Copysign(math.Sqrt(max(0, (count+0.5)/1.5*(ratio-1-math.Log(ratio)))), ratio-1)
 }
 
 func ramp(x, from, to float64) float64 { return min(max((x-from)/(to-from), 0), 1) }

@@ -20,6 +20,10 @@ type streamChannel struct {
 	gates   []streamGate
 	history streamHistory
 	slope   float64 // per block
+	// memory is how much wider its contrasts of middling length are than independent terms'.
+	memory float64
+	// strikes counts the changes that took long to show, as wander would.
+	strikes float64
 }
 
 // streamGate is one distance of the scan. Lengths are in blocks.
@@ -103,6 +107,7 @@ func (c *streamChannel) largest(skew float64) float64 {
 // tune sets the gates from a noise model whose terms come perBlock to a block.
 func (c *streamChannel) tune(noise *streamNoise, perBlock, blocks int) {
 	c.slope = noise.slope * float64(perBlock*perBlock)
+	c.memory = noise.plainMemory
 	for i := range c.gates {
 		gate := &c.gates[i]
 		after := int(gate.after)
@@ -110,6 +115,15 @@ func (c *streamChannel) tune(noise *streamNoise, perBlock, blocks int) {
 		before, inflated := noise.reference(after*perBlock, most*perBlock)
 		gate.before, gate.variance = int32(max(1, before/perBlock)), inflated*float64(perBlock)
 	}
+}
+
+// inflatedAt is the inflated variance of a term at the first gate that reaches a length.
+func (c *streamChannel) inflatedAt(length, perBlock int) float64 {
+	gate := 0
+	for gate+1 < len(c.gates) && int(c.gates[gate].after)*perBlock < length {
+		gate++
+	}
+	return c.gates[gate].variance / float64(perBlock)
 }
 
 // mute spares the gates near a distance, both in samples, until some later sample.

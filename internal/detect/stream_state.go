@@ -101,17 +101,15 @@ func (s *Stream) Code(c *window.Codec) {
 	c.Int64(&config.BudgetTime, &config.SeasonTime)
 	c.Bool(&config.IgnoreSpread, &config.Independent)
 	s.Ring.Code(c)
-	c.Float(&s.anchor, &s.limit, &s.needed, &s.block[0], &s.block[1], &s.block[2], &s.block[3])
-	c.Int(&s.outliers, &s.nextLook, &s.regime, &s.learnt, &s.born, &s.nextRoutine)
+	c.Float(&s.anchor, &s.band.low, &s.band.high, &s.limit, &s.needed, &s.block[0], &s.block[1], &s.block[2], &s.block[3])
+	c.Int(&s.outliers, &s.band.outside, &s.nextLook, &s.regime, &s.learnt, &s.born, &s.nextRoutine)
 	c.Int64(&s.spacing)
 	s.cycles.code(c)
 	s.mean.code(c)
 	s.spread.code(c)
+	s.latest.code(c)
 	for i := range s.excursions {
-		past := &s.excursions[i]
-		c.Bool(&past.spread)
-		c.Float(&past.shift)
-		c.Int(&past.length, &past.end)
+		s.excursions[i].code(c)
 	}
 	open := s.change != nil
 	if c.Bool(&open); open {
@@ -120,7 +118,7 @@ func (s *Stream) Code(c *window.Codec) {
 		}
 		change := s.change
 		c.Bool(&change.spread)
-		c.Int(&change.from, &change.tau, &change.confirmed, &change.reference, &change.dueAt, &change.nextReview)
+		c.Int(&change.from, &change.tau, &change.confirmed, &change.reference, &change.patience, &change.dueAt, &change.nextReview)
 		c.Float(&change.shift, &change.memory, &change.limit)
 	}
 	if c.Reading() && c.Err() == nil {
@@ -162,9 +160,15 @@ func (c *streamChannel) sound(reach, fewestLevels int) bool {
 	return true
 }
 
+func (e *streamExcursion) code(c *window.Codec) {
+	c.Bool(&e.spread)
+	c.Float(&e.shift)
+	c.Int(&e.length, &e.end)
+}
+
 func (c *streamChannel) code(codec *window.Codec) {
 	c.sums.Code(codec)
-	codec.Float(&c.slope)
+	codec.Float(&c.slope, &c.memory, &c.strikes)
 	for i := range window.Slice(codec, &c.gates, 11) {
 		gate := &c.gates[i]
 		after, before := int(gate.after), int(gate.before)
@@ -188,7 +192,7 @@ func (s *streamCycles) code(c *window.Codec) {
 		c.Int64(&y.origin, &y.width, &y.bin)
 		c.Int(&y.bins, &y.count, &y.periods, &y.scored, &y.evidence)
 		c.Float(&y.sum, &y.rivalSum, &y.centre, &y.level, &y.drift, &y.rise, &y.scatter)
-		c.Float(&y.ownLevel, &y.rivalLevel, &y.ownError, &y.rivalError, &y.errorRatio)
+		c.Float(&y.own.level, &y.own.trend, &y.own.sum, &y.rival.level, &y.rival.trend, &y.rival.sum, &y.errorRatio)
 		c.Bool(&y.useful)
 		c.Floats32(&y.profile)
 		c.Floats32(&y.current)

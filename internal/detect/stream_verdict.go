@@ -22,6 +22,10 @@ type streamVerdict struct {
 	strength float64
 	step     streamStep
 	memory   float64
+	// gradual is set if a ramp would explain it about as well.
+	gradual bool
+	// patience is how long the change must last before it is reported.
+	patience int
 }
 
 // rankingShare is the share below which ranks are not worth their cost.
@@ -42,8 +46,25 @@ func (s *Stream) spreadStretch(from int, spreads []float64) streamStretch {
 	}
 }
 
-// youth widens variances while so few samples have been seen that memory could hide.
-func (s *Stream) youth() float64 { return 1 + Tn[3]/float64(s.Count()-s.born) }
+// youth widens variances while so few samples have been seen that memory or drift
+// could hide. Drift matters to long contrasts only.
+func (s *Stream) youth(length int, roughness float64) float64 {
+	age := float64(s.Count() - s.born)
+	return 1 + (Tn[3]+Tn[17]*roughness)/age + Tn[11]*min(1, float64(length)/24)/(1+age*age/(Tn[12]*Tn[12]))
+}
+
+// roughness is 0 for a series that has behaved as independent noise would, in
+// level and in spread, and 1 for one that clearly has not. Only the former's
+// chances can be worked out exactly; the latter is given the benefit of the doubt.
+func (s *Stream) roughness() float64 {
+	var memory float64
+	for _, channel := range [...]*streamChannel{&s.mean, &s.spread} {
+		if channel.gates != nil {
+			memory = max(memory, channel.memory)
+		}
+	}
+	return ramp(memory, 1+Tn[18], 1+Tn[18]+Tn[19])
+}
 
 func (s *Stream) judgeMean(from int, values []float64) streamVerdict {
 	w, seen := s.config.Workspace, s.Count()
@@ -57,7 +78,8 @@ func (s *Stream) judgeMean(from int, values []float64) streamVerdict {
 		step = sharpestJump(w.totals, noise, step)
 	}
 	tau := seen - step.distance
-	square := step.square / s.youth()
+	roughness := s.roughness()
+	square := step.square / s.youth(step.after, roughness)
 	unseen := 1.0
 	if gap := s.longestGap(tau-step.before, tau+step.after); gap > 0 {
 		unseen += noise.driftVariance(gap) / step.variance()
@@ -71,7 +93,9 @@ func (s *Stream) judgeMean(from int, values []float64) streamVerdict {
 		return verdict
 	}
 	contrasted := values[tau-from-step.before : tau-from+step.after]
-	if margin := step.square - lineSquare(contrasted, noise.slope)/step.inflated; step.after > 8 && margin < 2*Tn[5]*s.needed {
+	margin := step.square - lineSquare(contrasted, noise.slope)/step.inflated
+	verdict.gradual = margin < 2*Tn[5]*s.needed || walks && tau-s.regime < settlingTime
+	if step.after > 16 && verdict.memory < 2 && verdict.gradual {
 		verdict.share = 0.5
 		return verdict
 	}
@@ -81,15 +105,17 @@ func (s *Stream) judgeMean(from int, values []float64) streamVerdict {
 	for i := range w.scores {
 		w.scores[i] = math.Copysign(1, step.shift) * (w.scores[i] - noise.slope*float64(i))
 	}
-	apart := walks && standsApart(w.scores, step.distance)
+	apart := standsApart(w.scores, step.distance)
 	w.toScores(w.scores, normalScore)
 	ranks := shuffleEvidence(w.scores, step.distance) / s.needed
-	memory := max(verdict.memory, scoreMemory(w.scores[:tau-start])) * s.youth() * unseen
+	memory := max(verdict.memory, scoreMemory(w.scores[:tau-start])) * s.youth(step.after, roughness) * unseen
 	size := verdict.share / (Tn[2] * noise.tailAt(step.after))
-	if !apart {
+	if !apart || size < 2 && !walks {
 		size = min(size, ranks)
 	}
-	verdict.share = max(ranks/memory, size)
+	verdict.share = max(ranks/memory/(1+Tn[13]*roughness), size/(1+Tn[20]*roughness))
+	verdict.memory = max(verdict.memory, noise.memory(16, 16))
+	verdict.patience = s.caution()
 	return verdict
 }
 
@@ -151,7 +177,8 @@ func (s *Stream) judgeSpread(from int, spreads []float64) streamVerdict {
 		return streamVerdict{}
 	}
 	tau := (seen/blockLen - step.distance) * blockLen
-	square := step.square / s.youth()
+	roughness := s.roughness()
+	square := step.square / s.youth(step.after, roughness)
 	verdict := streamVerdict{
 		spread: true, tau: tau, step: step, strength: square, memory: step.inflated / noise.power[0],
 		share: square * skewed(step.shift, step.distance, spreadSkew) / (2 * s.needed),
@@ -181,8 +208,9 @@ func (s *Stream) judgeSpread(from int, spreads []float64) streamVerdict {
 		return streamVerdict{}
 	}
 	ranks := shuffleEvidence(w.scores, pairs) / s.needed
-	memory := max(verdict.memory, scoreMemory(w.scores[:len(w.scores)-pairs])) * s.youth()
+	memory := max(verdict.memory, scoreMemory(w.scores[:len(w.scores)-pairs])) * s.youth(step.after, roughness)
 	size := min(square/(2*s.needed*Tn[2]*noise.tailAt(step.after)), ranks)
-	verdict.tau, verdict.share = seen-2*pairs, max(ranks/(memory*Tn[4]), size)
+	verdict.tau, verdict.share = seen-2*pairs, max(ranks/(memory*Tn[4]), size)/(1+Tn[21]*roughness)
+	verdict.patience = 2 * s.caution()
 	return verdict
 }

@@ -1,0 +1,109 @@
+// Study measures the monitor's false alarms, delays and coverage on simulated
+// series, and prints the tables of docs/detection.md.
+//
+//	go run ./tools/study [-scale 1] [-only NAME] [kinds] [delay] [coverage] [budget]
+package main
+
+import (
+	"flag"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+)
+
+type study struct {
+	seed  uint64
+	scale float64
+	only  string
+}
+
+func main() {
+	var s study
+	flag.Uint64Var(&s.seed, "seed", 1, "seed of the simulated series")
+	flag.Float64Var(&s.scale, "scale", 1, "factor on the number of series")
+	flag.StringVar(&s.only, "only", "", "study only the kinds of noise whose names contain this")
+	flag.Parse()
+	names := []string{"kinds", "delay", "coverage", "budget"}
+	sections := []func(){s.kinds, s.delay, s.coverage, s.budget}
+	asked := flag.Args()
+	if len(asked) == 0 {
+		asked = names
+	}
+	for _, name := range asked {
+		i := slices.Index(names, name)
+		if i < 0 {
+			fmt.Fprintf(os.Stderr, "%q is not one of %s\n", name, strings.Join(names, ", "))
+			os.Exit(2)
+		}
+		sections[i]()
+		fmt.Println()
+	}
+}
+
+func (s study) count(full int) int { return max(1, int(s.scale*float64(full))) }
+
+func named(name string) kind {
+	all := kinds()
+	return all[slices.IndexFunc(all, func(k kind) bool { return k.name == name })]
+}
+
+const (
+	studyBudget = 100_000
+	// settling is long enough for every kind's cycle to be learnt.
+	settling = 5000
+)
+
+func (s study) kinds() {
+	fmt.Println("| Noise | False alarms | After 5,000 samples | Step | Found | Median delay | Alerts a change | Covered |\n|---|--:|--:|--:|--:|--:|--:|--:|")
+	for _, k := range kinds() {
+		if !strings.Contains(k.name, s.only) {
+			continue
+		}
+		all, late := falseAlarms(k, s.seed, s.count(400), 25_000, settling, studyBudget)
+		o := respond(k, s.seed, s.count(400), 400, change{tau: settling + 101, shift: k.step})
+		fmt.Printf("| %s | %.2f | %.2f | %g | %.2f | %g | %.2f | %.2f |\n", k.name, all, late, k.step, o.found, o.delay, o.alerts, o.covered)
+	}
+}
+
+func (s study) delay() {
+	fmt.Println("| Change | Median delay |\n|---|--:|")
+	for _, c := range []change{{shift: 0.5}, {shift: 1}, {shift: 2}, {shift: 5}, {scale: 3}, {scale: 2}, {scale: 0.5}, {scale: 0.1}} {
+		c.tau = 600
+		fmt.Printf("| %s | %g |\n", c, respond(named("normal").withBudget(studyBudget), s.seed, s.count(1000), 600, c).delay)
+	}
+}
+
+func (c change) String() string {
+	if c.scale != 0 {
+		return fmt.Sprintf("spread × %g", c.scale)
+	}
+	return fmt.Sprintf("step of %.3g", c.shift)
+}
+
+func (s study) coverage() {
+	fmt.Println("| Noise | Change | Found | Covered | Mean size of the set | Alerts a change |\n|---|---|--:|--:|--:|--:|")
+	for _, row := range []struct {
+		kind    kind
+		changes []change
+	}{
+		{named("normal"), []change{{shift: 1}, {shift: 2}, {shift: 4}, {scale: 3}, {scale: 2}, {scale: 1.0 / 3}}},
+		{kind{name: "AR(1) 0.6", make: autoregressive(0.6, normal)}, []change{{shift: 2.5}, {shift: 5}, {scale: 3}}},
+		{named("log-normal"), []change{{shift: 1}, {shift: 2}, {shift: 4}}},
+	} {
+		for _, c := range row.changes {
+			c.tau = 400
+			o := respond(row.kind, s.seed, s.count(2000), 600, c)
+			fmt.Printf("| %s | %s | %.3f | %.3f | %.1f | %.3f |\n", row.kind.name, c, o.found, o.covered, o.size, o.alerts)
+		}
+	}
+}
+
+func (s study) budget() {
+	fmt.Println("| Budget | Samples of normal noise | False alarms |\n|--:|--:|--:|")
+	for _, budget := range []int{1000, 10_000, 100_000, 1_000_000} {
+		count, length := s.count(100), max(budget, 100_000)
+		all, _ := falseAlarms(named("normal"), s.seed, count, length, 0, budget)
+		fmt.Printf("| %d | %d | %.2f |\n", budget, count*length, all)
+	}
+}
