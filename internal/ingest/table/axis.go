@@ -145,7 +145,8 @@ func (r *reader) mainTimeColumn(candidates []*column) *column {
 	stamped := func(c *column) bool { return spare(c) && (c.numbers.isCompact() || c.numbers.isEpoch()) }
 	ordered := func(c *column) bool { return spare(c) && c.numbers.isOrdered() }
 	leads := func(c *column) bool {
-		return c == numeric[slices.IndexFunc(numeric, func(n *column) bool { return n.varies })]
+		first := slices.IndexFunc(numeric, func(n *column) bool { return n.varies && (n == c || !r.isIdentifier(n)) })
+		return first >= 0 && c == numeric[first]
 	}
 	for _, is := range []func(*column) bool{
 		func(c *column) bool { return dated(c) && c.name == "_time" },
@@ -170,7 +171,7 @@ func (r *reader) mainTimeColumn(candidates []*column) *column {
 			return ordered(c) && c.role.has(timeWord) && (leads(c) || stamped(c) && c.numbers.isEven())
 		},
 		func(c *column) bool {
-			return ordered(c) && leads(c) && (c.role.has(calendarNames|indexName) && (c.numbers.isEven() || c.numbers.downs == 0) ||
+			return ordered(c) && leads(c) && (c.role.has(calendarNames|indexName) && (c.numbers.isEven() || c.numbers.downs == 0 && c.numbers.isWhole()) ||
 				c.numbers.isEven() && c.numbers.ups+c.numbers.downs > c.numbers.count/2 || c.numbers.isCompact() || c.unnamed && stamped(c))
 		},
 	} {

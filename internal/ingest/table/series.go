@@ -43,6 +43,7 @@ func (r *reader) isCalendar(c *column) bool {
 	s := &c.numbers
 	return c.role.has(timeName|timeWord|calendarNames) && s.isOrdered() && (s.isCompact() || s.within(1500, 2300) || s.isEven()) ||
 		c.role.has(timeName|dateName) && s.isOrdered() ||
+		c.unnamed && r.axis.kind == years && s.isOrdered() && s.within(r.axis.main.numbers.low, r.axis.main.numbers.high+1) ||
 		c.role.has(calendarNames) && s.isWhole() && s.within(0, 366) && s.isOrdered()
 }
 

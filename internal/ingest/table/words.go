@@ -142,6 +142,7 @@ var vocabulary = []struct {
 	{timeWord, anyWord, "time timestamp datetime date epoch unix zeit datum fecha yyyymmdd utc gmt"},
 	{timeWord, wholeName, "t ts dt ds tm when period elapsed seconds minutes hours days millis createdat recordedat"},
 	{indexName, wholeName, "index idx i n no nr num number row rownames record recno rec sample step scan obs observation seq sequence unnamed0"},
+	{indexName, lastWord, "no nr"},
 	{yearName, wholeName, "year yr yyyy yy jahr année annee año ano anno jaar år aar rok wateryear wy decimalyear decimaldate yeardecimal yearad yearce"},
 	{quarterName, wholeName, "quarter qtr quartal"},
 	{monthName, wholeName, "month mon mo mm monat mois mes mese maand måned mnth"},
