@@ -46,10 +46,12 @@ func (r *reader) prepare() error {
 	}
 	r.findMeasurement()
 	for _, c := range r.columns {
-		if c.isTime {
+		asked := slices.Contains(r.valueColumns, c) || slices.Contains(r.helperColumns, c)
+		if c.isTime && (asked || slices.Contains(r.keyColumns, c)) {
+			return optionErrorf("--time-column: %s is also named by another flag, and cannot have two jobs", quote(c.name))
+		} else if c.isTime {
 			continue
 		}
-		asked := slices.Contains(r.valueColumns, c) || slices.Contains(r.helperColumns, c)
 		if asked || c.isNumeric() && (len(r.valueColumns) == 0 || slices.Contains(r.Wanted, c.name)) {
 			if err := errors.Join(r.chooseDecimal(c), r.chooseUnit(c)); err != nil {
 				return err

@@ -225,6 +225,7 @@ func TestChoiceOfColumns(t *testing.T) {
 		{name: "serial numbers", file: "year,reading_no,v\n2001,50,5\n2002,52,3\n2003,54,4\n", want: "v: 2001=5 2002=3 2003=4"},
 		{name: "decimal years beside years", file: "2001 2001.5 5\n2002 2002.5 3\n2003 2003.5 4\n", want: "column 3: 2001=5 2002=3 2003=4"},
 		{name: "trials", file: "section,hits,tries\n1,2,9\n2,5,8\n3,1,9\n", options: Options{TrialsColumn: "tries"}, want: "hits: 1=2 2=5 3=1"},
+		{name: "time and value at once", file: file, options: Options{TimeColumn: "year", ValueColumns: []string{"year"}}, fails: "two jobs"},
 		{name: "unknown", file: file, options: values("flw"), fails: `--value-column…"flw"…"flow"`},
 		{name: "text when named", file: file, options: values("note"), fails: `"note"…line 2`},
 	})

@@ -229,7 +229,7 @@ func (s *sample) beats(other *sample) bool {
 // isOneColumn says whether the separator occurs only in titles, or within values such as "12 kg".
 func (s *sample) isOneColumn(single *sample) bool {
 	return len(single.typical) > 2*len(s.typical) && s.separator != ',' ||
-		s.separator == spaces && single.share >= s.share && single.typical[0].kinds[0] == numberCell && s.headerWidth() == 1
+		s.separator == spaces && single.share >= s.share && single.kind == numberCell && s.headerWidth() == 1
 }
 
 func (s *sample) hasGaps() bool {

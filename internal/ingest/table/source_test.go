@@ -134,7 +134,7 @@ func TestOneGarbledLineInManyIsSkipped(t *testing.T) {
 func FuzzRead(f *testing.F) {
 	for _, file := range []string{
 		cleanFile, influxExport, gzipped(cleanFile), workbookOf("", ""), "m,t=a v=1,w=2i 1704067200\n", `[{"date":"1/13/24 3:04 PM","a":{"b":1},"c":[2]}]`,
-		"Title\n\nDate;Time;site;v\n;;;m\n31.01.24;10:00;a;1.234,5 kg\n31.01.24;10:00;b;-999\n", "#YY MM DD hh v\n2024 1 2 3 4\n2024 1 2 4 5\n", "1,5\n\"2\"\n",
+		"Title\n\nDate;Time;site;v\n;;;m\n31.01.24;10:00;a;1.234,5 kg\n31.01.24;10:00;b;-999\n", "#YY MM DD hh v\n2024 1 2 3 4\n2024 1 2 4 5\n", "1,5\n\"2\"\n", "a true\nb true\n",
 	} {
 		f.Add([]byte(file), byte(0))
 	}
