@@ -140,7 +140,7 @@ func (s *sample) fits(row sampledRow) bool {
 		}
 	}
 	switch {
-	case row.count(textCell) == 0 && !(row.kind(s.anchor) == emptyCell && len(names) == s.width), bytes.HasPrefix(row.cells[0], []byte("sep=")):
+	case row.count(textCell) == 0 && (row.kind(s.anchor) != emptyCell || len(names) != s.width), bytes.HasPrefix(row.cells[0], []byte("sep=")):
 		return false
 	case row.comment:
 		prose := slices.ContainsFunc(names, func(name []byte) bool {

@@ -78,12 +78,15 @@ func misplaced(times []time.Time) int {
 
 // mendCenturies moves two-digit years back where the record ran from "49" into "50".
 func mendCenturies(times []time.Time) {
-	back := 0
-	for i := len(times) - 2; i >= 0; i-- {
-		if times[i].Year()-back > times[i+1].Year()+80 && times[i].Year()-back > 100 {
-			back += 100
+	for i := len(times) - 1; i > 0; i-- {
+		if times[i].Year() >= 1950 && times[i-1].Year() > times[i].Year()+80 {
+			for j, t := range times[:i] {
+				if t.Year() >= 1950 && t.Year() < 2050 {
+					times[j] = t.AddDate(-100, 0, 0)
+				}
+			}
+			return
 		}
-		times[i] = times[i].AddDate(-back, 0, 0)
 	}
 }
 
