@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/cpmon/cpmon/internal/confidence"
@@ -118,9 +119,22 @@ func resampledChange(found *detect.Segmentation, i int, times []time.Time, metho
 	if err != nil {
 		return Change{}, false
 	}
+	if focus == confidence.Mean {
+		centreOnMeans(&size, values[:curve.Best], values[curve.Best:])
+	}
 	change := newChange(segmentFocus(c.Kind), "aed-bp", curve, times[first:end], first)
 	change.setSize(size)
 	return change, true
+}
+
+// centreOnMeans moves a size onto the plain means of the two regimes, which a reader
+// can check. It declines if they lie outside the 50% interval, as under long memory.
+func centreOnMeans(size *confidence.Size, left, right []float64) {
+	before, after := stat.Mean(left, nil), stat.Mean(right, nil)
+	if low, high := size.Interval(0.5); low <= after-before && after-before <= high {
+		floats.AddConst(after-before-size.Estimate, size.Values)
+		size.Before, size.After, size.Estimate = before, after, after-before
+	}
 }
 
 // staysInOrder reports whether moving a change to tau keeps it on its own side of
@@ -173,8 +187,9 @@ func studentSize(c detect.SegmentChange, freedom float64) confidence.Size {
 
 // finiteOrLargest guards sums of values near the ends of the range of float64.
 func finiteOrLargest(value float64) float64 {
+	const largest = math.MaxFloat64 / 16 // leaves room to interpolate
 	if math.IsNaN(value) {
 		return 0
 	}
-	return max(-math.MaxFloat64, min(math.MaxFloat64, value))
+	return max(-largest, min(largest, value))
 }

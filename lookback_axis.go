@@ -45,7 +45,7 @@ func newTimeAxis(times []time.Time) timeAxis {
 			gaps[i] = math.Round(gaps[i])
 		}
 		// A stray time, ages from the rest, must not cost the positions their digits.
-		gaps[i] = max(1e-3, min(1e6, gaps[i]))
+		gaps[i] = max(1e-3, min(1e9, gaps[i]))
 	}
 	return timeAxis{floats.CumSum(gaps, gaps), unit}
 }

@@ -101,10 +101,15 @@ func (m *segmentModel) filter(st segmentState, end int, cuts []segmentCut, steps
 			p.ls += gap * p.ss
 			p.lm = phi * (p.lm + gap*p.sm)
 			p.sm *= phi
-			p.mm = phi*phi*p.mm + weight*shock
+			if phi < 1 {
+				p.mm = phi*phi*p.mm + weight*shock
+			} else { // a random walk cannot be told from the level
+				p.ll += weight * shock
+			}
 		}
 		l, s, c := p.ll+p.lm, p.ls+p.sm, p.lm+p.mm
-		variance := l + c + weight*m.noise.white
+		white := weight * m.noise.white
+		variance := l + c + white
 		if variance < 1e-9 { // only by rounding
 			variance = 1e-9
 		}
@@ -113,8 +118,12 @@ func (m *segmentModel) filter(st segmentState, end int, cuts []segmentCut, steps
 		e, r := m.y[t]-a.level-a.memory, m.x[t]-b.level-b.memory
 		a = segmentVector{a.level + k.level*e, a.slope + k.slope*e, a.memory + k.memory*e}
 		b = segmentVector{b.level + k.level*r, b.slope + k.slope*r, b.memory + k.memory*r}
-		p.ll, p.ls, p.lm = p.ll-k.level*l, p.ls-k.level*s, p.lm-k.level*c
+		// The level's terms are so arranged that nothing cancels when it is vague.
+		p.ll, p.ls, p.lm = (p.ll*(p.mm+white)-p.lm*p.lm)*precision, (p.ls*(c+white)-l*p.sm)*precision, (p.lm*(p.lm+white)-p.ll*p.mm)*precision
 		p.ss, p.sm, p.mm = p.ss-k.slope*s, p.sm-k.slope*c, p.mm-k.memory*c
+		if p.ss < 0 { // only by rounding, after a vast gap
+			p.ls, p.ss, p.sm = 0, 0, 0
+		}
 		sums.squares += e * e * precision
 		sums.rampCross += e * r * precision
 		sums.rampSquares += r * r * precision

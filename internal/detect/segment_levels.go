@@ -44,6 +44,24 @@ func segmentFindLevels(series *segmentSeries, alpha float64, stepsOnly bool) *se
 	return levels
 }
 
+// around returns the stretch from the cut before the i-th to the one after the j-th.
+func (l *segmentLevels) around(i, j int) (first, end int) {
+	end = len(l.y)
+	if i > 0 {
+		first = l.cuts[i-1].at
+	}
+	if j+1 < len(l.cuts) {
+		end = l.cuts[j+1].at
+	}
+	return first, end
+}
+
+// shortestBeside is the length of the shorter regime beside the i-th cut.
+func (l *segmentLevels) shortestBeside(i int) int {
+	first, end := l.around(i, i)
+	return min(l.cuts[i].at-first, end-l.cuts[i].at)
+}
+
 // structure returns the sum of the trend, the steps and the kinks.
 func (l *segmentLevels) structure() []float64 {
 	sum := make([]float64, len(l.y))

@@ -150,6 +150,10 @@ func (m *segmentModel) evaluate() {
 	n := len(m.y)
 	m.trending = false
 	_, sums := m.filter(m.start(), n, m.cuts, nil)
+	if !(sums.rampSquares > 0) || math.IsNaN(sums.squares-sums.logDet) || math.IsInf(sums.squares, 0) {
+		m.cost = math.Inf(1) // gaps of very unequal lengths were too much for this noise
+		return
+	}
 	// The filter ran from the last estimate of the trend, so that a steep one loses no digits.
 	excess := sums.rampCross / sums.rampSquares
 	trend := m.trend + excess

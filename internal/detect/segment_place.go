@@ -44,6 +44,9 @@ func (m *segmentModel) place() []segmentPlaced {
 func (m *segmentModel) resize() {
 	_, shocks := m.look(m.start(), len(m.y), m.cuts)
 	for i, cut := range m.cuts {
+		if !(math.Abs(shocks[cut.at].step)+math.Abs(shocks[cut.at].kink) < 1) {
+			continue // lost to rounding
+		}
 		if cut.kind&SegmentStep != 0 {
 			m.cuts[i].step += segmentVague * shocks[cut.at].step
 		}

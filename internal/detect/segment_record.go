@@ -26,7 +26,7 @@ type SegmentOptions struct {
 // in units of their usual spacing. There are at least SegmentLeast values, all finite.
 // The only error is the context's.
 func Segment(ctx context.Context, x, values []float64, o SegmentOptions) (Segmentation, error) {
-	r := &segmentRecord{x: x, SegmentOptions: o}
+	r := &segmentRecord{x: x, near: segmentShorten(x), SegmentOptions: o}
 	r.standardise(values)
 	stages := []func(){r.findCycles, r.findLevels, r.doubtCycles, r.findSpread, r.findAgain}
 	for _, stage := range stages {
@@ -42,11 +42,31 @@ func Segment(ctx context.Context, x, values []float64, o SegmentOptions) (Segmen
 type segmentRecord struct {
 	SegmentOptions
 	x, y                     []float64
+	near                     []float64 // x without vast gaps
 	centre, unit, resolution float64
 	periods                  []float64
 	cycle                    segmentCycle
 	levels                   *segmentLevels
 	spread                   segmentSpread
+}
+
+// segmentShorten shortens gaps that no slope should be carried across, and that
+// would cost the filter its digits.
+func segmentShorten(x []float64) []float64 {
+	const longest = 1e4
+	near, cut := x, 0.0
+	for t := 1; t < len(x); t++ {
+		if excess := x[t] - x[t-1] - longest; excess > 0 {
+			if cut == 0 {
+				near = slices.Clone(x)
+			}
+			cut += excess
+		}
+		if cut > 0 {
+			near[t] = x[t] - cut
+		}
+	}
+	return near
 }
 
 // standardise takes the offset and the unit from the running median, which no glitch can sway.
@@ -82,7 +102,7 @@ func (r *segmentRecord) findLevels() {
 	values := floats.SubTo(make([]float64, len(r.y)), r.y, r.cycle.wave)
 	// A fitted cycle is never exact, and its error would show in a record without noise.
 	resolution := max(r.resolution, stat.StdDev(r.cycle.wave, nil)/100)
-	r.levels = segmentFindLevels(newSegmentSeries(r.x, values, r.spread.weight, resolution), r.Alpha, false)
+	r.levels = segmentFindLevels(newSegmentSeries(r.near, values, r.spread.weight, resolution), r.Alpha, false)
 }
 
 // doubtCycles drops a cycle if changes explain the record as well. One that came
@@ -117,7 +137,9 @@ func (r *segmentRecord) doubtCycles() {
 	}
 }
 
-func (r *segmentRecord) findSpread() { r.spread = segmentFindSpread(r.levels, r.periods, r.Alpha) }
+func (r *segmentRecord) findSpread() {
+	r.spread = segmentFindSpread(r.levels, r.x, r.y, r.periods, r.Alpha)
+}
 
 // findAgain repeats the search with what the first has shown: cycles that the
 // changes no longer bend, and the size of the noise at each sample.

@@ -130,13 +130,7 @@ func (l *segmentLevels) quickShift(i int) (shift float64, ok bool) {
 		return 0, false
 	}
 	from, to := l.cuts[i], l.cuts[i+1]
-	first, end := 0, len(l.y)
-	if i > 0 {
-		first = l.cuts[i-1].at
-	}
-	if i+2 < len(l.cuts) {
-		end = l.cuts[i+2].at
-	}
+	first, end := l.around(i, i+1)
 	length := to.at - from.at
 	if length > 2*segmentShortest || 3*length > min(from.at-first, end-to.at) {
 		return 0, false

@@ -74,8 +74,7 @@ func segmentLocalScales(values []float64, block int) []float64 {
 		for t := max(1, b*block); t < end; t++ {
 			sizes = append(sizes, math.Abs(values[t]-values[t-1]))
 		}
-		slices.Sort(sizes)
-		scales[b] = sizes[(len(sizes)-1)*3/4] / quartile
+		scales[b] = segmentQuantile(sizes, 0.75) / quartile
 	}
 	if !segmentTied(values) {
 		return scales
@@ -117,10 +116,9 @@ func newSegmentSeries(x, values, weight []float64, resolution float64) *segmentS
 	return s
 }
 
-// segmentQuantile sorts values and returns one of them.
+// segmentQuantile reorders values and returns one of them.
 func segmentQuantile(values []float64, p float64) float64 {
-	slices.Sort(values)
-	return values[int(p*float64(len(values)-1))]
+	return nthSmallest(values, int(p*float64(len(values)-1)))
 }
 
 // segmentJitter is the variance of the differences, with the largest pulled in.

@@ -20,7 +20,7 @@ type segmentSpread struct {
 // segmentFindSpread searches the sizes of the errors for steps, just as the values
 // were searched. So spread that merely drifts, grows with a trend, comes in spells
 // or follows a cycle is allowed for, and not reported.
-func segmentFindSpread(levels *segmentLevels, periods []float64, alpha float64) segmentSpread {
+func segmentFindSpread(levels *segmentLevels, x, raw, periods []float64, alpha float64) segmentSpread {
 	sizes := levels.errors()
 	for t, e := range sizes {
 		sizes[t] = math.Abs(e)
@@ -42,23 +42,27 @@ func segmentFindSpread(levels *segmentLevels, periods []float64, alpha float64) 
 	for t, size := range sizes {
 		scores[t] = math.Log1p(size / typical)
 	}
-	cycle := segmentFitCycles(levels.x, scores, nil, periods)
+	cycle := segmentFitCycles(x, scores, nil, periods)
 	floats.Sub(scores, cycle.wave)
 	found := segmentFindLevels(newSegmentSeries(levels.x, scores, nil, 0.1), alpha/2, true)
 
 	var spread segmentSpread
 	// A change of level often brings one of spread, and then they are one change.
-	edges := []int{0}
-	spread.cuts = slices.DeleteFunc(slices.Clone(found.cuts), func(cut segmentPlaced) bool {
+	edges, tied := []int{0}, segmentTied(raw)
+	for i, cut := range found.cuts {
+		stuck, brief := cut.snap(raw), found.shortestBeside(i) < SegmentLeast
 		level, shared := levels.nearest(cut)
-		if shared && cut.gain > 2*level.gain && !slices.Contains(spread.outdone, level.at) {
+		// Where most values repeat, as rare events do, the spread only echoes the level.
+		if shared && !brief && (stuck || !tied) && cut.gain > 2*level.gain && !slices.Contains(spread.outdone, level.at) {
 			spread.outdone, level, shared = append(spread.outdone, level.at), cut, false
 		}
 		if level.at > edges[len(edges)-1] {
 			edges = append(edges, level.at)
 		}
-		return shared
-	})
+		if !shared && !brief { // a few wild values in a row are a burst of spikes
+			spread.cuts = append(spread.cuts, cut)
+		}
+	}
 	drifts := found.model.trending || found.model.noise.phi > 0.5
 	if len(edges) > 1 || drifts {
 		spread.weight = segmentWeights(sizes, append(edges, len(sizes)), drifts, found.block)
@@ -110,6 +114,24 @@ func segmentScaleByLevel(sizes, level []float64) []float64 {
 		level[t] = (best + (level[t]-lo)/(hi-lo)) / (best + 1)
 	}
 	return level
+}
+
+// snap moves a cut to a nearby end of a run of one value in a series that
+// otherwise has no ties: a sensor sticks and comes free at a known sample.
+func (p *segmentPlaced) snap(values []float64) (stuck bool) {
+	const run = 8
+	for t := max(run, p.at-run); t <= min(len(values)-run, p.at+run); t++ {
+		before, after := len(segmentMoves(values[t-run:t])), len(segmentMoves(values[t:t+run]))
+		if values[t-1] != values[t] && min(before, after) == 0 && max(before, after) == run-1 {
+			// The first value of the run may be the last true reading.
+			p.at, p.first, p.posterior = t, t, []float64{0.5, 0.5}
+			if before == 0 {
+				p.posterior = []float64{1}
+			}
+			return true
+		}
+	}
+	return false
 }
 
 // nearest returns a cut in the level that may be the same change as one in the

@@ -31,7 +31,9 @@ type segmentTails struct {
 type segmentHistogram [segmentBins]float64
 
 func (h *segmentHistogram) add(value float64) {
-	h[int(max(0, min(segmentBins-1, math.Round(value/segmentBinWidth)+segmentBins/2)))]++
+	if bin := max(0, min(segmentBins-1, math.Round(value/segmentBinWidth)+segmentBins/2)); !math.IsNaN(bin) {
+		h[int(bin)]++
+	}
 }
 
 func newSegmentTails(m *segmentModel) *segmentTails {

@@ -1,0 +1,108 @@
+// Lookback measures Analyze with no options on simulated records, and prints the
+// tables of docs/analyze.md.
+package main
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"log"
+	"math/rand/v2"
+	"regexp"
+	"slices"
+
+	"github.com/cpmon/cpmon"
+)
+
+func main() {
+	records := flag.Int("records", 1000, "records of each kind; fewer in proportion if they are longer than 200")
+	only := flag.String("only", "", "regular expression that picks kinds by name")
+	alpha := flag.Float64("alpha", 0.05, "accepted chance of finding a change where there is none")
+	flag.Parse()
+	pattern, err := regexp.Compile(*only)
+	if err != nil {
+		log.Fatal(err)
+	}
+	header := ""
+	for seed, s := range scenarios() {
+		if !pattern.MatchString(s.name) {
+			continue
+		}
+		t, err := measure(s, max(1, *records*200/max(200, s.n)), uint64(seed), *alpha)
+		if err != nil {
+			log.Fatalf("%s: %v", s.name, err)
+		}
+		head, row := t.table(s)
+		if head != header {
+			header = head
+			fmt.Print(head)
+		}
+		fmt.Println(row)
+	}
+}
+
+// tally counts over the records of one scenario. The counts from covered on are
+// of the first change, in records where the number of changes was right.
+type tally struct {
+	records, found, mTest, exact             float64
+	covered, candidates, focused, sizeInside float64
+}
+
+func measure(s scenario, records int, seed uint64, alpha float64) (t tally, err error) {
+	plain := cpmon.Options{Alpha: alpha, MaxChanges: 1}
+	plain.Method = cpmon.Method{Independent: true, Tests: []string{"m"}, Focus: []string{"mean"}, Replicates: 20}
+	if s.focus == "log-sd" {
+		plain.Focus = []string{s.focus}
+	}
+	for i := range records {
+		record := cpmon.Record{Values: s.draw(rand.New(rand.NewPCG(seed, uint64(i))), s.n)}
+		analysis, err := cpmon.Analyze(context.Background(), record, cpmon.Options{Alpha: alpha})
+		if err != nil {
+			return t, err
+		}
+		t.add(s, analysis.Changes)
+		if analysis, err = cpmon.Analyze(context.Background(), record, plain); err != nil {
+			return t, err
+		}
+		t.mTest += count(len(analysis.Changes) > 0)
+	}
+	return t, nil
+}
+
+func count(event bool) float64 {
+	if event {
+		return 1
+	}
+	return 0
+}
+
+func (t *tally) add(s scenario, changes []cpmon.Change) {
+	t.records++
+	t.found += count(len(changes) > 0)
+	if len(changes) != len(s.taus) || len(changes) == 0 {
+		return
+	}
+	t.exact++
+	first := changes[0]
+	set, _ := first.Set(0.95)
+	t.covered += count(slices.ContainsFunc(set.Ranges, func(run [2]int) bool { return run[0] <= s.taus[0] && s.taus[0] <= run[1] }))
+	t.candidates += float64(set.Size)
+	if first.Focus == s.focus {
+		t.focused++
+		t.sizeInside += count(slices.ContainsFunc(first.Magnitude.Intervals, func(i cpmon.Interval) bool {
+			return i.Level == 0.95 && i.Low <= s.size && s.size <= i.High
+		}))
+	}
+}
+
+func (t *tally) table(s scenario) (header, row string) {
+	share := func(part, whole float64) string { return fmt.Sprintf("%.0f%%", 100*part/max(whole, 1)) }
+	row = fmt.Sprintf("| %s | %d | %s | %s |", s.name, s.n, share(t.found, t.records), share(t.mTest, t.records))
+	if s.taus == nil {
+		return "\n| Record with no change | Length | Change shown | Plain M-test |\n|---|---|---|---|\n", row
+	}
+	return "\n| Change | Length | Found | Plain M-test | Right number | Right focus | 95% set holds it | Set size | 95% interval holds the size |\n" +
+			"|---|---|---|---|---|---|---|---|---|\n",
+		fmt.Sprintf("%s %s | %s | %s | %.0f | %s |", row, share(t.exact, t.records), share(t.focused, t.exact),
+			share(t.covered, t.exact), t.candidates/max(t.exact, 1), share(t.sizeInside, t.focused))
+}
