@@ -29,7 +29,7 @@ type axis struct {
 	order dateOrder
 	unit  time.Duration // of epochs
 	// These refine the main column, where the table has them.
-	quarter, month, week, day, clock, hour, minute, second, zoneColumn *column
+	quarter, month, week, day, clock, hour, minute, second, millisecond, zoneColumn *column
 	// zone is that of times which name none, or nil for UTC.
 	zone *time.Location
 
@@ -39,6 +39,8 @@ type axis struct {
 	backward bool
 	days     time.Duration // passed by times of day
 	offsets  []offsetFrom
+	// clockless counts the rows whose cell for the time of day is empty.
+	clockless int
 }
 
 func (r *reader) chooseAxis() error {
@@ -104,12 +106,23 @@ func (r *reader) timeCandidates() ([]*column, error) {
 	return parts, nil
 }
 
-// guessCalendarRoles knows year, month and day at the start of a table without a header.
+// guessCalendarRoles knows year, month and day, or year and day of the year, at
+// the start of a table without a header. The number of a station or logger may come first.
 func guessCalendarRoles(columns []*column) {
-	for i, part := range []struct {
+	type part struct {
 		role      role
 		low, high float64
-	}{{yearName, 1500, 2300}, {monthName, 1, 12}, {dayName, 1, 31}, {hourName, 0, 24}} {
+	}
+	year := part{yearName, 1500, 2300}
+	if len(columns) > 3 && !columns[0].varies && !columns[0].numbers.within(year.low, year.high) {
+		columns = columns[1:]
+	}
+	parts := []part{year, {monthName, 1, 12}, {dayName, 1, 31}, {hourName, 0, 24}}
+	// Weeks also pass 12, but stop at 53 and have no time of day.
+	if len(columns) > 2 && (columns[1].numbers.high > 53 || columns[1].numbers.high > 12 && columns[2].numbers.high >= 2000 && columns[2].numbers.isOrdered()) {
+		parts = []part{year, {dayName, 1, 366}, {hourName, 0, 2400}}
+	}
+	for i, part := range parts {
 		if i >= len(columns)-1 {
 			return
 		}
@@ -197,7 +210,8 @@ func (s *numberSurvey) isEpoch() bool { return 2*s.sizes[0] < s.count }
 // checkTimeless refuses to count rows where the file has times that were not understood.
 func (r *reader) checkTimeless(candidates []*column) error {
 	for _, c := range candidates {
-		if c.role.has(timeName|yearName) && c.text.count > c.numbers.count && c.varies {
+		dated := c.role.has(timeName|yearName) || c.role.has(dateName) && strings.ContainsAny(c.text.example, "0123456789")
+		if dated && c.text.count > c.numbers.count && c.varies {
 			return unreadableTime(c, c.text)
 		}
 	}
@@ -219,6 +233,9 @@ func (r *reader) classifyAxis() (err error) {
 		a.kind = timesOfDay
 	case c.isStamps():
 		a.kind = spelledDates
+		if err := r.checkStamps(c); err != nil {
+			return err
+		}
 		a.order, err = r.chooseDateOrder(c)
 		return err
 	case !c.isNumeric() && c.isEmpty():
@@ -289,6 +306,11 @@ func (a *axis) refine(candidates []*column) {
 		})
 		if a.clock == nil {
 			a.hour = running(hourName|timeName, 0, 2400)
+		} else if s := &a.clock.stamps; 4*(s.clock.ups+s.clock.downs) < 3*s.count {
+			// "ms" could be a latency, but not beside a clock that is too coarse for the rows.
+			a.millisecond = take(func(c *column) bool {
+				return c.name == "ms" && c.index == a.clock.index+1 && c.index < len(candidates)-1 && c.numbers.isWhole() && c.numbers.within(0, 999)
+			})
 		}
 		if a.hour != nil {
 			a.minute = part(minuteName, 0, 59)

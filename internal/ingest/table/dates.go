@@ -16,14 +16,41 @@ type stampSurvey struct {
 	loose   tally
 	orders  [3]orderSurvey
 
+	twelveHours                    int
+	quarters, others, unknownZones tally
+	bare                           bareSurvey
+
 	lastClock time.Duration
 	clock     progress
+	// pastMidnight says that the newest clock and the one before lie close on either side of midnight.
+	pastMidnight bool
+}
+
+// bareSurvey tells the days in "Mar-01, Mar-02" from the years in "Mar-01, Apr-01".
+type bareSurvey struct {
+	tally
+	last                  [3]int
+	newNumbers, newMonths int
+	beyondDays            bool
+}
+
+func (b *bareSurvey) add(st stamp, line int, cell []byte) {
+	switch b.tally.add(line, cell); {
+	case b.count == 1:
+	case st.parts[1] != b.last[1]:
+		b.newMonths++
+	case st.parts[0] != b.last[0]:
+		b.newNumbers++
+	}
+	b.last, b.beyondDays = st.parts, b.beyondDays || st.parts[0] < 1 || st.parts[0] > 31
 }
 
 type orderSurvey struct {
 	impossible      tally
-	low, high, last int // in days, roughly
+	low, high, last int // in days, from 1
 	progress
+	// step is the days from the date before. nights counts the steps of one day that a clock ran through.
+	step, nights int
 }
 
 func (s *stampSurvey) add(st stamp, line int, cell []byte) {
@@ -34,6 +61,21 @@ func (s *stampSurvey) add(st stamp, line int, cell []byte) {
 	if st.shortYear {
 		s.shortYears++
 	}
+	if st.twelveHours {
+		s.twelveHours++
+	}
+	if st.unknownZone {
+		s.unknownZones.add(line, cell)
+	}
+	if st.bare {
+		s.bare.add(st, line, cell)
+	}
+	if st.quarter {
+		s.quarters.add(line, cell)
+	} else {
+		s.others.add(line, cell)
+	}
+	s.pastMidnight = st.hasClock && s.clocks > 0 && (st.clock-s.lastClock).Abs() >= 18*time.Hour
 	if st.hasClock {
 		if s.clocks++; st.clock > s.lastClock {
 			s.clock.ups++
@@ -59,8 +101,8 @@ func (s *stampSurvey) add(st stamp, line int, cell []byte) {
 			o.impossible.add(line, cell)
 			continue
 		}
-		days := (year*12+month)*31 + day
-		if o.last == 0 {
+		days := int(time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC).Unix()-firstSecond)/86400 + 1
+		if o.step = days - o.last; o.last == 0 {
 			o.low, o.high = days, days
 		} else if days > o.last {
 			o.ups++
@@ -69,6 +111,41 @@ func (s *stampSurvey) add(st stamp, line int, cell []byte) {
 		}
 		o.low, o.high, o.last = min(o.low, days), max(o.high, days), days
 	}
+}
+
+// crossMidnight is called in a row whose clock has just passed midnight.
+func (s *stampSurvey) crossMidnight() {
+	for order := range s.orders {
+		if o := &s.orders[order]; o.step == 1 || o.step == -1 {
+			o.nights++
+		}
+	}
+}
+
+// unbrokenOrder finds the one order in which a logger's clock runs on through the nights.
+func (s *stampSurvey) unbrokenOrder() (dateOrder, bool) {
+	unbroken := func(o orderSurvey) bool {
+		return o.impossible.count == 0 && o.nights >= 2 && 5*o.nights >= 4*(o.ups+o.downs)
+	}
+	found := slices.IndexFunc(s.orders[:], unbroken)
+	return dateOrder(found), found >= 0 && !slices.ContainsFunc(s.orders[found+1:], unbroken)
+}
+
+// checkStamps refuses dates that would be read as something they are not.
+func (r *reader) checkStamps(c *column) error {
+	s := &c.stamps
+	if b := s.bare; 2*b.count > s.count && !b.beyondDays && b.newNumbers > b.newMonths && r.TimeUnit != "year" {
+		return fmt.Errorf("line %d: %s in column %s seems to be a day without a year; export the dates in full, "+
+			"count rows with --time-column none, or pass --time-unit year if the number is the year", b.line, quote(b.example), quote(c.name))
+	}
+	if s.quarters.count > 2 && s.others.count > 2 {
+		return fmt.Errorf("column %s mixes quarters, as in %s (line %d), with other periods, as in %s (line %d); keep the rows of one kind",
+			quote(c.name), quote(s.quarters.example), s.quarters.line, quote(s.others.example), s.others.line)
+	}
+	if s.unknownZones.count > 0 && r.Timezone == "" {
+		r.notef("Took times as UTC where their zone is not known, %s (--timezone overrides).", s.unknownZones.first())
+	}
+	return nil
 }
 
 // chooseDateOrder takes the order that all of a column's dates allow. It asks
@@ -80,6 +157,12 @@ func (r *reader) chooseDateOrder(c *column) (dateOrder, error) {
 	}
 	day, month, year := &s.orders[dayFirst], &s.orders[monthFirst], &s.orders[yearFirst]
 	if order, ok := declaredOrder(c.name + c.format); ok && s.orders[order].impossible.count == 0 {
+		return order, nil
+	}
+	if order, ok := s.unbrokenOrder(); ok {
+		if slices.ContainsFunc(slices.Concat(s.orders[:order], s.orders[order+1:]), func(o orderSurvey) bool { return o.impossible.count == 0 }) {
+			r.notef("Took the dates in %s as %s, since only so does the clock run on past midnight (--date-order overrides).", quote(c.name), DateOrders()[order])
+		}
 		return order, nil
 	}
 	best := dayFirst
@@ -98,7 +181,8 @@ func (r *reader) chooseDateOrder(c *column) (dateOrder, error) {
 	case yearLast.impossible.count > 0 && other.line != yearLast.impossible.line:
 		return 0, fmt.Errorf("%s (line %d) and %s (line %d) cannot both be dates with day and month in one order; mend the file, or pass --date-order dmy or mdy to skip the misfits",
 			quote(other.example), other.line, quote(yearLast.impossible.example), yearLast.impossible.line)
-	case day.impossible.count == month.impossible.count && s.telling.count > 0 && s.dotted == 0: // dots are a day-first custom
+	case day.impossible.count == month.impossible.count && s.telling.count > 0 && (s.dotted == 0 || s.twelveHours > 0):
+		// Dots are a day-first custom, but AM and PM belong to the other one.
 		return 0, fmt.Errorf("line %d: day and month cannot be told apart in %s or in any other date; pass --date-order dmy or --date-order mdy",
 			s.telling.line, quote(s.telling.example))
 	}

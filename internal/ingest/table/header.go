@@ -111,7 +111,7 @@ func (s *sample) firstData(from int) int {
 			if start < 0 {
 				start = i
 			}
-			if misfits == 0 && len(row.cells) == s.width {
+			if misfits == 0 && len(row.cells) == s.width && (anchor.isData() || s.kind != timeCell) {
 				sure++
 			}
 		case anchor == textCell && start >= 0 && row.line < s.typical[len(s.typical)-1].line && s.fits(row) &&
@@ -159,6 +159,9 @@ func (s *sample) bestHeader(start int) int {
 	best, bestScore := -1, 0.0
 	for i := start - 1; i >= max(0, start-8); i-- {
 		row := s.rows[i]
+		if row.isSetting() && !row.comment {
+			break
+		}
 		if !s.fits(row) || row.comment && i < start-3 {
 			continue
 		}

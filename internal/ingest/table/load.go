@@ -103,6 +103,9 @@ func (r *reader) load() ([]time.Time, error) {
 	if within := timeless.count - min(footer, 30); timeless.count > 0 && (len(times) == 0 || within > 2 && 10*within > len(times)) {
 		return nil, unreadableTime(r.axis.main, timeless)
 	}
+	if r.axis.clockless > 0 {
+		r.notef("Put %s with an empty %s at the start of the day.", plural(r.axis.clockless, "row"), quote(r.axis.clock.name))
+	}
 	if timeless.count > 0 {
 		r.notef("Skipped %s without a readable time, %s.", plural(timeless.count, "row"), timeless.first())
 	}

@@ -107,7 +107,7 @@ func (r *reader) bestKey(p partition, times []time.Time, byTime []int32, repeats
 		if l == nil && c.values != nil && !slices.Contains(r.valueColumns, c) && !slices.Contains(r.helperColumns, c) {
 			l = numbersAsLabels(c.values, min(len(times)/4, 1000))
 		}
-		if l == nil || len(l.names) < 2 {
+		if l == nil || len(l.names) < 2 || c.role.has(timeName) {
 			continue
 		}
 		split := p.splitBy(l)

@@ -22,7 +22,7 @@ func kindOfCode(value float64) codeKind {
 	switch size := math.Abs(value); size {
 	case 999, 9999, 99999, 999999, 9999999, 99999999, 999.9, 9999.9, 99999.9, 999.99, 9999.99, 99999.99, 999.999, 32767, 2147483647:
 		return strongCode
-	case 99, 99.9, 99.99, 99.999, 888.88, 888.9, 8888, 6999, 7999, 7777, 32768, 2147483648:
+	case 99, 99.9, 99.99, 99.999, 777, 888, 888.88, 888.9, 8888, 6999, 7999, 7777, 9998, 32768, 2147483648:
 		if value < 0 {
 			return strongCode
 		}
@@ -76,7 +76,10 @@ func codesIn(values []float64, companions []codedSeries) []float64 {
 			// Amid real values a code still shows, by coming far more often than its neighbours.
 			return near > 0 && (code > -999 || count < 10 || count < 3*next || 2*near > others)
 		case code > 0:
-			return max(-low, high) > code/2 || low == high && kind == weakCode || kind == weakCode && 2*shared <= count
+			// A weak code counts where it is all nines to the last decimal and recurs, or where the file has larger such codes.
+			kin := slices.ContainsFunc(companions, func(c codedSeries) bool { return slices.Max(c.codes) > code })
+			backed := 2*shared > count || kin || count >= 3 && (code == 99.99 || code == 99.999)
+			return max(-low, high) > code/2 || kind == weakCode && (low == high || !backed)
 		}
 		// A small negative code stands out only where nothing else is negative.
 		return low < 0 || low == high || 2*shared <= count && (code == math.Trunc(code) || count < 3 || near > 0)
@@ -139,6 +142,36 @@ func (r *reader) blankMissing(groups []*group, onlyLook bool) (found []float64) 
 	}
 	slices.Sort(found)
 	return slices.Compact(found)
+}
+
+// noteDoubts points out a value that may be a code, but was kept for lack of evidence.
+func (r *reader) noteDoubts(all []*Series) {
+	if len(r.Missing) > 0 {
+		return
+	}
+	for _, s := range all {
+		if code, count := doubtfulCode(s.Values); count >= 3 {
+			r.notef("Kept %v, which stands apart %d times in %s; if it means missing, pass --missing=%[1]v.", code, count, quote(s.Name))
+			return
+		}
+	}
+}
+
+// doubtfulCode finds a weak code that lies well outside the range of the other values.
+func doubtfulCode(values []float64) (code float64, count int) {
+	low, high := math.Inf(1), math.Inf(-1)
+	for _, value := range values {
+		switch {
+		case kindOfCode(value) == weakCode && (count == 0 || value == code):
+			code, count = value, count+1
+		case !math.IsNaN(value):
+			low, high = min(low, value), max(high, value)
+		}
+	}
+	if low < high && (code < 0 && low >= 0 && high > 5 || code > 0 && high < code/2) {
+		return code, count
+	}
+	return 0, 0
 }
 
 func (r *reader) isAskedFor(name string) bool {

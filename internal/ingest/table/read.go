@@ -109,6 +109,7 @@ func (r *reader) finish(groups []*group, all []*Series) (*Table, error) {
 		return nil, errors.New("all values are missing")
 	}
 	r.noteGaps(all)
+	r.noteDoubts(all)
 	return &Table{Series: all, Clock: r.axis.spelling(groups), Axis: r.axis.describe(), Notes: r.notes}, nil
 }
 

@@ -202,6 +202,9 @@ func TestMissingValues(t *testing.T) {
 			want: "n: 2004=20 2005=25; sd: 2004=0.5 2005=0.25",
 		},
 		{name: "given", file: column("4 0.0 gap 5"), options: Options{Missing: []string{"0", "gap"}}, want: "v: row 1=4 row 4=5"},
+		{name: "recurring 99.99", file: column("0.5 99.99 0 99.99 99.99"), want: "v: row 1=0.5 row 3=0"},
+		{name: "99 beside larger codes", file: "year,a,b\n2001,999,2.5\n2002,120,99.0\n2003,130,1.5\n", want: "a: 2002=120 2003=130; b: 2001=2.5 2003=1.5"},
+		{name: "doubtful -1", file: column("-1 20 -1 30 -1"), want: "v: row 1=-1 row 2=20 row 3=-1 row 4=30 row 5=-1", note: "3 times…--missing=-1"},
 		{name: "switched off", file: column("4 -999"), options: Options{Missing: []string{"none"}}, want: "v: row 1=4 row 2=-999"},
 	})
 }

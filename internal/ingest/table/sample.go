@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -73,6 +74,25 @@ func (r sampledRow) count(kinds ...cellKind) (n int) {
 	return n
 }
 
+var fieldFormat = regexp.MustCompile(`^\d*[sdn]$`)
+
+// isFormats knows the row under the header in USGS's RDB, whose "5s 12n" are not numbers with units.
+func (r sampledRow) isFormats() bool {
+	return len(r.cells) > 1 && !slices.ContainsFunc(r.cells, func(cell []byte) bool { return !fieldFormat.Match(cell) }) &&
+		slices.ContainsFunc(r.cells, func(cell []byte) bool { return cell[len(cell)-1] != 's' })
+}
+
+// isRule knows a row of dashes under the header.
+func (r sampledRow) isRule() bool {
+	return !slices.ContainsFunc(r.cells, func(cell []byte) bool { return len(cell) < 2 || len(bytes.Trim(cell, "-=")) > 0 })
+}
+
+// isSetting knows a line of a preamble, such as "Start,2024-01-31" or "Type =LT".
+func (r sampledRow) isSetting() bool {
+	return r.kind(0) == textCell && r.count(timeCell) == 1 && len(r.cells) <= 3 ||
+		slices.ContainsFunc(r.cells[1:], func(cell []byte) bool { return bytes.HasPrefix(cell, []byte("=")) && !r.isRule() })
+}
+
 // shape is what the rows of data have in common. The anchor is their first
 // time, or else their first number.
 type shape struct {
@@ -118,6 +138,9 @@ func (r *reader) takeSample(separator byte, fromLine int) (*sample, error) {
 		row := sampledRow{line: in.line, comment: in.isComment(), quoted: in.text[0] == '"'}
 		for _, cell := range in.cells {
 			row.cells, row.kinds = append(row.cells, bytes.Clone(cell)), append(row.kinds, kindOf(cell))
+		}
+		if row.isFormats() {
+			row.kinds = slices.Repeat([]cellKind{textCell}, len(row.kinds))
 		}
 		if !row.comment {
 			count, size = count+1, size+len(in.text)
@@ -217,7 +240,8 @@ func (s *sample) beats(other *sample) bool {
 	}
 	switch other.separator {
 	case wideSpaces:
-		return s.share > other.share || s.even && (!other.even || s.width > other.width && other.headerWidth() != other.width)
+		ruled := slices.ContainsFunc(s.rows, func(row sampledRow) bool { return len(row.cells) == s.width && row.isRule() })
+		return s.share > other.share || s.even && (!other.even || s.width > other.width && (ruled || other.headerWidth() != other.width))
 	case '\t': // tabs that only line the columns up
 		return s.even && !other.even && other.hasGaps() && s.headerWidth() == s.width
 	case ',': // decimal commas

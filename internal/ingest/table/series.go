@@ -10,7 +10,13 @@ import (
 // their header, provided that their content agrees.
 func (r *reader) isIdentifier(c *column) bool {
 	s := &c.numbers
-	return c.role.has(codeName) && s.isWhole() && (s.low >= 0 || s.high < 100)
+	return s.isWhole() && (c.role.has(codeName) && (s.low >= 0 || s.high < 100) || s.within(0, 9) && r.gradesNeighbour(c))
+}
+
+// gradesNeighbour knows "QTN" or "Q_TN" after "TN".
+func (r *reader) gradesNeighbour(c *column) bool {
+	graded, ok := strings.CutPrefix(strings.ToLower(c.name), "q")
+	return ok && c.index > 0 && strings.EqualFold(strings.TrimPrefix(graded, "_"), r.columns[c.index-1].name)
 }
 
 // whyNotSeries gives the reason to leave a numeric column out, or "".
@@ -30,7 +36,7 @@ func (r *reader) whyNotSeries(c *column, groups []*group) string {
 		return ""
 	case r.axis.kind >= spelledDates && r.isCalendar(c):
 		return "times"
-	case r.isIdentifier(c), c.role.has(indexName) && s.isWhole() && s.isEven(), s.countsRows() && c.index == 0:
+	case r.isIdentifier(c), c.role.has(indexName) && s.isWhole() && s.isEven(), s.countsRows() && (c.index == 0 || s.count >= 50):
 		return "identifiers or codes"
 	case constant:
 		return "constant"

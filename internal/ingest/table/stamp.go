@@ -24,6 +24,9 @@ type stamp struct {
 	loose, dotted, shortYear bool
 	clock                    time.Duration
 	offset                   int // seconds east of UTC
+	// bare is set for a month's name with one small number, which is a year or a day: "Mar-24".
+	bare                              bool
+	quarter, twelveHours, unknownZone bool
 }
 
 // date reads the parts in an order, and says whether the calendar has that day.
@@ -66,6 +69,34 @@ type stampParser struct {
 }
 
 func parseStamp(cell []byte) (stamp, bool) {
+	if s, ok := parseISO(cell); ok {
+		return s, true
+	}
+	return parseSpelled(cell)
+}
+
+// parseISO is a short cut for the commonest spelling: 2006-01-02T15:04:05, with or without T and Z.
+func parseISO(cell []byte) (stamp, bool) {
+	zoned := len(cell) == 20 && cell[19] == 'Z'
+	if len(cell) != 19 && !zoned || cell[4] != '-' || cell[7] != '-' || cell[10] != 'T' && cell[10] != ' ' || cell[13] != ':' || cell[16] != ':' {
+		return stamp{}, false
+	}
+	var pairs [7]int
+	for i, at := range [...]int{0, 2, 5, 8, 11, 14, 17} {
+		tens, ones := cell[at]-'0', cell[at+1]-'0'
+		if tens > 9 || ones > 9 {
+			return stamp{}, false
+		}
+		pairs[i] = int(10*tens + ones)
+	}
+	year, month, day, hour, minute, second := 100*pairs[0]+pairs[1], pairs[2], pairs[3], pairs[4], pairs[5], pairs[6]
+	return stamp{
+		hasDate: true, hasClock: true, hasZone: zoned, parts: [3]int{year, month, day},
+		clock: time.Duration(hour*3600+minute*60+second) * time.Second,
+	}, isDate(year, month, day) && hour < 24 && minute < 60 && second < 60
+}
+
+func parseSpelled(cell []byte) (stamp, bool) {
 	if len(cell) < 4 || len(cell) > 80 {
 		return stamp{}, false
 	}
@@ -81,7 +112,7 @@ func parseStamp(cell []byte) (stamp, bool) {
 			ok = p.zoneOffset()
 		case isLetter(c) || c >= utf8.RuneSelf:
 			ok = p.word()
-		case c == ' ' || c == '-' || c == '/' || c == '.' || c == ',' || c == ':' || c == '_' || c == '(' || c == ')':
+		case c == ' ' || c == '-' || c == '/' || c == '.' || c == ',' || c == ':' || c == '_' || c == '(' || c == ')' || c == '@':
 			// A leading minus or a comma within digits belongs to a number.
 			ok = len(p.rest) < len(cell) && (c != ',' || len(p.rest) > 1 && p.rest[1] == ' ' || p.month > 0)
 			p.dotted = p.dotted || c == '.' && p.count == 1
@@ -197,7 +228,7 @@ func (p *stampParser) zoneOffset() bool {
 
 func (p *stampParser) word() bool {
 	var buffer [24]byte
-	word := buffer[:0]
+	word, written := buffer[:0], p.rest
 	for len(p.rest) > 0 && (isLetter(p.rest[0]) || p.rest[0] >= utf8.RuneSelf) {
 		word, p.rest = append(word, lower(p.rest[0])), p.rest[1:]
 	}
@@ -215,8 +246,9 @@ func (p *stampParser) word() bool {
 	case "q", "w", "m":
 		p.period, p.periodAt = word[0], p.count
 		return true
-	case "am", "pm":
+	case "am", "pm", "a", "p":
 		valid := p.hasClock && p.clock < 13*time.Hour
+		p.twelveHours = true
 		if p.clock %= 12 * time.Hour; word[0] == 'p' {
 			p.clock += 12 * time.Hour
 		}
@@ -230,7 +262,16 @@ func (p *stampParser) word() bool {
 		p.month = month
 		return true
 	}
+	if p.hasClock && p.count > 0 && len(p.rest) == 0 && looksLikeZone(written) {
+		p.unknownZone = true
+		return true
+	}
 	return p.count == 0 && isWeekday(word)
+}
+
+// looksLikeZone knows abbreviations such as IST, of which many stand for several zones.
+func looksLikeZone(word []byte) bool {
+	return len(word) >= 3 && len(word) <= 5 && word[len(word)-1] == 'T' && !slices.ContainsFunc(word, func(c byte) bool { return c < 'A' || c > 'Z' })
 }
 
 func (p *stampParser) finish() bool {
@@ -248,8 +289,8 @@ func (p *stampParser) finish() bool {
 		}
 	case p.month > 0 && p.count == 1 && w[0] == 4:
 		p.parts = [3]int{n[0], p.month, 1}
-	case p.month > 0 && p.count == 1 && w[0] == 2 && !p.hasClock: // Excel's Jan-20
-		p.parts, p.shortYear = [3]int{n[0], p.month, 1}, true
+	case p.month > 0 && p.count == 1 && w[0] <= 2 && !p.hasClock:
+		p.parts, p.shortYear, p.bare = [3]int{n[0], p.month, 1}, true, true
 	case p.month > 0:
 		return false
 	case p.count == 0:
@@ -280,7 +321,7 @@ func (p *stampParser) finishPeriod() bool {
 	year, n := p.numbers[1-p.periodAt], p.numbers[p.periodAt]
 	switch p.period {
 	case 'q':
-		p.parts = [3]int{year, 3*n - 2, 1}
+		p.parts, p.quarter = [3]int{year, 3*n - 2, 1}, true
 	case 'm':
 		p.parts = [3]int{year, n, 1}
 	default:

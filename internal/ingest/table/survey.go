@@ -88,7 +88,11 @@ func (s *numberSurvey) add(n number, line int, cell []byte) {
 	if s.count == 0 {
 		s.low, s.high, s.last = n.value, n.value, n.value
 	}
-	s.low, s.high = min(s.low, n.value), max(s.high, n.value)
+	if n.value < s.low {
+		s.low = n.value
+	} else if n.value > s.high {
+		s.high = n.value
+	}
 	if step := n.value - s.last; step != 0 {
 		if step > 0 {
 			s.ups++
@@ -151,8 +155,15 @@ func (r *reader) survey() error {
 	ragged, err := r.eachRow(func(line int, cells [][]byte) {
 		r.rowCount, r.lastLine = r.rowCount+1, line
 		for i, cell := range cells {
-			if len(cell) > 0 && !r.isMarkedMissing(cell) {
-				r.columns[i].survey(line, cell)
+			if len(cell) == 0 || r.isMarkedMissing(cell) {
+				continue
+			}
+			c := r.columns[i]
+			if c.survey(line, cell); c.stamps.pastMidnight {
+				if c.stamps.pastMidnight = false; c.stamps.dates == 0 && i > 0 {
+					c = r.columns[i-1]
+				}
+				c.stamps.crossMidnight()
 			}
 		}
 	})
@@ -169,10 +180,10 @@ func (r *reader) isMarkedMissing(cell []byte) bool {
 func (c *column) survey(line int, cell []byte) {
 	if n, ok := parsePlain(cell); ok {
 		c.numbers.add(n, line, cell)
-	} else if isMissingWord(cell) {
-		return
 	} else if s, ok := parseStamp(cell); ok {
 		c.stamps.add(s, line, cell)
+	} else if isMissingWord(cell) {
+		return
 	} else if n, ok := parseNumber(cell); ok {
 		c.numbers.add(n, line, cell)
 	} else if value, ok := parseBool(cell); ok {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -47,6 +48,11 @@ func (a *axis) mainTime(cell []byte) (t time.Time, s stamp, ok bool) {
 		s, ok = parseStamp(cell)
 		return a.pastMidnight(s.clock, ok), s, ok && !s.hasDate
 	}
+	if a.kind == epochs {
+		if t, ok = exactEpoch(cell, a.unit); ok {
+			return t, s, true
+		}
+	}
 	n, ok := parseNumber(cell)
 	if !ok {
 		return t, s, false
@@ -60,9 +66,7 @@ func (a *axis) mainTime(cell []byte) (t time.Time, s stamp, ok bool) {
 		t, ok = fromSeconds((value - serialEpoch) * day.Seconds())
 		t = t.Round(time.Millisecond)
 	case epochs:
-		if t, ok = exactEpoch(cell, a.unit); !ok {
-			t, ok = fromSeconds(value * a.unit.Seconds())
-		}
+		t, ok = fromSeconds(value * a.unit.Seconds())
 	default:
 		t, ok = fromSeconds(value)
 	}
@@ -149,10 +153,15 @@ func (a *axis) addParts(t time.Time, s *stamp, cells [][]byte) (time.Time, bool)
 	case a.quarter != nil || a.day != nil:
 		t = t.AddDate(0, 3*part(a.quarter, 1)-3, part(a.day, 1)-1)
 	}
-	if a.clock != nil {
+	if a.clock != nil && len(cellAt(cells, a.clock.index)) == 0 {
+		if ok {
+			a.clockless++
+		}
+	} else if a.clock != nil {
 		var valid bool
 		*s, valid = parseStamp(cellAt(cells, a.clock.index))
-		t, ok = t.Add(s.clock), ok && valid
+		t = t.Add(s.clock + time.Duration(part(a.millisecond, 0))*time.Millisecond)
+		ok = ok && valid
 	}
 	if a.hour != nil {
 		hour, minute := part(a.hour, 0), part(a.minute, 0)
@@ -162,7 +171,11 @@ func (a *axis) addParts(t time.Time, s *stamp, cells [][]byte) (time.Time, bool)
 		t = t.Add(time.Duration(hour*3600+minute*60+part(a.second, 0)) * time.Second)
 	}
 	if a.zoneColumn != nil && !s.hasZone {
-		hours, known := zoneOffsets[strings.ToLower(string(cellAt(cells, a.zoneColumn.index)))]
+		zone := cellAt(cells, a.zoneColumn.index)
+		if len(zone) == 0 { // as beside a date without a time of day
+			zone = a.zoneColumn.firstCell
+		}
+		hours, known := zoneOffsets[strings.ToLower(string(zone))]
 		s.hasZone, s.offset, ok = true, hours*3600, ok && known
 	}
 	return t, ok
@@ -207,16 +220,21 @@ func (a *axis) offsetAt(wall time.Time) int {
 
 var zoneInHeader = regexp.MustCompile(`(?:GMT|UTC) ?[+-]\d[\d:]*|\b[A-Z]{3,4}\b`)
 
-// declaredZone reads a header such as "Date Time, GMT-04:00".
+// declaredZone reads a header such as "Date Time, GMT-04:00". One with two
+// zones, as in "CET/CEST", does not say when each holds.
 func declaredZone(columns ...*column) *time.Location {
 	for _, c := range columns {
 		if c == nil {
 			continue
 		}
+		var offsets []int
 		for _, word := range zoneInHeader.FindAllString(c.name+c.format, -1) {
 			if s, ok := parseStamp([]byte("00:00 " + word)); ok && s.hasZone {
-				return time.FixedZone("", s.offset)
+				offsets = append(offsets, s.offset)
 			}
+		}
+		if offsets = slices.Compact(offsets); len(offsets) == 1 {
+			return time.FixedZone("", offsets[0])
 		}
 	}
 	return nil

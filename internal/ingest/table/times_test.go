@@ -1,6 +1,8 @@
 package table
 
 import (
+	"fmt"
+	"math/rand/v2"
 	"strings"
 	"testing"
 	"time"
@@ -48,7 +50,7 @@ func orderOf(spelling string) string {
 }
 
 func TestWhatIsNoTime(t *testing.T) {
-	for _, cell := range []string{"2024-13-01", "2024-40", "2023-02-29", "1.234.567", "10.0.0.1", "12-34", "May", "v1.2.3", "2024-01-31 25:00", "12:61", "1,234,5", "-2024-01", "5 Jan"} {
+	for _, cell := range []string{"2024-13-01", "2024-40", "2023-02-29", "1.234.567", "10.0.0.1", "12-34", "May", "v1.2.3", "2024-01-31 25:00", "12:61", "1,234,5", "-2024-01", "2024-01-31T10:00:0x", "2024-01-31 10:00 LOW"} {
 		if s, ok := parseStamp([]byte(cell)); ok {
 			t.Errorf("%s was read as %+v", cell, s)
 		}
@@ -71,6 +73,24 @@ func TestTimeColumns(t *testing.T) {
 		{name: "order in the header", file: rows("Date (mm/dd/yyyy)", "01/01/2024", "01/02/2024"), want: "v: 2024-01-01=5 2024-01-02=3"},
 		{name: "order does not matter", file: rows("date", "01/01/2023", "01/01/2024"), want: "v: 2023=5 2024=3"},
 		{name: "dots", file: rows("date", "01.01.2024", "01.02.2024"), want: "v: 2024-01=5 2024-02=3"},
+		{name: "dots with AM and PM", file: rows("date", "03.01.24 1:00 PM", "03.02.24 1:00 PM"), fails: "--date-order"},
+		{
+			name: "order from the nights", file: rows("date", "03.01.24 22:00", "03.02.24 01:00", "03.02.24 23:00", "03.03.24 02:00"), note: "as mdy…--date-order",
+			want: "v: 2024-03-01 22:00=5 2024-03-02 01:00=3 2024-03-02 23:00=8 2024-03-03 02:00=4",
+		},
+		{
+			name: "order from the nights of another column", file: rows("date,time", "01/03/2024,22:00", "02/03/2024,01:00", "02/03/2024,23:00", "03/03/2024,02:00"), note: "as dmy",
+			want: "v: 2024-03-01 22:00=5 2024-03-02 01:00=3 2024-03-02 23:00=8 2024-03-03 02:00=4",
+		},
+		{name: "visits at odd hours", file: rows("date", "01/03/2024 22:00", "01/04/2024 01:00", "01/05/2024 23:00", "01/06/2024 12:00"), fails: "--date-order"},
+		{name: "one night proves nothing", file: rows("date", "03/01/2024 22:00", "03/02/2024 01:00"), fails: "--date-order"},
+		{name: "days without a year", file: rows("date", "9-Mar", "10-Mar", "11-Mar"), fails: `line 2: "9-Mar"…without a year`},
+		{name: "months with short years", file: rows("date", "Nov-09", "Dec-09", "Jan-10"), want: "v: 2009-11=5 2009-12=3 2010-01=8"},
+		{name: "one month of each year", file: rows("date", "Mar-09", "Mar-10"), options: Options{TimeUnit: "year"}, want: "v: 2009-03=5 2010-03=3"},
+		{name: "quarters and months", file: "period,v\n" + repeatRows(3, "2020 Q%d,5") + repeatRows(3, "2020-0%d,3"), fails: "line 2…line 5"},
+		{name: "unknown zone", file: rows("time", "2024-01-31 10:00 IST", "2024-01-31 11:00 IST"), want: "v: 2024-01-31 10:00=5 2024-01-31 11:00=3", note: "IST…--timezone"},
+		{name: "two zones in the header", file: rows("time (CET/CEST)", "2024-07-01 10:00", "2024-07-01 11:00"), want: "v: 2024-07-01 10:00=5 2024-07-01 11:00=3"},
+		{name: "unreadable under a long name", file: rows("date of visit", "week 1", "week 2"), fails: `"week 1"…--time-column none`},
 		{name: "orders mixed", file: rows("date", "13/01/2024", "01/14/2024"), fails: "line 2…line 3…--date-order"},
 		{name: "year first or last", file: rows("date", "17/07/26", "17/07/27"), fails: "--date-order ymd"},
 		{name: "short years across 1950", file: rows("date", "31/12/49", "31/12/50", "31/12/99", "31/12/00"), want: "v: 1949-12-31=5 1950-12-31=3 1999-12-31=8 2000-12-31=4", note: "two-digit"},
@@ -103,4 +123,24 @@ func TestTimeColumns(t *testing.T) {
 		},
 		{name: "zone not given", file: rows("time", "2024-10-27 01:00", "2024-10-27 02:00", "2024-10-27 02:00"), want: "v: 2024-10-27 01:00=5 2024-10-27 02:00=3", note: "--timezone"},
 	})
+}
+
+func TestShortCutAgreesWithTheGeneralParser(t *testing.T) {
+	rng, taken := rand.New(rand.NewPCG(3, 4)), 0
+	for range 20000 {
+		cell := fmt.Appendf(nil, "%04d-%02d-%02d%c%02d:%02d:%02d%s", rng.IntN(10000), rng.IntN(14), rng.IntN(33), "T "[rng.IntN(2)],
+			rng.IntN(26), rng.IntN(62), rng.IntN(62), "Z"[rng.IntN(2):])
+		if rng.IntN(4) == 0 {
+			cell[rng.IntN(len(cell))] = byte(rng.IntN(256))
+		}
+		if quick, ok := parseISO(cell); ok {
+			if general, ok := parseSpelled(cell); !ok || quick != general {
+				t.Fatalf("%q is %+v, but %+v to the general parser", cell, quick, general)
+			}
+			taken++
+		}
+	}
+	if taken < 5000 {
+		t.Errorf("the short cut took only %d cells", taken)
+	}
 }

@@ -137,26 +137,27 @@ var vocabulary = []struct {
 	place place
 	words string
 }{
-	{timeName, wholeName, "time timestamp datetime date epoch unixtime unix zeit zeitstempel datum fecha tijd tid dato heure uhrzeit yyyymmdd yyyymm yearmonth timeutc dateutc"},
+	{timeName, wholeName, "time timestamp datetime date epoch unixtime unix zeit zeitstempel datum fecha tijd tid dato heure uhrzeit yyyymmdd yyyymm yearmonth timeutc dateutc tmstamp aaaammjj aaaamm"},
 	{dateName, anyWord, "date datetime timestamp datum fecha dato zeitstempel"},
 	{timeWord, anyWord, "time timestamp datetime date epoch unix zeit datum fecha yyyymmdd utc gmt"},
 	{timeWord, wholeName, "t ts dt ds tm when period elapsed seconds minutes hours days millis createdat recordedat"},
-	{indexName, wholeName, "index idx i n no nr num number row rownames record recno rec sample step scan obs observation seq sequence unnamed0"},
+	{indexName, wholeName, "index idx i n no nr num number row rownames record recno recnbr rec sample step scan obs observation seq sequence unnamed0"},
 	{indexName, lastWord, "no nr"},
 	{yearName, wholeName, "year yr yyyy yy jahr année annee año ano anno jaar år aar rok wateryear wy decimalyear decimaldate yeardecimal yearad yearce"},
 	{quarterName, wholeName, "quarter qtr quartal"},
-	{monthName, wholeName, "month mon mo mm monat mois mes mese maand måned mnth"},
+	{monthName, wholeName, "month mon mo mm mn monat mois mes mese maand måned mnth"},
 	{weekName, wholeName, "week wk woche"},
 	{dayName, wholeName, "day dd dy da tag jour día dia giorno dag doy jday yday dayofyear julianday"},
 	{hourName, wholeName, "hour hh hr stunde heure hora uur hhmm"},
 	{minuteName, wholeName, "minute min mn mi mm"},
 	{secondName, wholeName, "second sec ss"},
-	{zoneName, wholeName, "tz tzcd timezone zone"},
+	{zoneName, wholeName, "timezone zone"},
+	{zoneName, anyWord, "tz"},
 	{seriesName, lastWord, "series metric sensor station site gauge gage device host hostname instance name variable parameter measurement field channel location entity topic symbol ticker"},
 	{seriesName, wholeName, "id key tag tags stn siteno stationsid stationid siteid sensorid deviceid entityid seriesid uniqueid gaugeid stationno stationnumber sitenumber"},
-	{codeName, lastWord, "id code cd flag flags qc qa qf qn serial sn"},
+	{codeName, lastWord, "id code cd flag flags qc qa qf qn qcode qflag attributes serial sn"},
 	{codeName, firstWord, "qn qc flag"},
-	{codeName, wholeName, "siteno stationno stationnumber sitenumber serialno serialnumber"},
+	{codeName, wholeName, "siteno stationno stationnumber sitenumber serialno serialnumber staid souid"},
 	{numberedName, wholeName, "station site stn sensor device channel"},
 }
 
@@ -167,6 +168,9 @@ func roleOf(name string) role {
 			return indexName
 		}
 		return 0
+	}
+	if len(words) == 2 && words[1] == "nu" { // USGS's year_nu
+		words = words[:1]
 	}
 	places := [...][]string{
 		wholeName: {strings.Join(words, "")}, firstWord: words[:1], lastWord: words[len(words)-1:], anyWord: words,
