@@ -6,7 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math/rand/v2"
+	"os"
 	"runtime"
+	"strconv"
+	"strings"
 	"sync"
 	"syscall"
 	"testing"
@@ -80,8 +84,9 @@ func benchRig(b *testing.B) (r *rig, db *testenv.Influx) {
 }
 
 // BenchmarkPipeline has one sample a message, full windows and default settings.
-// Its baseline fetches the same offsets with kafka-go's Client.Fetch and discards
-// them; the daemon's own fetcher, which never looks at a value, is given too.
+// Its baseline fetches the same offsets and discards them, on a goroutine for each
+// partition, in the faster of kafka-go's two quickest ways. The daemon's own
+// fetcher, which copies no key or value, is given too.
 func BenchmarkPipeline(b *testing.B) {
 	const warm, timed = 520, 600
 	for _, format := range []struct {
@@ -102,7 +107,9 @@ func BenchmarkPipeline(b *testing.B) {
 			d.wantMetrics(map[string]float64{"cpmon_samples_total": benchSeries * (warm + timed)})
 			d.stop()
 
-			library, own := r.discard(from, discardWithKafkaGo), r.discard(from, discardWithCursor)
+			client, conn, own := r.discard(from, discardWithClient), r.discard(from, discardWithConn), r.discard(from, discardWithCursor)
+			library := cost{wall: min(client.wall, conn.wall), cpu: min(client.cpu, conn.cpu)}
+			b.Logf("%+v %+v %+v %+v", pipeline, client, conn, own)
 			const samples = benchSeries * timed
 			b.ReportMetric(samples/pipeline.wall, "samples/s")
 			b.ReportMetric(samples/library.wall, "discarded/s")
@@ -131,7 +138,7 @@ func (r *rig) discard(from int64, loop func(r *rig, partition int, from, to int6
 	})
 }
 
-func discardWithKafkaGo(r *rig, partition int, offset, to int64) error {
+func discardWithClient(r *rig, partition int, offset, to int64) error {
 	transport := new(kafka.Transport)
 	defer transport.CloseIdleConnections()
 	client := kafka.Client{Addr: kafka.TCP(r.Brokers...), Transport: transport}
@@ -150,6 +157,23 @@ func discardWithKafkaGo(r *rig, partition int, offset, to int64) error {
 		}
 	}
 	return nil
+}
+
+func discardWithConn(r *rig, partition int, offset, to int64) error {
+	conn, err := kafka.DialLeader(r.t.Context(), "tcp", r.Brokers[0], inputTopic, partition)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	_, err = conn.Seek(offset, kafka.SeekAbsolute)
+	for value := make([]byte, 1024); err == nil && offset < to; {
+		batch := conn.ReadBatch(1, 1<<20)
+		for err == nil {
+			_, err = batch.Read(value)
+		}
+		offset, err = batch.Offset(), batch.Close()
+	}
+	return err
 }
 
 func discardWithCursor(r *rig, partition int, from, to int64) error {
@@ -241,8 +265,64 @@ func BenchmarkSoak(b *testing.B) {
 			b.ReportMetric(peaks[3]/1e6, "MB-late")
 			b.ReportMetric(p.metric("cpmon_series"), "series")
 			b.ReportMetric(0, "ns/op")
+			if peaks[3] > 1.25*peaks[1] {
+				b.Errorf("memory grew, quarter by quarter: %.0f", peaks)
+			}
 		})
 	}
+}
+
+// BenchmarkMemory divides the peak resident memory of `cpmon run` by its 100,000
+// series, whose windows are full and whose times are uneven, and so have to be
+// kept. It does the same for a second daemon that restores them.
+func BenchmarkMemory(b *testing.B) {
+	const series, ticks, perMessage = 100_000, 1000, 100
+	program := buildCommand(b)
+	r, db := benchRig(b)
+	path := writeFile(b, b.TempDir(), "c.toml",
+		r.configText()+fmt.Sprintf("[influxdb]\nurl = %q\nbucket = %q\nmonitor_every = \"5m\"\n", db.URL, r.config.InfluxDB.Bucket))
+	report := func(p *process, unit string) {
+		b.ReportMetric(p.peakMemory()/series, unit)
+		b.Log(p.metric("go_memstats_next_gc_bytes")/1.2/series, p.metric("process_resident_memory_bytes")/series, p.metric("process_cpu_seconds_total"))
+		p.terminate()
+	}
+	p, random := startProcess(b, program, path), rand.New(rand.NewPCG(1, 1))
+	for tick := range int64(ticks) {
+		records := make([]*kgo.Record, series/perMessage)
+		for i := range records {
+			line := fmt.Appendf(nil, "river,station=s%d ", i)
+			for field := range int64(perMessage) {
+				line = strconv.AppendInt(append(line, "flow"...), field, 10)
+				line = append(strconv.AppendInt(append(line, '='), int64(1000+100*random.NormFloat64()), 10), ',')
+			}
+			line = fmt.Appendf(line[:len(line)-1], " %d", 1000*(gaugeEpoch+tick)+random.Int64N(50))
+			records[i] = &kgo.Record{Topic: inputTopic, Partition: int32(i % benchPartitions), Key: strconv.AppendInt(nil, int64(i), 10), Value: line}
+		}
+		if r.send(records); tick%100 == 99 {
+			r.waitForCommit()
+			r.Compact()
+		}
+	}
+	report(p, "B/series")
+
+	began, p := time.Now(), startProcess(b, program, path)
+	testenv.Eventually(b, "the restore", func() bool { return strings.Count(p.output(), "took over a partition") == benchPartitions })
+	b.ReportMetric(time.Since(began).Seconds(), "s-to-restore")
+	if restored := p.metric("cpmon_series"); restored != series {
+		b.Errorf("%v series were restored", restored)
+	}
+	report(p, "B/series-restoring")
+	b.ReportMetric(0, "ns/op")
+}
+
+func (p *process) peakMemory() float64 {
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.command.Process.Pid))
+	_, rest, _ := strings.Cut(string(status), "VmHWM:")
+	var kibibytes float64
+	if _, unread := fmt.Sscan(rest, &kibibytes); unread != nil {
+		p.t.Skipf("needs Linux's /proc: %v", errors.Join(err, unread))
+	}
+	return 1024 * kibibytes
 }
 
 // BenchmarkScaleOut gives each daemon one core, as if on a machine of its own.

@@ -55,9 +55,10 @@ func testChaos(t *testing.T, program string) {
 	}
 	bucket := c.db.CreateDatabase(t)
 	c.proxy = testenv.NewFaultProxy(t, c.db.URL)
+	hooks := startReceivers(t)
 	c.configFile = writeFile(t, t.TempDir(), "c.toml", c.configText()+fmt.Sprintf(
 		"session_timeout = %q\n[state]\ncheckpoint_every = \"200ms\"\n[influxdb]\nurl = %q\nbucket = %q\n[[monitor]]\nreplicates = 50\n",
-		chaosSessionTimeout, c.proxy.URL, bucket))
+		chaosSessionTimeout, c.proxy.URL, bucket)+hooks.configText())
 	for range 3 {
 		c.join()
 	}
@@ -95,15 +96,16 @@ func testChaos(t *testing.T, program string) {
 		}
 	}
 	c.waitForCommit()
-	for _, p := range c.healthy {
-		p.terminate()
-	}
 	// The points also draw on an event's evidence, which the library gives and replay's JSON does not.
 	rules, _, err := LoadMonitoring(c.configFile)
 	if err != nil {
 		t.Fatal(err)
 	}
 	events := g.undisturbed(t, rules)
+	hooks.waitFor(c.rig, events)
+	for _, p := range c.healthy {
+		p.terminate()
+	}
 	wantSame(t, "events of replay", spellEvents(c.replay(g)), spellEvents(events))
 	t.Logf("%d faults %v; %d events, %d points equal to replay's", total, struck, len(events), wantPoints(t, c.db, bucket, events))
 	if total < rounds*2/3 || len(events) < g.series {

@@ -23,6 +23,7 @@ func TestInflux(t *testing.T) {
 	db := testenv.StartInflux(t)
 	for name, test := range map[string]func(*testing.T, *testenv.Influx){
 		"nile": testNile, "outage": testInfluxOutage, "misconfigured": testInfluxMisconfigured, "thinning": testThinning,
+		"wild timestamp": testWildTimestamp,
 	} {
 		t.Run(name, func(t *testing.T) { t.Parallel(); test(t, db) })
 	}
@@ -164,5 +165,22 @@ func testThinning(t *testing.T, db *testenv.Influx) {
 	}
 	if !slices.Equal(got, []int64{7, 60, 120, 180, 240}) {
 		t.Errorf("points at %v", got)
+	}
+}
+
+func testWildTimestamp(t *testing.T, db *testenv.Influx) {
+	r, g, bucket := newRig(t, 1), gauges{series: 1, length: 400, partitions: 1, stepAt: func(int) int { return 250 }}, db.CreateDatabase(t)
+	r.config.InfluxDB = &InfluxDB{URL: db.URL, Bucket: bucket}
+	wild := g.sample(0, 100)
+	wild.Time = wild.Time.AddDate(50, 0, 0)
+	r.send(g.records(0, 100))
+	r.sendText(0, "s0", string(lineProtocol(wild)))
+	r.send(g.records(101, g.length))
+	r.start()
+	r.waitForCommit()
+	const later = " WHERE time >= '2026-01-01T00:02:00Z' AND time < '2027-01-01T00:00:00Z'"
+	values, alerts := db.Query(t, bucket, "SELECT * FROM cpmon_monitor"+later), db.Query(t, bucket, "SELECT * FROM cpmon_alert"+later)
+	if len(values) != 5 || len(alerts) != 2 {
+		t.Errorf("after the wild timestamp came %d values and the alerts %v", len(values), alerts)
 	}
 }

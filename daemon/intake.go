@@ -98,15 +98,21 @@ func (in *intake) Reading(reading *ingest.Reading) {
 		return
 	}
 	in.samples++
-	if in.pointEvery > 0 && reading.Time.UnixNano() >= series.NextPoint {
+	if in.pointEvery > 0 && in.leavesStretch(series, reading.Time) {
 		in.addPoint(series)
 	}
+}
+
+// leavesStretch also holds for an earlier time, as when a series recovers from a timestamp far in the future.
+func (in *intake) leavesStretch(series *state.Series, when time.Time) bool {
+	nanos := when.UnixNano()
+	return nanos >= series.NextPoint || nanos < series.NextPoint-in.pointEvery
 }
 
 // addPoint keeps the first state in each stretch of data time, so that redone work rewrites the same points.
 func (in *intake) addPoint(series *state.Series) {
 	now := series.Watch.State()
-	if now.Seen == 0 || now.Time.UnixNano() < series.NextPoint {
+	if now.Seen == 0 || !in.leavesStretch(series, now.Time) {
 		return // the sample is being held back
 	}
 	series.NextPoint = in.pointAfter(now)

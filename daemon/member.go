@@ -22,6 +22,8 @@ type member struct {
 	reading, life context.Context
 	endTurns      context.CancelFunc
 	turns         map[*partition]turn
+	// atStart has the partitions that each topic had then, where the cluster would say.
+	atStart map[string]int
 
 	mu         sync.Mutex
 	partitions map[ingest.TopicPartition]*partition
@@ -38,11 +40,23 @@ type turn struct {
 func (m *member) run(reading, life context.Context) {
 	m.reading, m.life = reading, life
 	k := m.daemon.config.Kafka
+	m.atStart = map[string]int{}
+	for _, topic := range k.Topics {
+		if count, err := m.daemon.kafka.Partitions(reading, topic); err == nil || errors.Is(err, ingest.ErrNoTopic) {
+			m.atStart[topic] = count
+		}
+	}
 	m.daemon.kafka.Consume(reading, ingest.GroupOptions{Group: k.Group, Topics: k.Topics, SessionTimeout: k.SessionTimeout}, m)
 	for _, p := range m.owned() {
 		m.release(p)
 	}
 	m.daemon.health.Set("stopping", errors.New("has left the consumer group"))
+}
+
+// isNew reports whether a partition was made after the daemon started, and so holds nothing old.
+func (m *member) isNew(id ingest.TopicPartition) bool {
+	count, known := m.atStart[id.Topic]
+	return known && id.Partition >= count
 }
 
 func (m *member) owned() []*partition {

@@ -102,6 +102,7 @@ func TestProcesses(t *testing.T) {
 	t.Parallel()
 	program := buildCommand(t)
 	t.Run("signals", func(t *testing.T) { t.Parallel(); testSignals(t, program) })
+	t.Run("notifications", func(t *testing.T) { t.Parallel(); testNotificationsSurviveAKill(t, program) })
 	t.Run("chaos", func(t *testing.T) { t.Parallel(); testChaos(t, program) })
 }
 

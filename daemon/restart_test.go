@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strings"
 	"testing"
@@ -13,6 +14,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/cpmon/cpmon"
+	"github.com/cpmon/cpmon/internal/ingest"
 	"github.com/cpmon/cpmon/internal/testenv"
 )
 
@@ -194,4 +196,74 @@ func TestNothingIsCommittedBeforeItsCheckpoint(t *testing.T) {
 	}
 	outage.Remove()
 	r.waitForCommit()
+}
+
+func TestLateTopicAndAddedPartition(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, 1)
+	// What comes before the daemon notices either must not be passed over as old.
+	r.config.Kafka.Start, r.config.Kafka.Topics = "latest", []string{inputTopic, "late"}
+	r.sendText(0, "old", "1")
+	d := r.start()
+	r.waitForCommit()
+	d.waitUntilHeldUp("waiting for the topic late")
+
+	r.request(&kmsg.CreatePartitionsRequest{Topics: []kmsg.CreatePartitionsRequestTopic{{Topic: inputTopic, Count: 2}}})
+	r.partitions = 2
+	r.sendText(1, "added", "1")
+	r.waitForCommit()
+	if err := r.CreateTopic("late", 1, nil); err != nil {
+		t.Fatal(err)
+	}
+	r.Produce(t, []*kgo.Record{{Topic: "late", Key: []byte("late"), Value: []byte("1")}})
+	testenv.Eventually(t, "the late topic's commit", func() bool { return r.Committed(t, "cpmon", "late", 1) == 1 })
+	d.waitUntilReady()
+	d.wantMetrics(map[string]float64{"cpmon_series": 2, "cpmon_partitions": 3})
+}
+
+func TestLateSamplesAreReorderedAcrossARestart(t *testing.T) {
+	t.Parallel()
+	r, g := newRig(t, 1), gauges{series: 1, length: 400, partitions: 1, stepAt: func(int) int { return 200 }}
+	r.config.Rules[0].Lateness = 5 * time.Second
+	records := g.records(0, g.length)
+	for four := range slices.Chunk(records, 4) {
+		slices.Reverse(four)
+	}
+	var events []cpmon.Event
+	for part := range slices.Chunk(records, 202) {
+		d := r.start()
+		r.send(part)
+		r.waitForCommit()
+		d.stop()
+		d.wantMetrics(map[string]float64{"cpmon_dropped_total": 0})
+		events = append(events, d.seen()...)
+	}
+	wantSame(t, "events", spellEvents(events), spellEvents(g.undisturbed(t, quickRules())))
+}
+
+func TestJournalIsReadAgainUnlessItHasGone(t *testing.T) {
+	t.Parallel()
+	r, home := newRig(t, 1), ingest.TopicPartition{Topic: "state"}
+	if err := r.CreateTopic(home.Topic, 1, map[string]string{"cleanup.policy": "compact"}); err != nil {
+		t.Fatal(err)
+	}
+	for _, keys := range []string{"abc", "d", "b", "e"} {
+		var records []*kgo.Record
+		for _, key := range []byte(keys) {
+			records = append(records, &kgo.Record{Topic: home.Topic, Key: []byte{key}, Value: []byte{key}})
+		}
+		r.Produce(t, records)
+	}
+	r.Compact()
+	client := ingest.NewKafka(ingest.KafkaOptions{Brokers: r.Brokers})
+	defer client.Close()
+	reread := rereader(t.Context(), client, home)
+	for _, offset := range []int64{2, 5, 0, 3} {
+		if value, err := reread(offset); err != nil || string(value) != "abcdbe"[offset:offset+1] {
+			t.Errorf("at %d: %q, %v", offset, value, err)
+		}
+	}
+	if value, err := reread(1); !errors.Is(err, errSuperseded) {
+		t.Errorf("at a compacted offset: %q, %v", value, err)
+	}
 }

@@ -2,12 +2,10 @@ package daemon
 
 import (
 	"context"
-	"hash/crc32"
 	"time"
 
 	"go.uber.org/zap"
 
-	"github.com/cpmon/cpmon/internal/ingest"
 	"github.com/cpmon/cpmon/internal/state"
 )
 
@@ -29,9 +27,12 @@ func (p *partition) restore(ctx context.Context) error {
 		if err != nil || d.config.State.Disabled {
 			return err
 		}
-		log, err := p.findCheckpoints(ctx)
+		stored, err := p.findCheckpoints(ctx)
 		if err == nil {
-			restored, err = p.table.Restore(log, first)
+			restored, err = p.table.Restore(stored, first)
+		}
+		if err != nil {
+			p.table.Close()
 		}
 		return err
 	})
@@ -65,55 +66,8 @@ func (p *partition) resumeAt(restored state.Restored, first, end int64) int64 {
 		return restored.Offset
 	case p.committed >= 0:
 		return p.committed
-	case p.daemon.config.Kafka.Start == "latest":
+	case p.daemon.config.Kafka.Start == "latest" && !p.daemon.member.isNew(p.id):
 		return end
 	}
 	return first
-}
-
-func (p *partition) prefix() string {
-	return state.Prefix(p.daemon.config.Kafka.Group, p.id.Topic, p.id.Partition)
-}
-
-// findCheckpoints also sets the partition of the state topic that gets the next ones.
-func (p *partition) findCheckpoints(ctx context.Context) (state.Log, error) {
-	topic := p.daemon.config.State.Topic
-	count, err := p.daemon.kafka.Partitions(ctx, topic)
-	if err != nil {
-		return nil, err
-	}
-	usual := int(crc32.ChecksumIEEE([]byte(p.id.Topic))>>2) + p.id.Partition
-	// They are elsewhere only if the state topic has gained partitions.
-	for i := range count {
-		p.home = ingest.TopicPartition{Topic: topic, Partition: (usual + i) % count}
-		if log, err := p.readCheckpoints(ctx); err != nil || len(log) > 0 || p.committed <= 0 {
-			return log, err
-		}
-	}
-	p.home.Partition = usual % count
-	return state.Log{}, nil
-}
-
-func (p *partition) readCheckpoints(ctx context.Context) (state.Log, error) {
-	d, log, prefix := p.daemon, state.Log{}, p.prefix()
-	first, end, err := d.kafka.Bounds(ctx, p.home)
-	if err != nil {
-		return nil, err
-	}
-	cursor := d.kafka.NewCursor(p.home, first, func(gap ingest.Gap) {
-		if gap.Reason == ingest.GapCorrupt {
-			d.metrics.Damaged.Inc()
-			d.log.Error("a batch of checkpoints is damaged: its series may lose history", zap.Stringer("in", p.home), zap.Int64("offset", gap.From))
-		}
-	})
-	// The end is chased, since compaction may remove a record whose successor has only just been written.
-	for ; cursor.Offset() < end; end = cursor.End() {
-		if err := cursor.Fetch(ctx, 100*time.Millisecond); err != nil {
-			return nil, err
-		}
-		for record := cursor.Next(); record != nil; record = cursor.Next() {
-			log.Apply(prefix, record.Key, record.Value)
-		}
-	}
-	return log, nil
 }

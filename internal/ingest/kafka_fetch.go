@@ -58,6 +58,14 @@ func (k *Kafka) NewCursor(p TopicPartition, offset int64, onGap func(Gap)) *Curs
 // Offset is where to resume after the records that Next has returned.
 func (c *Cursor) Offset() int64 { return c.offset }
 
+// MoveTo makes the cursor go on at an offset. Moving forward keeps what has been fetched.
+func (c *Cursor) MoveTo(offset int64) {
+	if offset < c.offset {
+		c.batches.reset(nil, nil)
+	}
+	c.offset = offset
+}
+
 // End is the offset after the last committed record, as of the last Fetch.
 func (c *Cursor) End() int64 { return c.end }
 

@@ -186,7 +186,8 @@ func (s *Influx) post(ctx context.Context, lines string) (*influxRefusal, *failu
 	}
 	// InfluxDB 1.8 cuts nothing from a line that it quotes.
 	answer := &influxRefusal{reply.StatusCode, clip(strings.TrimSpace(reply.Message), 600)}
-	if refusesContent(reply.StatusCode) {
+	// InfluxDB 2.0 has status 500 for a partial write.
+	if refusesContent(reply.StatusCode) || answer.dropped() > 0 {
 		return answer, nil
 	}
 	f := statusFailure(reply.StatusCode, reply.Header, answer)
@@ -235,6 +236,7 @@ func (r *influxRefusal) dropped() int {
 	if at < 0 {
 		return 0
 	}
-	n, _ := strconv.Atoi(r.message[at+len(mark):]) // 0 if it is no number
+	count, _, _ := strings.Cut(r.message[at+len(mark):], " ")
+	n, _ := strconv.Atoi(count) // 0 if it is no number
 	return n
 }

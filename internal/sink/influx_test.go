@@ -276,6 +276,19 @@ func testRetention(t *testing.T, server *testenv.Influx) {
 	r.expect(t, 500, 500)
 	r.expectStates(500)
 	expectEqual(t, r.proxy.Requests(), "1")
+
+	// The ways of InfluxDB 2.0 and of 2.7.
+	for status, message := range map[int]string{
+		500: "unexpected error writing points to database: partial write: points beyond retention policy dropped=4",
+		422: "failure writing points to database: partial write: dropped 4 points outside retention policy of duration 1h0m0s - " +
+			strings.Repeat("oldest point ", 100) + "dropped=4 for database: 0123456789abcdef for retention policy: autogen",
+	} {
+		r := newInfluxRig(t, server)
+		r.proxy.Set(testenv.Refuse(status, message))
+		r.writeStates(testStates(10))
+		r.expect(t, 6, 4)
+		expectEqual(t, r.proxy.Requests(), "1")
+	}
 }
 
 func testLargeBody(t *testing.T, server *testenv.Influx) {

@@ -1,10 +1,9 @@
 package state
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
-	"maps"
+	"iter"
 	"slices"
 	"strings"
 	"time"
@@ -12,19 +11,16 @@ import (
 	"github.com/cpmon/cpmon"
 )
 
-// Log is the live records of one prefix, as compaction would leave them.
-type Log map[string][]byte
-
-// Apply takes the topic's records in order, and copies those with the prefix.
-func (l Log) Apply(prefix string, key, value []byte) {
-	switch {
-	case len(key) < len(prefix) || string(key[:len(prefix)]) != prefix:
-	case value == nil:
-		delete(l, string(key))
-	default:
-		l[string(key)] = bytes.Clone(value)
-	}
+// Store is the live records of one prefix, as compaction would leave them.
+type Store interface {
+	Keys() iter.Seq[string]
+	// Take is called once for a key, and the value need last only until the next
+	// call. Segments come last and in order, so they need not be held in memory.
+	Take(key string) ([]byte, error)
 }
+
+// IsSegment tells a journal segment's key from other keys with the prefix.
+func IsSegment(prefix, key string) bool { return strings.HasPrefix(key[len(prefix):], "journal/") }
 
 // Damage is a record that could not be used.
 type Damage struct {
@@ -47,23 +43,23 @@ type Restored struct {
 type restorer struct {
 	*Table
 	Restored
-	log     Log
+	store   Store
 	byID    map[uint64]*Series
 	pending map[*Series][]*cpmon.Pending
 }
 
-// Restore fills a new table, and uses up the log. earliest is the first offset
-// that the input still has. The only error is ErrNewerFormat.
-func (t *Table) Restore(log Log, earliest int64) (Restored, error) {
-	r := restorer{Table: t, Restored: Restored{Offset: none}, log: log, byID: map[uint64]*Series{}, pending: map[*Series][]*cpmon.Pending{}}
-	snapshots, err := r.sortOut()
-	if err != nil {
+// Restore fills a new table. earliest is the first offset that the input still
+// has. After an error, which is ErrNewerFormat or the store's, Close the table.
+func (t *Table) Restore(store Store, earliest int64) (Restored, error) {
+	r := restorer{Table: t, Restored: Restored{Offset: none}, store: store, byID: map[uint64]*Series{}, pending: map[*Series][]*cpmon.Pending{}}
+	for _, s := range r.sortOut() {
+		if err := r.restoreSeries(s); err != nil {
+			return Restored{}, err
+		}
+	}
+	if err := r.replayJournal(earliest); err != nil {
 		return Restored{}, err
 	}
-	for _, s := range snapshots {
-		r.restoreSeries(s)
-	}
-	r.replayJournal(earliest)
 
 	t.saved = t.at
 	for _, s := range t.series {
@@ -79,40 +75,39 @@ func (t *Table) Restore(log Log, earliest int64) (Restored, error) {
 	return r.Restored, nil
 }
 
+// storedSnapshot has no position if its key is not understood.
 type storedSnapshot struct {
 	key, name string
 	position  int64
 }
 
-// sortOut checks each record's frame, lists the segments in order, and returns the snapshots, latest first.
-func (r *restorer) sortOut() ([]storedSnapshot, error) {
+// sortOut lists the segments in order, and returns all else, latest first.
+func (r *restorer) sortOut() []storedSnapshot {
 	var snapshots []storedSnapshot
-	for _, key := range slices.Sorted(maps.Keys(r.log)) {
-		body, err := unseal(key, r.log[key])
-		if errors.Is(err, ErrNewerFormat) {
-			return nil, err
-		}
-		r.log[key] = body
-		name, position, isSnapshot := r.parseSnapshotKey(key)
-		s, isSegment := r.parseSegmentKey(key)
-		switch {
-		case isSegment:
-			if err == nil && !wellFormed(body, s) {
-				err = errMalformed
-			}
-			if s.damaged = err != nil; s.damaged {
-				r.Damage = append(r.Damage, Damage{key, err, "its samples are read from the input again, if that still has them"})
-			}
+	for _, key := range slices.Sorted(r.store.Keys()) {
+		if s, ok := r.parseSegmentKey(key); ok {
 			r.segments = append(r.segments, s)
-		case isSnapshot && err == nil:
+		} else if name, position, ok := r.parseSnapshotKey(key); ok {
 			snapshots = append(snapshots, storedSnapshot{key, name, position})
-		default:
-			r.discard(key, cmp.Or(err, errMalformed))
+		} else {
+			snapshots = append(snapshots, storedSnapshot{key: key, position: none})
 		}
 	}
 	slices.SortStableFunc(r.segments, func(a, b segment) int { return cmp.Compare(a.from, b.from) })
 	slices.SortStableFunc(snapshots, func(a, b storedSnapshot) int { return cmp.Compare(b.position, a.position) })
-	return snapshots, nil
+	return snapshots
+}
+
+// open returns a record's body, or its damage, or an error that ends the restore.
+func (r *restorer) open(key string) (body []byte, damage, err error) {
+	value, err := r.store.Take(key)
+	if err != nil {
+		return nil, nil, err
+	}
+	if body, damage = unseal(key, value); errors.Is(damage, ErrNewerFormat) {
+		return nil, nil, damage
+	}
+	return body, damage, nil
 }
 
 func wellFormed(body []byte, s segment) bool {
@@ -134,13 +129,22 @@ func (r *restorer) discard(key string, err error) {
 	r.garbage = append(r.garbage, key)
 }
 
-func (r *restorer) restoreSeries(stored storedSnapshot) {
-	body := scanner{rest: r.log[stored.key]}
-	delete(r.log, stored.key)
-	if r.series[stored.name] != nil {
+func (r *restorer) restoreSeries(stored storedSnapshot) error {
+	body, damage, err := r.open(stored.key)
+	switch {
+	case err != nil:
+		return err
+	case damage != nil || stored.position == none:
+		r.discard(stored.key, cmp.Or(damage, errMalformed))
+	case r.series[stored.name] != nil:
 		r.garbage = append(r.garbage, stored.key)
-		return
+	default:
+		r.adoptSnapshot(stored, scanner{rest: body})
 	}
+	return nil
+}
+
+func (r *restorer) adoptSnapshot(stored storedSnapshot, body scanner) {
 	active := time.Duration(body.varint())
 	watch, err := r.monitor.Restore(body.rest)
 	switch {
@@ -160,16 +164,22 @@ func (r *restorer) restoreSeries(stored storedSnapshot) {
 
 // replayJournal goes through segments that may overlap, where two owners wrote
 // at once, or leave gaps, where all samples had gone into snapshots.
-func (r *restorer) replayJournal(earliest int64) {
+func (r *restorer) replayJournal(earliest int64) error {
 	var hole segment // the furthest reach of the damaged segments so far
-	for _, s := range r.segments {
-		if hole.to > r.at && s.from > r.at && r.at-r.shift >= earliest {
-			break
+	stopped := false
+	for i := range r.segments {
+		body, err := r.openSegment(&r.segments[i])
+		if err != nil {
+			return err
+		}
+		s := r.segments[i]
+		if stopped = stopped || hole.to > r.at && s.from > r.at && r.at-r.shift >= earliest; stopped {
+			continue
 		}
 		switch {
 		case s.to <= r.at:
 		case !s.damaged:
-			r.replay(s)
+			r.replay(s, body)
 		case s.to > hole.to:
 			if hole = s; s.from > r.at || r.Offset == none {
 				r.at, r.shift = s.from, s.shift
@@ -178,12 +188,23 @@ func (r *restorer) replayJournal(earliest int64) {
 		r.Offset = max(r.at-r.shift, 0)
 	}
 	r.Rereading = hole.to > r.at
+	return nil
 }
 
-func (r *restorer) replay(segment segment) {
-	key, done := r.segmentKey(segment), r.at
-	entries := newJournalReader(r.log[key], segment.from)
-	delete(r.log, key)
+func (r *restorer) openSegment(s *segment) ([]byte, error) {
+	key := r.segmentKey(*s)
+	body, damage, err := r.open(key)
+	if damage == nil && !wellFormed(body, *s) {
+		damage = errMalformed
+	}
+	if s.damaged = damage != nil; s.damaged {
+		r.Damage = append(r.Damage, Damage{key, damage, "its samples are read from the input again, if that still has them"})
+	}
+	return body, err
+}
+
+func (r *restorer) replay(segment segment, body []byte) {
+	entries, done := newJournalReader(body, segment.from), r.at
 	for entries.next() {
 		if entries.at < done {
 			continue

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"iter"
 	"maps"
 	"math/rand/v2"
 	"slices"
@@ -15,6 +16,18 @@ import (
 )
 
 const testPrefix = "g/t/0/"
+
+// Log is a state topic that is compacted at once.
+type Log map[string][]byte
+
+func (l Log) Keys() iter.Seq[string]          { return maps.Keys(l) }
+func (l Log) Take(key string) ([]byte, error) { return l[key], nil }
+
+func (l Log) apply(record Record) {
+	if l[string(record.Key)] = slices.Clone(record.Value); record.Value == nil {
+		delete(l, string(record.Key))
+	}
+}
 
 type message struct {
 	series string
@@ -60,7 +73,7 @@ func takeOver(t testing.TB, options Options, topic Log, earliest int64) *owner {
 	if err != nil {
 		t.Fatal(err)
 	}
-	restored, err := table.Restore(maps.Clone(topic), earliest)
+	restored, err := table.Restore(topic, earliest)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -92,10 +105,10 @@ func (o *owner) checkpoint(events map[string]bool) {
 	o.pending, o.unwritten = nil, append(o.unwritten, o.Checkpoint(int64(o.next))...)
 }
 
-// write puts up to n records in the topic, which is compacted at once.
+// write puts up to n records in the topic.
 func (o *owner) write(topic Log, n int) (bytes int) {
 	for ; n > 0 && len(o.unwritten) > 0; n, o.unwritten = n-1, o.unwritten[1:] {
-		topic.Apply(testPrefix, o.unwritten[0].Key, o.unwritten[0].Value)
+		topic.apply(o.unwritten[0])
 		bytes += len(o.unwritten[0].Key) + len(o.unwritten[0].Value)
 	}
 	return bytes
