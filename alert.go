@@ -16,34 +16,56 @@ type openAlert struct {
 	detectedAt int64
 }
 
+// sighting is a report on a change, by the stream or by the scan of rows.
+type sighting struct {
+	detect.StreamFinding
+	// focus is empty if the rule does not watch what changed.
+	focus string
+	// plain says that Before and After are not in the unit of the window, and so need no transform undone.
+	plain bool
+}
+
 // announce appends the events that the stream's findings give rise to.
 func (s *Series) announce(pending []*Pending, findings []detect.StreamFinding) []*Pending {
 	for _, finding := range findings {
-		switch open := s.alert.id != ""; {
-		case finding.Stage == detect.StreamOpen:
-			// An estimate taken at the alarm is too large, so it must clear the bar with room.
-			if !open && s.wants(finding, 2) {
-				pending = append(pending, s.detect(finding))
-			}
-		case finding.Stage == detect.StreamSettled && s.wants(finding, 0):
-			if !open {
-				pending = append(pending, s.detect(finding))
-			}
-			pending = append(pending, s.end(Settled, finding))
-		case open:
-			pending = append(pending, s.end(Retracted, finding))
+		found := sighting{StreamFinding: finding, focus: s.rule.levelFocus}
+		if finding.Spread {
+			found.focus = s.rule.spreadFocus
 		}
+		pending = s.consider(pending, found)
 	}
 	return pending
 }
 
-func (s *Series) detect(finding detect.StreamFinding) *Pending {
+func (s *Series) consider(pending []*Pending, found sighting) []*Pending {
+	switch open := s.alert.id != ""; {
+	case found.Stage == detect.StreamOpen:
+		// An estimate taken at the alarm is too large, so it must clear the bar with room.
+		if !open && s.wants(found, 2) && s.testsAgree(found) {
+			pending = append(pending, s.detect(found))
+		}
+	case found.Stage == detect.StreamSettled && s.wants(found, 0) && (open || s.testsAgree(found)):
+		if !open {
+			pending = append(pending, s.detect(found))
+		}
+		pending = append(pending, s.end(Settled, found))
+	case open:
+		pending = append(pending, s.end(Retracted, found))
+	}
+	return pending
+}
+
+func (s *Series) testsAgree(found sighting) bool {
+	return !s.rule.tested || s.trialOf(found).agreed(found.Tau-found.From)
+}
+
+func (s *Series) detect(finding sighting) *Pending {
 	digest := sha256.Sum256(fmt.Appendf(nil, "%s\n%d\n%d\n%d", s.name, s.stream.Count(), finding.Tau, s.stream.Last()))
 	s.alert = openAlert{id: hex.EncodeToString(digest[:8]), detectedAt: s.stream.Last()}
 	return s.pend(Detected, finding)
 }
 
-func (s *Series) end(status Status, finding detect.StreamFinding) *Pending {
+func (s *Series) end(status Status, finding sighting) *Pending {
 	pending := s.pend(status, finding)
 	s.alert = openAlert{}
 	return pending
@@ -51,11 +73,10 @@ func (s *Series) end(status Status, finding detect.StreamFinding) *Pending {
 
 // wants tells whether the rule asks for a change, even if it were smaller by so
 // many standard errors.
-func (s *Series) wants(finding detect.StreamFinding, errors float64) bool {
+func (s *Series) wants(finding sighting, errors float64) bool {
 	r := s.rule
 	before, after := finding.Before, finding.After
-	if finding.Spread && !r.watchesSpread || !finding.Spread && !r.watchesLevel ||
-		r.Direction == "up" && after <= before || r.Direction == "down" && after >= before {
+	if finding.focus == "" || r.Direction == "up" && after <= before || r.Direction == "down" && after >= before {
 		return false
 	}
 	if r.MinChange.Value == 0 {
@@ -65,7 +86,9 @@ func (s *Series) wants(finding detect.StreamFinding, errors float64) bool {
 	// A spread is measured against the level, as a change of level is: noise that
 	// doubles from 0.1 to 0.2 is nothing to one who cares for 10% of 100.
 	size, level := math.Abs(s.shown(after)-s.shown(before)), s.shown(finding.Level)
-	if finding.Spread {
+	if finding.plain {
+		size, level = math.Abs(after-before), before
+	} else if finding.Spread {
 		size = math.Abs(s.shown(finding.Level+after) - s.shown(finding.Level+before))
 	}
 	if r.MinChange.Percent {

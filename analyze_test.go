@@ -105,6 +105,11 @@ func methodFor(name string) Method {
 	return Method{Model: name}
 }
 
+func conclusion(m Method, r Record, level float64) finding {
+	q := m.inquire(r)
+	return q.conclude(q.runTests(corroborated), level)
+}
+
 func TestEveryModelFindsAClearChange(t *testing.T) {
 	for _, name := range Choices("model") {
 		for _, independent := range []bool{true, false} {
@@ -131,7 +136,7 @@ func TestEveryTestRunsUnderEveryModel(t *testing.T) {
 			if len(m.validate()) > 0 {
 				continue
 			}
-			f := m.screen(r, 1e-3)
+			f := conclusion(m, r, 1e-3)
 			if !(f.p >= 0 && f.p <= 1) || len(f.process) != 90 || !(f.threshold > 0 && f.threshold < math.Inf(1)) {
 				t.Errorf("%s under %q: p %g, threshold %g", test, name, f.p, f.threshold)
 			}
@@ -180,7 +185,7 @@ func TestFamilyTestsNameWhatChanged(t *testing.T) {
 	} {
 		r := Record{Times: hourly(200), Values: valuesOf(200, value)}
 		for _, test := range []string{"m", "score-bridge"} {
-			if f := (Method{Tests: []string{test}}).screen(r, 0.01); f.focus != focus || f.p > 0.01 {
+			if f := conclusion(Method{Tests: []string{test}}, r, 0.01); f.focus != focus || f.p > 0.01 {
 				t.Errorf("%s: %s with p %g, want %s", test, f.focus, f.p, focus)
 			}
 		}
@@ -211,7 +216,7 @@ func TestMethodBWidensUnderMemory(t *testing.T) {
 	var places, sizes int
 	for range runs {
 		values := valuesOf(200, func(i int) float64 { state = 0.6*state + 0.8*rng.NormFloat64(); return state + 2*stepAt(100, i) })
-		c, err := Method{Model: "normal", Replicates: 100}.change(Record{Times: hourly(200), Values: values}, "mean", 1000, confidence.Options{})
+		c, err := Method{Model: "normal", Replicates: 100}.inquire(Record{Times: hourly(200), Values: values}).changeIn(finding{focus: "mean"}, 1000, confidence.Options{})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -415,18 +420,6 @@ func TestAnalyzeSurvivesAwkwardRecords(t *testing.T) {
 	}
 }
 
-func BenchmarkScreen(b *testing.B) {
-	rng := rand.New(rand.NewPCG(1, 2))
-	r := Record{Times: hourly(512), Values: valuesOf(512, func(int) float64 { return rng.NormFloat64() })}
-	for _, test := range []string{"m", "score-bridge", "loglik-bridge", "divergence", "bayes"} {
-		b.Run(test, func(b *testing.B) {
-			for b.Loop() {
-				Method{Tests: []string{test}}.screen(r, 1e-7)
-			}
-		})
-	}
-}
-
 func TestCurveOfALongRecordMatchesTheWholeOne(t *testing.T) {
 	const n = longRecord + 1
 	rng := rand.New(rand.NewPCG(27, 28))
@@ -449,7 +442,7 @@ func TestGroupNamesTheSeriesThatChanged(t *testing.T) {
 	for _, m := range []Method{{}, {Model: "normal"}, {Curve: "aed-bp"}} {
 		a := mustAnalyze(t, r, Options{Method: m})
 		requireChangesNear(t, m.Model+m.Curve, a, 0, 60)
-		if c := a.Changes[0]; math.Abs(c.Magnitude.Estimate-5) > 0.6 || !strings.HasPrefix(c.Describe("both", nil), "south in both rose") {
+		if c := a.Changes[0]; math.Abs(c.Magnitude.Estimate-5) > 0.6 || !strings.HasPrefix(c.Describe("both", nil), "south in the group both rose") {
 			t.Errorf("%+v: %s", m, c.Describe("both", nil))
 		}
 	}

@@ -16,20 +16,10 @@ func (c Change) Describe(series string, clock func(time.Time) string) string {
 		clock = briefClock(c.LastBefore, c.FirstAfter)
 	}
 	if c.Field != "" {
-		series = c.Field + " in " + series
-	}
-	verb := "rose"
-	if c.After < c.Before {
-		verb = "fell"
-	} else if c.After == c.Before {
-		verb = "changed"
-	}
-	before, after := spellApart(c.Before, c.After)
-	what := fmt.Sprintf("%s %s from %s to %s", subject(series, c.Focus), verb, before, after)
-	if c.isSpread() && c.After == 0 && c.Before > 0 {
-		what = fmt.Sprintf("%s stuck at one value (its spread was %s)", series, before)
+		series = c.Field + " in the group " + series
 	}
 	if c.Focus == "outlier" {
+		before, after := spellApart(c.Before, c.After)
 		return fmt.Sprintf("%s was %s at %s, where %s was expected", series, after, clock(c.FirstAfter), before)
 	}
 	when := fmt.Sprintf("between %s and %s", clock(c.LastBefore), clock(c.FirstAfter))
@@ -39,7 +29,35 @@ func (c Change) Describe(series string, clock func(time.Time) string) string {
 	if set, ok := c.Set(0.95); ok && set.Size > 1 {
 		when += fmt.Sprintf(" (95%%: %s to %s)", clock(set.Times[0][0]), clock(set.Times[len(set.Times)-1][1]))
 	}
-	return what + " " + when
+	return c.what(series) + " " + when
+}
+
+func (c Change) what(series string) string {
+	switch {
+	case len(c.Coefficients) > 0:
+		var parts []string
+		for _, k := range c.Coefficients {
+			parts = append(parts, fmt.Sprintf("the effect of %s on %s %s", k.Covariate, series, spellMove(k.Before, k.After)))
+		}
+		return strings.Join(parts, ", and ")
+	case c.Focus == "correlation":
+		return fmt.Sprintf("the correlation of %s with %s %s", series, c.With, spellMove(c.Before, c.After))
+	case c.isSpread() && c.After == 0 && c.Before > 0:
+		before, _ := spellApart(c.Before, c.After)
+		return fmt.Sprintf("%s stuck at one value (its spread was %s)", series, before)
+	}
+	return subject(series, c.Focus) + " " + spellMove(c.Before, c.After)
+}
+
+func spellMove(from, to float64) string {
+	verb := "rose"
+	if to < from {
+		verb = "fell"
+	} else if to == from {
+		verb = "changed"
+	}
+	before, after := spellApart(from, to)
+	return fmt.Sprintf("%s from %s to %s", verb, before, after)
 }
 
 func (c Change) isSpread() bool { return c.Focus == "log-sd" || c.Focus == "sd" }

@@ -48,6 +48,11 @@ type Change struct {
 	// Field names the series of a group that changed most, to which Before, After
 	// and Magnitude belong. It is empty if that is the first.
 	Field string `json:"field,omitempty"`
+	// With names the other series when the Focus is "correlation".
+	With string `json:"with,omitempty"`
+	// Coefficients are those of a regression on covariates that clearly changed.
+	// Before and After are then what each regime expects at the mean covariates.
+	Coefficients []Coefficient `json:"coefficients,omitempty"`
 	// Verdict is empty, or VerdictLocationUnclear.
 	Verdict string `json:"verdict,omitempty"`
 	// Sets are the confidence sets for Tau at 0.5, 0.9, 0.95 and 0.99.
@@ -55,6 +60,13 @@ type Change struct {
 	Curve Curve `json:"curve"`
 	// Magnitude is nil until an alert has settled.
 	Magnitude *Magnitude `json:"magnitude,omitempty"`
+}
+
+// Coefficient is what a unit of a covariate adds to a series, on either side of a change.
+type Coefficient struct {
+	Covariate string  `json:"covariate"`
+	Before    float64 `json:"before"`
+	After     float64 `json:"after"`
 }
 
 // VerdictLocationUnclear marks a change that is real but cannot be placed.

@@ -13,12 +13,6 @@ import (
 	"github.com/cpmon/cpmon/internal/model"
 )
 
-// change places and sizes the one change in a window, which has offset samples before it.
-func (m Method) change(r Record, focus string, offset int, o confidence.Options) (Change, error) {
-	q := m.inquire(r)
-	return q.changeIn(finding{focus: focus}, offset, o)
-}
-
 // changeIn gives a finding its curves. Its tau, if it has one, stays among the candidates.
 func (q inquiry) changeIn(f finding, offset int, o confidence.Options) (Change, error) {
 	if f.focus == "outlier" {
@@ -38,11 +32,20 @@ func (q inquiry) changeIn(f finding, offset int, o confidence.Options) (Change, 
 		// Where every candidate is rejected, the least rejected is a poor guess.
 		curve.Best = q.likeliestSplit(f.focus, curve.Best)
 	}
+	if f.provisional {
+		q.SizeCurve, o.Replicates = "", 10
+	}
 	size, err := q.size(f.focus, curve, o)
 	if err != nil {
 		return Change{}, err
 	}
-	return q.changeOf(f, curve, size, offset), nil
+	change := q.changeOf(f, curve, size, offset)
+	if !isSpreadFocus(f.focus) {
+		change.Coefficients = q.changedCoefficients(curve.Best)
+	} else if q.Model == "multinormal-mean-cov" {
+		q.nameCorrelation(&change, curve)
+	}
+	return change, nil
 }
 
 func (q inquiry) changeOf(f finding, curve confidence.Curve, size confidence.Size, offset int) Change {

@@ -27,6 +27,8 @@ type inquiry struct {
 	interval time.Duration
 	// fields name the columns of a group, except that the record's own has no name.
 	fields []string
+	// covariates name those of data.
+	covariates []string
 	// fits are the models that "auto" chose among.
 	fits []ModelFit
 }
@@ -71,7 +73,7 @@ func (m Method) layOut(r Record) inquiry {
 		q.data.Weights = r.Trials
 	}
 	for _, covariate := range r.Covariates {
-		q.data.Covariates = append(q.data.Covariates, covariate.Values)
+		q.data.Covariates, q.covariates = append(q.data.Covariates, covariate.Values), append(q.covariates, covariate.Name)
 	}
 	if len(r.Group) > 0 {
 		q.data.Values, q.data.Columns, q.fields = nil, [][]float64{r.Values}, []string{""}

@@ -81,13 +81,8 @@ type finding struct {
 	threshold      float64
 	// placed says that tau is the test's own, and stays whatever the curve prefers.
 	placed bool
-}
-
-// screen runs the chosen tests on a window, with no simulation. The verdict and
-// the threshold are those at a level.
-func (m Method) screen(r Record, level float64) finding {
-	q := m.inquire(r)
-	return q.conclude(q.runTests(corroborated), level)
+	// provisional says that only the levels are wanted of the size, not its curve.
+	provisional bool
 }
 
 func (q inquiry) chosenTests() []homogeneityTest {

@@ -17,7 +17,13 @@ type Monitor struct {
 	rules     []*rule // the last matches everything
 	series    map[string]*Series
 	last      *Series // spares a lookup when samples come in runs
-	workspace detect.StreamWorkspace
+	workspace workspace
+}
+
+// workspace holds the buffers that a monitor's series share.
+type workspace struct {
+	stream detect.StreamWorkspace
+	rows   detect.RowsWorkspace
 }
 
 // NewMonitor returns a monitor that gives each series the settings of the first
@@ -53,7 +59,7 @@ func (m *Monitor) SetRules(rules ...Rule) error {
 }
 
 func (m *Monitor) ruleFor(name string) *rule {
-	return m.rules[slices.IndexFunc(m.rules, func(r *rule) bool { return matches(r.Match, name) })]
+	return m.rules[slices.IndexFunc(m.rules, func(r *rule) bool { return r.applies(name) })]
 }
 
 // Add takes a sample and returns the events that it gives rise to, which is

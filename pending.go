@@ -15,6 +15,9 @@ type Pending struct {
 	event   Event
 	method  Method
 	finding detect.StreamFinding
+	// trial is nil if the default curve will do. tested says that it has tests.
+	trial   *trial
+	tested  bool
 	excerpt excerpt
 	// adjusted is the excerpt's values without cycle and trend.
 	adjusted []float64
@@ -34,6 +37,9 @@ func (s *Series) excerpt(from, to int, process []float64) excerpt {
 		offset: from, times: make([]int64, to-from), values: s.stream.AppendValues(nil, from, to),
 		process: process, threshold: s.stream.Threshold(), logged: s.logged(),
 	}
+	if s.holdsExceedances() {
+		e.values = s.rawColumns(from, to)[0]
+	}
 	for i := range e.times {
 		e.times[i] = s.stream.Time(from + i)
 	}
@@ -52,19 +58,22 @@ func (e excerpt) evidence() Evidence {
 	return evidence
 }
 
-func (s *Series) pend(status Status, finding detect.StreamFinding) *Pending {
+func (s *Series) pend(status Status, finding sighting) *Pending {
 	stream, from, to := &s.stream, finding.From, finding.To
 	p := &Pending{
 		event: Event{
 			ID: s.alert.id, Series: s.name, Tags: s.tags, Status: status,
 			Seen: stream.Count(), Time: timeOf(stream.Last()), DetectedAt: timeOf(s.alert.detectedAt),
 		},
-		method: s.rule.Method, finding: finding,
+		method: s.rule.Method, finding: finding.StreamFinding, tested: s.rule.tested,
 		excerpt:  s.excerpt(from, to, stream.Process(from, to, finding.Spread)),
 		adjusted: stream.AppendAdjusted(nil, from, to),
 	}
 	for i := range p.adjusted {
 		p.adjusted[i] -= finding.Slope * (float64(from+i-finding.Tau) + 0.5)
+	}
+	if s.rule.curved && finding.focus != "" {
+		p.trial = s.trialOf(finding)
 	}
 	return p
 }
@@ -73,7 +82,7 @@ func (s *Series) pend(status Status, finding detect.StreamFinding) *Pending {
 func (p *Pending) Event() Event {
 	event := p.event
 	event.Evidence = p.excerpt.evidence()
-	event.Change = p.locate(event.Evidence.Times)
+	event.Change = p.locate(&event.Evidence)
 	if p.excerpt.logged {
 		event.unlog()
 	}
@@ -88,7 +97,7 @@ func (p *Pending) Event() Event {
 // and let thousands of series that change together be reported in seconds.
 const provisionalReplicates = 200
 
-func (p *Pending) locate(times []time.Time) Change {
+func (p *Pending) locate(evidence *Evidence) Change {
 	finding, seed := p.finding, fnv.New64a()
 	_, _ = seed.Write([]byte(p.event.ID))
 	options := confidence.Options{
@@ -98,6 +107,11 @@ func (p *Pending) locate(times []time.Time) Change {
 	if p.event.Status != Settled && options.Replicates == 0 {
 		options.Replicates = provisionalReplicates
 	}
+	if p.trial != nil {
+		if change, located := p.locateByMethod(evidence, options); located {
+			return change
+		}
+	}
 	name, focus := "mean", confidence.Mean
 	if finding.Spread {
 		name, focus = "log-sd", confidence.Spread
@@ -106,7 +120,7 @@ func (p *Pending) locate(times []time.Time) Change {
 	if err != nil {
 		curve = confidence.Curve{Best: finding.Tau - finding.From, Tau: []int{finding.Tau - finding.From}, CC: []float64{0}}
 	}
-	change := newChange(name, "aed-bp", curve, times, finding.From)
+	change := newChange(name, "aed-bp", curve, evidence.Times, finding.From)
 	change.Before, change.After = finding.Before, finding.After
 	if size, err := confidence.RobustSize(p.adjusted, focus, curve); err == nil {
 		change.setSize(size)

@@ -21,6 +21,9 @@ const (
 // Validate reports every setting that cannot be used, as joined *SettingError values.
 func (s Settings) Validate() error {
 	p := settingProblems(s.validate())
+	if len(p) == 0 {
+		p = s.validateMethod()
+	}
 	budget := s.FalseAlarmEvery
 	p.require(budget.Duration >= 0 && (budget.Samples == 0 || budget.Samples >= 100 && budget.Duration == 0),
 		"false_alarm_every", "must be 100 samples or more, or a duration")
@@ -37,51 +40,60 @@ func (s Settings) Validate() error {
 // rule is a valid Rule, with what follows from it worked out once.
 type rule struct {
 	Rule
-	stream detect.StreamConfig
-	// inputs are the fields that a sample's message must hold.
+	approach
+	stream    detect.StreamConfig
+	workspace *workspace
+	// inputs are the other fields that a sample's message must hold.
 	inputs []string
 	// quantity names what the window holds; samples of another are no use.
-	quantity                    string
-	watchesLevel, watchesSpread bool
+	quantity string
+	// basis is the part of the settings, as given, that rows keep with them.
+	basis Settings
 }
 
-func newRule(from Rule, workspace *detect.StreamWorkspace) *rule {
-	r := &rule{Rule: from}
+func newRule(from Rule, w *workspace) *rule {
+	r := &rule{Rule: from, workspace: w}
 	r.Tests, r.Focus = slices.Clone(r.Tests), slices.Clone(r.Focus)
 	r.Fields, r.Covariates = slices.Clone(r.Fields), slices.Clone(r.Covariates)
 	if r.Transform == "none" {
 		r.Transform = ""
 	}
-	isSpread := func(focus string) bool { return focus == "log-sd" || focus == "sd" || focus == "variance" }
-	r.watchesSpread = len(r.Focus) == 0 || slices.ContainsFunc(r.Focus, isSpread)
-	r.watchesLevel = len(r.Focus) == 0 || slices.ContainsFunc(r.Focus, func(focus string) bool { return !isSpread(focus) })
+	r.basis = basisOf(r.Settings)
+	// The first field of a group is the series itself.
+	r.inputs = r.inputNames()[min(1, len(r.Fields)):]
+	r.chooseApproach()
 	r.stream = detect.StreamConfig{
 		Window:        cmp.Or(r.Window, defaultWindow),
 		BudgetSamples: cmp.Or(r.FalseAlarmEvery.Samples, defaultBudget), BudgetTime: int64(r.FalseAlarmEvery.Duration),
 		SeasonSamples: r.Season.Samples, SeasonTime: int64(r.Season.Duration),
-		IgnoreSpread: !r.watchesSpread, Independent: r.Independent, Workspace: workspace,
+		IgnoreSpread: r.spreadFocus == "" || r.scans != nil, Independent: r.Independent, Workspace: &w.stream,
 	}
-	r.inputs = slices.Concat(r.Fields, r.Covariates)
-	if r.TrialsField != "" {
-		r.inputs = append(r.inputs, r.TrialsField)
-	}
-	r.quantity = strings.Join(append([]string{r.Transform}, r.inputs...), "\n")
+	r.quantity = r.describeQuantity()
 	return r
+}
+
+// applies tells whether the rule is for a series. One for a group leaves the other
+// fields of its messages to later rules.
+func (r *rule) applies(name string) bool {
+	return matches(r.Match, name) && (len(r.Fields) == 0 || isField(name, r.Fields[0]) || r.ignores(name))
 }
 
 // ignores tells whether a series that the rule matches goes unwatched. The
 // fields that serve another as its trials, covariates or group do.
 func (r *rule) ignores(name string) bool {
-	serving := r.inputs
-	if len(r.Fields) > 0 {
-		serving = serving[1:]
-	}
-	return r.Ignore || slices.ContainsFunc(serving, func(field string) bool { return isField(name, field) })
+	return r.Ignore || slices.ContainsFunc(r.inputs, func(field string) bool { return isField(name, field) })
 }
 
 // isField tells whether a series is a table's column or a message's field of some name.
 func isField(series, field string) bool {
-	return series == field || strings.HasSuffix(series, " "+strings.NewReplacer(" ", `\ `, ",", `\,`, "=", `\=`).Replace(field))
+	if series == field {
+		return true
+	}
+	for _, special := range []string{" ", ",", "="} {
+		field = strings.ReplaceAll(field, special, `\`+special)
+	}
+	rest, found := strings.CutSuffix(series, field)
+	return found && strings.HasSuffix(rest, " ") && !strings.HasSuffix(rest, `\ `)
 }
 
 // matches tells whether a name fits a Rule's pattern. Unlike path.Match it gives

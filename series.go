@@ -2,6 +2,7 @@ package cpmon
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/cpmon/cpmon/internal/detect"
@@ -12,16 +13,20 @@ import (
 type Series struct {
 	// direct is set while samples can go straight to the stream.
 	direct bool
-	stream detect.Stream
-	rule   *rule
-	name   string
-	tags   []Tag
+	// ignored is set while a new rule leaves the series unwatched.
+	ignored bool
+	stream  detect.Stream
+	rule    *rule
+	name    string
+	tags    []Tag
 	// quantity is the rule's, as of the last sample. A new rule takes effect with
 	// the next sample, so that an alert which it cuts short can be reported.
 	quantity string
 	alert    openAlert
 	order    ordering
 	counter  counter
+	// rows is nil unless the rule keeps them.
+	rows *rows
 }
 
 // Phase is what the monitor is doing with a series.
@@ -38,7 +43,8 @@ const (
 type State struct {
 	Phase Phase
 	// Seen is the number of samples accepted. Time and Value are those of the
-	// last; under the transform "rate", Value is the rate per second.
+	// last; under the transform "rate", Value is the rate per second, and for
+	// counts with trials it is their share.
 	Seen  int
 	Time  time.Time
 	Value float64
@@ -49,7 +55,9 @@ type State struct {
 
 func newSeries(name string, tags []Tag, r *rule) *Series {
 	s := &Series{name: name, tags: tags, quantity: r.quantity, stream: detect.NewStream(&r.stream)}
-	s.follow(r)
+	if s.follow(r); r.keepsRows() {
+		s.rows = newRows(r)
+	}
 	return s
 }
 
@@ -88,7 +96,7 @@ func (s *Series) Add(t time.Time, value float64, fields []Field) ([]*Pending, er
 }
 
 func (s *Series) addWithCare(t int64, value float64, fields []Field) ([]*Pending, error) {
-	if !s.direct && s.rule.ignores(s.name) {
+	if s.ignored {
 		return nil, nil
 	}
 	next, err := s.rule.read(t, value, fields)
@@ -105,11 +113,11 @@ func (s *Series) addWithCare(t int64, value float64, fields []Field) ([]*Pending
 		pending = s.accept(pending, next)
 	}
 	r := s.rule
-	s.direct = r.Transform == "" && r.Lateness == 0 && r.inputs == nil && len(s.order.held) == 0
+	s.direct = r.Transform == "" && r.Lateness == 0 && s.rows == nil && !r.restricts && len(s.order.held) == 0
 	return pending, nil
 }
 
-func (s *Series) follow(r *rule) { s.rule, s.direct = r, false }
+func (s *Series) follow(r *rule) { s.rule, s.direct, s.ignored = r, false, r.ignores(s.name) }
 
 // adoptRule brings the state in line with a rule that has changed.
 func (s *Series) adoptRule() (pending []*Pending) {
@@ -117,33 +125,80 @@ func (s *Series) adoptRule() (pending []*Pending) {
 	if s.stream.Config() == &r.stream {
 		return nil
 	}
-	if s.quantity != r.quantity || !s.stream.Fits(&r.stream) {
-		pending = s.announce(nil, s.stream.Conclude())
+	old := r
+	if s.rows != nil {
+		old = newRule(Rule{Settings: s.rows.basis}, r.workspace)
+	} else if s.quantity != r.quantity {
+		old = newRule(Rule{}, r.workspace)
+	}
+	rescans := !slices.Equal(old.scans, r.scans) || r.scans != nil && old.Model != r.Model
+	if s.quantity != r.quantity || rescans || !s.stream.Fits(&r.stream) {
+		pending = s.conclude(old)
 	}
 	if s.quantity != r.quantity {
 		s.stream.Forget()
-		s.quantity, s.counter, s.order.held = r.quantity, counter{}, nil
+		s.quantity, s.counter, s.order.held, s.rows = r.quantity, counter{}, nil, nil
+		if r.keepsRows() {
+			s.rows = newRows(r)
+		}
+	}
+	if s.rows != nil {
+		if s.rows.reconfigure(r); rescans || !s.stream.Fits(&r.stream) {
+			s.rows.scan = scan{regime: s.rows.scan.regime}
+		}
 	}
 	s.stream.Reconfigure(&r.stream)
 	return pending
 }
 
-// accept passes a reading that is in order to the stream.
+// conclude settles the open change, if there is one, under the rule that the state was made for.
+func (s *Series) conclude(old *rule) []*Pending {
+	r := s.rule
+	old.MinChange, old.Direction = r.MinChange, r.Direction
+	s.rule = old
+	defer func() { s.rule = r }()
+	if s.rows != nil {
+		for i := range s.rows.others {
+			s.rows.others[i].stream.Conclude()
+		}
+	}
+	findings := s.stream.Conclude()
+	if old.scans != nil {
+		return s.concludeScan(nil)
+	}
+	return s.announce(nil, findings)
+}
+
+// accept transforms a reading that is in order, and passes it on.
 func (s *Series) accept(pending []*Pending, next reading) []*Pending {
+	others := next.inputs[:s.rule.members()-1]
 	switch s.rule.Transform {
 	case transformLog:
 		next.value = math.Log(next.value)
+		for i, value := range others {
+			others[i] = math.Log(value)
+		}
 	case transformRate:
+		for i, value := range others {
+			others[i], _ = s.rows.others[i].counter.rate(next.time, value)
+		}
 		first, last := !s.counter.running, s.counter.time
-		rate, known := s.counter.rate(next)
+		rate, known := s.counter.rate(next.time, next.value)
 		if !known {
 			return pending
 		}
 		// The first reading has no rate of its own. It borrows the second's, so
 		// that samples are counted alike with and without the transform.
 		if next.value = rate; first {
-			pending = s.announce(pending, s.stream.Add(last, rate))
+			pending = s.watch(pending, reading{last, rate, next.inputs})
 		}
+	}
+	return s.watch(pending, next)
+}
+
+func (s *Series) watch(pending []*Pending, next reading) []*Pending {
+	if s.rows != nil {
+		return s.addRow(pending, next)
 	}
 	return s.announce(pending, s.stream.Add(next.time, next.value))
 }
@@ -154,12 +209,18 @@ func (s *Series) State() State {
 	state := State{Phase: WarmingUp, Seen: stream.Count()}
 	if stream.Len() > 0 {
 		state.Time, state.Value = timeOf(stream.Last()), s.shown(stream.Value(stream.Count()-1))
+		if s.holdsExceedances() {
+			state.Value = s.rows.columns[0].Value(s.rows.columns[0].Count() - 1)
+		}
 	}
 	if s.counter.started && !s.counter.running {
 		state.Seen, state.Time = state.Seen+1, timeOf(s.counter.time)
 	}
 	if !stream.WarmingUp() {
 		state.Phase, state.Statistic, state.Threshold = Watching, stream.Statistic(), stream.Threshold()
+	}
+	if s.rows != nil && s.rows.scan.histories != nil {
+		state.Phase, state.Statistic, state.Threshold = Watching, math.Sqrt(2*s.rows.scan.evidence), math.Sqrt(2*s.rows.scan.needed)
 	}
 	if s.alert.id != "" {
 		state.Phase = ChangeOpen
@@ -171,6 +232,11 @@ func (s *Series) State() State {
 func (s *Series) Recent() Evidence {
 	stream := &s.stream
 	from, to := stream.Oldest(), stream.Count()
+	if s.rows != nil && s.rows.scan.histories != nil {
+		recent := s.excerpt(from, to, s.scanProcess())
+		recent.threshold = s.State().Threshold
+		return recent.evidence()
+	}
 	process := make([]float64, stream.Regime()-from, to-from)
 	process = append(process, stream.Process(stream.Regime(), to, false)...)
 	return s.excerpt(from, to, process).evidence()

@@ -51,6 +51,13 @@ func (s *Series) admit(t int64) error {
 	if ahead > stream.Oldest() {
 		first = stream.Time(ahead-1) + (first-stream.Time(ahead-1)+1)/2
 	}
+	if s.rows != nil {
+		for i := range s.rows.others {
+			other := &s.rows.others[i]
+			other.stream.Rewind(ahead+other.stream.Count()-stream.Count(), first)
+			other.counter.time = other.stream.Last()
+		}
+	}
 	stream.Rewind(ahead, first)
 	s.counter.time = stream.Last()
 	return nil
@@ -93,6 +100,7 @@ func (o *ordering) find(t int64) (at int, found bool) {
 // future from disabling the queue.
 func (s *Series) hold(pending []*Pending, next reading) []*Pending {
 	at, _ := s.order.find(next.time)
+	next.inputs = slices.Clone(next.inputs)
 	held := slices.Insert(s.order.held, at, next)
 	due := max(0, len(held)-mostHeld)
 	for due <= at && uint64(next.time-held[due].time) >= uint64(s.rule.Lateness) {

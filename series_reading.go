@@ -14,12 +14,10 @@ type reading struct {
 	inputs []float64
 }
 
+// read returns a reading whose inputs are valid until the rule reads another.
 func (r *rule) read(t int64, value float64, fields []Field) (reading, error) {
-	if r.Transform == transformLog && value <= 0 {
-		return reading{}, ErrOutsideModel
-	}
-	next := reading{time: t, value: value}
-	for _, name := range r.inputs {
+	r.row[0] = value
+	for c, name := range r.inputs {
 		i := slices.IndexFunc(fields, func(field Field) bool { return field.Name == name })
 		if i < 0 {
 			return reading{}, ErrMissingField
@@ -27,9 +25,12 @@ func (r *rule) read(t int64, value float64, fields []Field) (reading, error) {
 		if math.IsNaN(fields[i].Value) || math.IsInf(fields[i].Value, 0) {
 			return reading{}, ErrNotFinite
 		}
-		next.inputs = append(next.inputs, fields[i].Value)
+		r.row[1+c] = fields[i].Value
 	}
-	return next, nil
+	if r.Transform == transformLog && slices.Min(r.row[:r.members()]) <= 0 || r.restricts && !r.permits() {
+		return reading{}, ErrOutsideModel
+	}
+	return reading{time: t, value: value, inputs: r.row[1:]}, nil
 }
 
 // counter turns the readings of a counter into rates.
@@ -41,18 +42,18 @@ type counter struct {
 
 // rate returns the rise per second since the last reading, if there was one. A
 // counter that fell has been reset, and has risen from zero.
-func (c *counter) rate(next reading) (rate float64, known bool) {
-	rise := next.value - c.value
+func (c *counter) rate(t int64, value float64) (rate float64, known bool) {
+	rise := value - c.value
 	if rise < 0 {
-		rise = max(0, next.value)
+		rise = max(0, value)
 	}
-	rate, known = min(rise/(float64(uint64(next.time-c.time))/1e9), math.MaxFloat64), c.started
-	*c = counter{started: true, running: known, time: next.time, value: next.value}
+	rate, known = min(rise/(float64(uint64(t-c.time))/1e9), math.MaxFloat64), c.started
+	*c = counter{started: true, running: known, time: t, value: value}
 	return rate, known
 }
 
 // logged tells whether the window holds logarithms.
-func (s *Series) logged() bool { return strings.HasPrefix(s.quantity+"\n", transformLog+"\n") }
+func (s *Series) logged() bool { return strings.HasPrefix(s.quantity, transformLog) }
 
 // shown turns a value of the window back into the series' own unit.
 func (s *Series) shown(value float64) float64 {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"slices"
 
 	"github.com/cpmon/cpmon/internal/detect"
 	"github.com/cpmon/cpmon/internal/window"
@@ -44,10 +45,11 @@ func (m *Monitor) Restore(snapshot []byte) (*Series, error) {
 	case snapshot[header-1] != snapshotVersion:
 		return nil, fmt.Errorf("snapshot has format version %d, and this release reads up to %d", snapshot[header-1], snapshotVersion)
 	}
-	s := &Series{stream: detect.NewStream(&detect.StreamConfig{Workspace: &m.workspace})}
+	s := &Series{stream: detect.NewStream(&detect.StreamConfig{Workspace: &m.workspace.stream})}
 	c := window.NewReader(snapshot[header:end])
 	s.code(c)
 	c.Require(len(c.Bytes()) == 0, "length")
+	c.Require(c.Err() == nil && s.sound(&m.workspace), "layout")
 	if err := c.Err(); err != nil {
 		return nil, fmt.Errorf("snapshot is damaged: %w", err)
 	}
@@ -73,9 +75,7 @@ func (s *Series) code(c *window.Codec) {
 	c.String(&s.alert.id)
 	c.Int64(&s.alert.detectedAt)
 
-	c.Bool(&s.counter.started, &s.counter.running)
-	c.Int64(&s.counter.time)
-	c.Float(&s.counter.value)
+	s.counter.code(c)
 
 	c.Int(&s.order.refused, &s.order.refusedSeen)
 	c.Int64(&s.order.refusedAt)
@@ -85,4 +85,101 @@ func (s *Series) code(c *window.Codec) {
 		c.Float(&held.value)
 		c.Floats(&held.inputs)
 	}
+
+	kept := s.rows != nil
+	if c.Bool(&kept); kept {
+		if c.Reading() {
+			s.rows = &rows{}
+		}
+		s.rows.code(c, s.stream.Config().Workspace)
+	}
+}
+
+// basisOf keeps of some settings what rows.code lists.
+func basisOf(s Settings) Settings {
+	basis := Settings{
+		Method:    Method{Tests: s.Tests, Focus: s.Focus, Model: s.Model, KnownSD: s.KnownSD, Independent: s.Independent},
+		Transform: s.Transform, TrialsField: s.TrialsField, Covariates: s.Covariates, Fields: s.Fields,
+	}
+	if s.ExceedanceLevel != nil {
+		basis.ExceedanceLevel = new(*s.ExceedanceLevel)
+	}
+	return basis
+}
+
+func (w *rows) code(c *window.Codec, workspace *detect.StreamWorkspace) {
+	basis := &w.basis
+	for _, names := range []*[]string{&basis.Tests, &basis.Focus, &basis.Covariates, &basis.Fields} {
+		for i := range window.Slice(c, names, 1) {
+			c.String(&(*names)[i])
+		}
+	}
+	for _, name := range []*string{&basis.Model, &basis.Transform, &basis.TrialsField} {
+		c.String(name)
+	}
+	c.Float(&basis.KnownSD)
+	fixedLevel := basis.ExceedanceLevel != nil
+	if c.Bool(&basis.Independent, &fixedLevel); fixedLevel {
+		if c.Reading() {
+			basis.ExceedanceLevel = new(float64)
+		}
+		c.Float(basis.ExceedanceLevel)
+	}
+
+	for i := range window.Slice(c, &w.columns, 8) {
+		w.columns[i].Code(c)
+	}
+	for i := range window.Slice(c, &w.others, 64) {
+		other := &w.others[i]
+		if c.Reading() {
+			other.stream = detect.NewStream(&detect.StreamConfig{Workspace: workspace})
+		}
+		other.stream.Code(c)
+		other.counter.code(c)
+	}
+
+	scan := &w.scan
+	c.Int(&scan.regime, &scan.learnt, &scan.change.aspect, &scan.change.from, &scan.change.tau, &scan.change.confirmed)
+	c.Float(&scan.evidence, &scan.needed, &scan.change.share)
+	c.Bool(&scan.open)
+	for i := range window.Slice(c, &scan.histories, 9) {
+		scan.histories[i].Code(c)
+	}
+}
+
+func (k *counter) code(c *window.Codec) {
+	c.Bool(&k.started, &k.running)
+	c.Int64(&k.time)
+	c.Float(&k.value)
+}
+
+// sound checks what indexing relies on, for bytes that pass the checksum and yet
+// were not written by code.
+func (s *Series) sound(w *workspace) bool {
+	var basis Settings
+	if s.rows != nil {
+		basis = s.rows.basis
+	} else if basis.Transform = s.quantity; s.quantity == "none" {
+		return false
+	}
+	if basis.Validate() != nil {
+		return false
+	}
+	r := newRule(Rule{Settings: basis}, w)
+	if r.quantity != s.quantity || slices.ContainsFunc(s.order.held, func(held reading) bool { return len(held.inputs) != len(r.inputs) }) {
+		return false
+	}
+	if s.rows == nil {
+		return true
+	}
+	inStep := func(ring *window.Ring) bool { return ring.Size() == s.stream.Size() && ring.Len() == s.stream.Len() }
+	columns, scan, seen := s.rows.columns, &s.rows.scan, s.stream.Count()
+	c := scan.change
+	return r.keepsRows() && len(columns) == len(r.row) && len(s.rows.others) == r.members()-1 &&
+		!slices.ContainsFunc(columns, func(ring window.Ring) bool { return !inStep(&ring) || ring.Count() != columns[0].Count() }) &&
+		!slices.ContainsFunc(s.rows.others, func(m member) bool { return !inStep(&m.stream.Ring) }) &&
+		scan.regime <= seen && scan.evidence >= 0 && scan.needed >= 0 &&
+		(scan.histories == nil || len(scan.histories) == len(r.scans)) &&
+		(!scan.open || scan.histories != nil && c.aspect >= 0 && c.aspect < len(r.scans) &&
+			max(c.from, s.stream.Oldest(), seen-s.stream.Size()*8/10) < c.tau && c.tau <= scan.regime && c.tau < c.confirmed && c.confirmed <= seen)
 }

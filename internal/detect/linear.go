@@ -329,3 +329,21 @@ func (l Linear) Fitted(taus ...int) []float64 {
 	}
 	return fitted
 }
+
+// Forecast returns what the regression on the first tau samples expects of the rest.
+func (l Linear) Forecast(tau int) []float64 {
+	forecast := make([]float64, len(l.Values)-tau)
+	var basis [][]float64 // orthonormal on the first tau samples
+	for _, column := range l.design(0).basis {
+		size := floats.Dot(column[:tau], column[:tau])
+		for _, earlier := range basis {
+			floats.AddScaled(column, -floats.Dot(column[:tau], earlier[:tau]), earlier)
+		}
+		if rest := floats.Dot(column[:tau], column[:tau]); rest > 1e-20*size {
+			floats.Scale(1/math.Sqrt(rest), column)
+			basis = append(basis, column)
+			floats.AddScaled(forecast, floats.Dot(column[:tau], l.Values[:tau]), column[tau:])
+		}
+	}
+	return forecast
+}

@@ -1,0 +1,84 @@
+package cpmon
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/cpmon/cpmon/internal/confidence"
+)
+
+// agreementLevel is that at which the chosen tests must reject. The search that
+// proposed the change has kept the false-alarm budget already.
+const agreementLevel = 0.01
+
+// trial is a change that a rule's Method is to judge. It shares nothing with its series.
+type trial struct {
+	method Method
+	record Record
+	focus  string
+}
+
+func (s *Series) trialOf(found sighting) *trial {
+	record, method := s.stretch(found.From, found.To, found.focus, found.Slope)
+	record.Times = make([]time.Time, found.To-found.From)
+	for i := range record.Times {
+		record.Times[i] = timeOf(s.stream.Time(found.From + i))
+	}
+	// The trend was taken out about the middle, and the levels are wanted at the change.
+	if !s.rule.Independent && !s.rule.probe.hasTrend() && found.Slope != 0 && s.rule.takesOutCycles(found.focus) {
+		for i := range record.Values {
+			record.Values[i] += found.Slope * (float64(found.Tau-found.From) - 0.5 - float64(len(record.Values))/2)
+		}
+	}
+	return &trial{method: method, record: record, focus: found.focus}
+}
+
+// inquiry returns false if the model cannot have given the samples, as when a rate
+// is 0 under the model gamma, or the rule was another when they came.
+func (t *trial) inquiry() (inquiry, bool) {
+	if t.method.impossible(t.record) != nil {
+		return inquiry{}, false
+	}
+	q := t.method.inquire(t.record)
+	// Tests that watch any focus are to judge the one that changed.
+	if t.method.Model == "" || len(q.Focus) > 1 || t.method.Model == "normal-mean-sd" && !q.outgrowsMTest() {
+		q.Focus = []string{t.focus}
+	}
+	return q, true
+}
+
+// agreed tells whether the chosen tests reject. Most are weak at the end of a
+// record, so they also get the part in which the change is further from the end.
+func (t *trial) agreed(tau int) bool {
+	q, possible := t.inquiry()
+	if !possible {
+		return true
+	}
+	n := q.data.Len()
+	for _, from := range slices.Compact([]int{max(0, tau-max(24, 3*(n-tau))), 0}) {
+		if jointP(q.slice(from, n).runTests(asPrinted)) <= agreementLevel {
+			return true
+		}
+	}
+	return false
+}
+
+// locateByMethod returns the change by the rule's model and curve, and puts the
+// process of its tests in the evidence. It fails if they cannot take the samples.
+func (p *Pending) locateByMethod(evidence *Evidence, options confidence.Options) (Change, bool) {
+	q, possible := p.trial.inquiry()
+	if !possible {
+		return Change{}, false
+	}
+	f := finding{focus: p.trial.focus, tau: p.finding.Tau - p.finding.From, provisional: p.event.Status != Settled}
+	if p.tested {
+		tested := q.conclude(q.runTests(asPrinted), agreementLevel)
+		f.verdict, evidence.Process, evidence.Threshold = tested.verdict, tested.process, tested.threshold
+	}
+	if !f.provisional && (q.Independent || q.Trim > 0) {
+		options.TrimLeft, options.TrimRight = 0, 0
+	}
+	change, err := q.changeIn(f, p.finding.From, options)
+	return change, err == nil && !math.IsNaN(change.Before-change.Before+change.After-change.After)
+}

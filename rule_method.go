@@ -1,0 +1,200 @@
+package cpmon
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/cpmon/cpmon/internal/model"
+)
+
+// The most fields that a rule may name. A changing covariance has a parameter for each pair.
+const (
+	mostFields           = 32
+	mostCovarianceFields = 8
+	mostCovariates       = 16
+)
+
+// validateMethod finds what keeps a valid Method from running in a rule.
+func (s Settings) validateMethod() []error {
+	p := settingProblems(s.validateInputs(s.TrialsField != "", len(s.Covariates) > 0, len(s.Fields) > 1))
+	name := s.modelName()
+	p.require(!slices.Contains(s.Focus, "outlier"), "focus", "an outlier is no change of regime; only analyze looks for one")
+	p.require(len(s.Fields) != 1, "fields", "a group needs two or more")
+	p.require(len(s.Fields) <= mostFields, "fields", "a group holds at most %d", mostFields)
+	p.require(len(s.Fields) <= mostCovarianceFields || name != "multinormal-mean-cov", "fields", "the model %s takes at most %d", name, mostCovarianceFields)
+	p.require(len(s.Covariates) <= mostCovariates, "covariates", "there may be at most %d", mostCovariates)
+	p.require(s.Transform != transformLog && s.Transform != transformRate || !isCountModel(name),
+		"transform", "%s does not give the counts that the model %s needs", s.Transform, name)
+	p.require(s.Transform != transformLog || name != "lognormal" && name != "gamma",
+		"transform", "log does not give the positive values that the model %s needs", name)
+	p.require(s.Transform != transformLog || s.ExceedanceLevel == nil || *s.ExceedanceLevel > 0, "exceedance_level", "must be above 0 under the transform log")
+	inputs := s.inputNames()
+	for i, field := range inputs {
+		key := "trials_field"
+		if i < len(s.Fields) {
+			key = "fields"
+		} else if i < len(s.Fields)+len(s.Covariates) {
+			key = "covariates"
+		}
+		p.require(field != "", key, "a name is empty")
+		p.require(field == "" || !slices.Contains(inputs[:i], field), key, "%q is named twice", field)
+	}
+	return p
+}
+
+func (s Settings) modelName() string {
+	return s.modelFor(s.TrialsField != "", len(s.Covariates) > 0, len(s.Fields) > 1)
+}
+
+func (s Settings) inputNames() []string {
+	names := slices.Concat(s.Fields, s.Covariates)
+	if s.TrialsField != "" {
+		names = append(names, s.TrialsField)
+	}
+	return names
+}
+
+func isCountModel(name string) bool {
+	return strings.Contains(name, "poisson") || strings.HasSuffix(name, "nomial")
+}
+
+// gauge is what a stream is fed of each sample.
+type gauge string
+
+const (
+	gaugeValue gauge = ""
+	// gaugeShare is a count over its trials, its exposure or its group's total.
+	gaugeShare gauge = "share"
+	// gaugeExceedance is 1 above the exceedance level, and else 0.
+	gaugeExceedance gauge = "exceedance"
+)
+
+// approach is how a rule's Method is run on a stream of samples.
+//
+// A cheap search proposes changes and keeps the false-alarm budget: the Stream if
+// the change shows in the level or spread of one series, and else the scan of rows.
+// The chosen tests must then agree, and the chosen model and curve describe it.
+type approach struct {
+	// tested says that tests were chosen or implied, and curved that the default curve will not do.
+	tested, curved bool
+	// restricts says that the model rules some samples out.
+	restricts bool
+	// scans lists the foci that the scan of rows watches. If it is empty the Stream does.
+	scans []string
+	gauge gauge
+	// levelFocus and spreadFocus name each kind of change, or are empty if it is not watched.
+	levelFocus, spreadFocus string
+	// probe is an inquiry into the one sample in row, which is the rule's scratch.
+	probe inquiry
+	row   []float64
+}
+
+func (r *rule) chooseApproach() {
+	r.Model = r.modelName()
+	if r.Transform == transformLog && r.ExceedanceLevel != nil {
+		r.ExceedanceLevel = new(math.Log(*r.ExceedanceLevel))
+	} else if r.ExceedanceLevel != nil {
+		r.ExceedanceLevel = new(*r.ExceedanceLevel)
+	}
+	if r.Transform == transformLog { // A difference of logarithms is shown as a ratio.
+		r.Measure = ""
+	}
+	r.row = make([]float64, 1+len(r.inputs))
+	columns := make([][]float64, len(r.row))
+	for c := range columns {
+		columns[c] = r.row[c : c+1]
+	}
+	r.probe = r.layOut(r.recordOf(columns))
+	r.tested = r.usesPapers()
+	r.curved = r.tested || r.Independent || r.Curve != "" && r.Curve != "aed-bp" || r.Measure != "" || r.SizeCurve != ""
+	r.restricts = r.Transform == "" && (isCountModel(r.Model) || r.Model == "lognormal" || r.Model == "gamma") ||
+		r.TrialsField != "" && r.probe.family != nil
+	r.chooseFoci()
+
+	fixedLevel := r.ExceedanceLevel != nil && slices.Contains(r.Focus, "exceedance")
+	onlyExceedance := r.levelFocus == "exceedance" && r.spreadFocus == ""
+	if r.probe.countSizes() != nil {
+		r.gauge = gaugeShare
+	}
+	switch {
+	case len(r.Fields) > 0 || len(r.Covariates) > 0 || strings.HasSuffix(r.Model, "broken-trend") || r.levelFocus == "slope" ||
+		fixedLevel && (!onlyExceedance || r.gauge == gaugeShare || r.Transform == transformLog):
+		r.scans = slices.DeleteFunc([]string{r.levelFocus, r.spreadFocus}, func(focus string) bool { return focus == "" })
+		if fixedLevel && r.levelFocus != "exceedance" {
+			r.scans = append(r.scans, "exceedance")
+		}
+	case fixedLevel:
+		r.gauge = gaugeExceedance
+	}
+}
+
+func (r *rule) chooseFoci() {
+	q, foci := r.probe, r.Focus
+	if len(foci) == 0 {
+		sees := func(kind testKind) bool {
+			return slices.ContainsFunc(q.chosenTests(), func(test homogeneityTest) bool { return test.kind == kind })
+		}
+		foci = []string{"mean"}
+		switch r.Model {
+		case "ar1-sd":
+			foci = []string{"log-sd"}
+		case "", autoModel, "normal-mean-sd", "multinormal-mean-cov":
+			if (sees(onFocus) || sees(onFamily)) && (r.Model != autoModel || len(r.inputs) == 0) {
+				foci = append(foci, "log-sd")
+			}
+		case "lognormal", "gamma", "frechet", "gamma-poisson":
+			if sees(onFamily) {
+				foci = append(foci, "log-sd")
+			}
+		}
+	}
+	for _, focus := range slices.Backward(foci) {
+		switch {
+		case isSpreadFocus(focus):
+			r.spreadFocus = focus
+		case focus != "exceedance":
+			r.levelFocus = q.linearFocus()
+		case r.levelFocus == "":
+			r.levelFocus = focus
+		}
+	}
+}
+
+// recordOf names the columns of rows: the series' own values, and then the rule's inputs.
+func (r *rule) recordOf(columns [][]float64) Record {
+	record := Record{Values: columns[0]}
+	for i, name := range r.inputs {
+		switch column := (Column{name, columns[1+i]}); {
+		case i < r.members()-1:
+			record.Group = append(record.Group, column)
+		case name == r.TrialsField:
+			record.Trials = column.Values
+		default:
+			record.Covariates = append(record.Covariates, column)
+		}
+	}
+	return record
+}
+
+// members is the number of columns that are watched.
+func (r *rule) members() int { return max(1, len(r.Fields)) }
+
+// keepsRows tells whether a series needs more state than its stream.
+func (r *rule) keepsRows() bool { return len(r.inputs) > 0 || r.gauge != gaugeValue || r.scans != nil }
+
+// permits tells whether the model can have given the sample in the rule's row.
+func (r *rule) permits() bool { return model.Check(r.probe.family, r.probe.data) == nil }
+
+// describeQuantity names what a series' windows hold.
+func (r *rule) describeQuantity() string {
+	if !r.keepsRows() {
+		return r.Transform
+	}
+	var level float64
+	if r.gauge == gaugeExceedance {
+		level = *r.ExceedanceLevel
+	}
+	return fmt.Sprintf("%s\n%q %q %q %g %s", r.Transform, r.Fields, r.Covariates, r.TrialsField, level, r.gauge)
+}
