@@ -166,8 +166,8 @@ func TestLivePageInABrowser(t *testing.T) {
 	b.awaitText("main .badge", "settled")
 	b.awaitText("h1", hostileName+" rose from")
 	b.awaitAlertDrawn()
-	b.do(chromedp.MouseEvent("mouseMoved", 700, 380))
-	b.awaitText(".tip", "2023-11-1")
+	b.await(`(document.querySelector("main .canvas").dispatchEvent(new PointerEvent("pointermove", {clientX: 700, clientY: 380})),
+		document.querySelector(".tip").textContent.includes("2023-11-1"))`)
 
 	b.awaitCount("#series-list a", 100)
 	b.await(`(document.querySelector("#series-rest").scrollIntoView(), document.querySelectorAll("#series-list a").length === 251)`)
@@ -176,6 +176,7 @@ func TestLivePageInABrowser(t *testing.T) {
 	b.click("#series-list a")
 	b.awaitText("main", "in the window")
 	b.awaitCount("main svg", 2)
+	b.awaitText("main .finding", hostileName+" rose from")
 	b.click("#state-warming-up")
 	b.awaitText("#series-rest", "Nothing matches")
 	b.checkClean(server.URL)
@@ -200,6 +201,21 @@ func TestReportsInABrowser(t *testing.T) {
 		b.awaitCount("main path.mark", 1)
 		b.checkClean(address)
 	}
+
+	// A fit with a hundred cycles is drawn as its highs and lows, and a change is shown within the whole record.
+	cyclic := cpmon.Analysis{Name: "cyclic"}
+	for i := range 1200 {
+		cyclic.Evidence.Times, cyclic.Fitted = append(cyclic.Evidence.Times, minute(i)), append(cyclic.Fitted, math.Sin(float64(i)*math.Pi/6))
+	}
+	cyclic.Evidence.Values = cyclic.Fitted
+	for _, tau := range []int{400, 800} {
+		cyclic.Changes = append(cyclic.Changes, cpmon.Change{Tau: tau, LastBefore: minute(tau - 1), FirstAfter: minute(tau), Focus: "mean"})
+	}
+	address := b.openReport(Report{Command: "analyze", Clock: time.Time.String, Axis: Axis{Kind: "date", Offset: -4 * 3600}, Records: []Record{{Analysis: cyclic}}})
+	b.awaitText("main", "Whole record")
+	b.awaitCount("main path.fitted", 4)
+	b.awaitText("#zone", "04:00")
+	b.checkClean(address)
 
 	odd := [][]float64{{}, {5}, {0, 0, 0}, {1e9, 1e9 + 1e-6, 1e9}, {-math.MaxFloat64, math.MaxFloat64, 0}, {1e-320, 0, 2e-320}}
 	for _, kind := range []string{"date", "clock", "number", "row"} {

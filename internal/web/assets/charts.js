@@ -114,7 +114,7 @@ function timeTicks([low, high], count, axis) {
     const date = wallClock(at, axis);
     const label = axis.kind === "date" && (i * step) % DAY === 0
       ? `${date.getUTCDate()} ${MONTHS[date.getUTCMonth()]}`
-      : spellTime(at, { ...axis, kind: "clock" }, step);
+      : spellTime(at, { ...axis, kind: "clock" }, step).slice(0, step >= 0.1 ? 10 : step >= 0.01 ? 11 : 12);
     ticks.push({ at, label });
   }
   return ticks;
@@ -197,10 +197,16 @@ class Canvas {
     this.line(className, { x: [at, at], y: this.yRange });
   }
 
-  /** A box at least wide enough to see. @param {string} className @param {Span} span @param {Span} [heights] */
-  box(className, [from, to], [low, high] = this.yRange) {
-    const grow = Math.max(0, 3 - (this.x(to) - this.x(from))) / 2;
-    this.root.append(shape("path", { class: `area ${className}`, d: `M${this.x(from) - grow} ${this.y(low)}H${this.x(to) + grow}V${this.y(high)}H${this.x(from) - grow}Z` }));
+  /**
+   * Boxes at least wide enough to see. They are one shape, so that it is no darker where they overlap.
+   * @param {string} className @param {Span[]} spans @param {Span} [heights]
+   */
+  boxes(className, spans, [low, high] = this.yRange) {
+    const outlines = spans.map(([from, to]) => {
+      const grow = Math.max(0, 3 - (this.x(to) - this.x(from))) / 2;
+      return `M${this.x(from) - grow} ${this.y(low)}H${this.x(to) + grow}V${this.y(high)}H${this.x(from) - grow}Z`;
+    });
+    if (spans.length > 0) this.root.append(shape("path", { class: `area ${className}`, d: outlines.join("") }));
   }
 }
 

@@ -93,6 +93,13 @@ function gauge({ statistic, threshold }) {
   return el("span", share < 1 ? "gauge end" : "gauge end over", bar);
 }
 
+/** The finding whose size is largest beside its uncertainty, which a report opens with. @param {AlertView[]} views */
+function clearest(views) {
+  /** @param {AlertView} view */
+  const clarity = ({ size }) => (size?.interval ? Math.abs(size.estimate - (size.measure === "ratio" ? 1 : 0)) / (size.interval[1] - size.interval[0]) || 0 : 0);
+  return views.filter((view) => clarity(view) > 0).sort((a, b) => clarity(b) - clarity(a))[0];
+}
+
 class Page {
   /** @param {ReportData} [report] */
   constructor(report) {
@@ -110,10 +117,20 @@ class Page {
     this.drawn = "";
     /** Counts refreshes, so that a slow answer cannot replace a newer one. */
     this.turn = 0;
+    /** Watches the line under each list, and asks for more rows when it comes into view. */
+    this.ends = new IntersectionObserver((entries) => {
+      for (const list of /** @type {const} */ (["series", "alerts"])) {
+        const reached = entries.some(({ target, isIntersecting }) => isIntersecting && target.id === `${list}-rest`);
+        if (!reached || byId(`${list}-list`).children.length < this.limits[list] || this.limits[list] === MOST_ROWS) continue;
+        this.limits[list] += PAGE_ROWS;
+        this.refresh();
+      }
+    });
   }
 
   start() {
-    byId("subject").textContent = this.report ? `${this.noun === "change" ? "Analysis" : "Replay"} of ${this.report.title}` : "Times are in UTC";
+    byId("subject").textContent = this.report ? `${this.noun === "change" ? "Analysis" : "Replay"} of ${this.report.title}` : "";
+    byId("zone").textContent = this.report && !zoneOf(this.axis) ? "" : `Times are in ${zoneOf(this.axis) || "UTC"}`;
     if (this.report) byId("alerts-title").textContent = `${this.noun}s`;
     else this.addStateButtons();
     this.search.addEventListener("input", () => {
@@ -129,13 +146,6 @@ class Page {
       event.preventDefault();
       this.search.focus();
     });
-    for (const list of /** @type {const} */ (["series", "alerts"])) {
-      new IntersectionObserver(([rest]) => {
-        if (!rest.isIntersecting || byId(`${list}-list`).children.length < this.limits[list]) return;
-        this.limits[list] = Math.min(MOST_ROWS, this.limits[list] + PAGE_ROWS);
-        this.refresh();
-      }).observe(byId(`${list}-rest`));
-    }
     this.poll();
   }
 
@@ -163,7 +173,7 @@ class Page {
         this.source.alerts(this.search.value, "", this.limits.alerts),
       ]);
       if (turn !== this.turn) return;
-      const first = alerts.alerts.find((alert) => alert.status === "settled") ?? alerts.alerts[0];
+      const first = clearest(this.report?.views ?? []) ?? alerts.alerts.find((alert) => alert.status === "settled") ?? alerts.alerts[0];
       if (first) this.opening ||= address("alert", first.id);
       const chosen = location.hash || this.opening || (series.series[0] ? address("series", series.series[0].name) : "");
       this.showSeriesList(series, chosen);
@@ -204,7 +214,7 @@ class Page {
   showAlertList({ total, matched, alerts }, chosen) {
     fillList(byId("alerts-list"), alerts.map((alert) => ({
       href: address("alert", alert.id),
-      content: [badge(alert.status), el("span", "small", alert.when), el("span", "sentence", clauses(alert.message)[0])],
+      content: [badge(alert.status), el("span", "small", unzoned(alert.when, this.axis)), el("span", "sentence", clauses(alert.message)[0])],
     })), chosen);
     this.showCounts("alerts", total, matched, alerts.length, this.report ? `No ${this.noun}s.` : "None since the daemon started.");
   }
@@ -214,6 +224,9 @@ class Page {
     const count = (/** @type {number} */ n) => n.toLocaleString("en");
     byId(`${list}-count`).textContent = matched === total ? count(total) : `${count(matched)} of ${count(total)}`;
     byId(`${list}-rest`).textContent = total === 0 ? none : matched === 0 ? "Nothing matches." : shown < matched ? `${count(matched - shown)} more` : "";
+    // Observing afresh also reports an end that stayed in view while the list grew.
+    this.ends.unobserve(byId(`${list}-rest`));
+    this.ends.observe(byId(`${list}-rest`));
   }
 
   /** @param {string} chosen @param {number} turn */
@@ -230,7 +243,8 @@ class Page {
     try {
       if (id !== null) {
         const alert = await this.source.oneAlert(id);
-        show(alert, () => alertView(alert, this.axis));
+        const record = this.report?.series.find((series) => series.name === alert.series);
+        show(alert, () => [...alertView(alert, this.axis), ...contextFigures(alert, record, this.axis)]);
       } else if (name !== null) {
         const [series, { alerts }] = await Promise.all([this.source.oneSeries(name), this.source.alerts("", name, MOST_ROWS)]);
         show([series, alerts], () => seriesView(series, alerts, this.axis, this.noun));

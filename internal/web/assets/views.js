@@ -93,10 +93,49 @@ function zoneOf({ kind, offset }) {
   return `UTC${offset < 0 ? "−" : "+"}${new Date(Math.abs(offset) * 1000).toISOString().slice(11, 16)}`;
 }
 
+/** Leaves the zone that the page's header names out of times. @param {string} text @param {Axis} axis */
+function unzoned(text, axis) {
+  const zone = zoneOf(axis).slice(3).replace("−", "-") || "UTC";
+  return text.replaceAll(` ${zone}`, "");
+}
+
+/**
+ * The highs and lows of a fitted line that has too many cycles to draw, or else the line itself.
+ * @param {Line} line
+ * @param {number[]} changes
+ * @returns {Line[]}
+ */
+function outline(line, changes) {
+  const { y } = line;
+  const turns = y.filter((value, i) => (value - y[i - 1]) * (y[i + 1] - value) < 0).length;
+  const travel = y.slice(1).reduce((sum, value, i) => sum + Math.abs(value - y[i]), 0);
+  if (!(travel > 25 * (quantile(y, 1) - quantile(y, 0))) || turns < 60) return [line];
+  const [start, end] = spanOf(line);
+  const width = (end - start) / Math.min(40, turns / 8);
+  const cuts = [start, ...changes.filter((at) => at > start && at < end).sort((a, b) => a - b), end];
+  /** @type {Line[]} */
+  const [highs, lows] = [{ x: [], y: [] }, { x: [], y: [] }];
+  cuts.slice(1).forEach((to, i) => {
+    const count = Math.max(1, Math.floor((to - cuts[i]) / width));
+    const edge = (/** @type {number} */ n) => cuts[i] + ((to - cuts[i]) * n) / count;
+    for (let n = 0; n < count; n++) {
+      const values = part(line, (at) => at >= edge(n) && at <= edge(n + 1)).y;
+      const places = [...(n === 0 ? [cuts[i]] : []), edge(n + 0.5), ...(n === count - 1 ? [to] : [])];
+      for (const at of values.length > 0 ? places : []) {
+        highs.x.push(at);
+        highs.y.push(Math.max(...values));
+        lows.x.push(at);
+        lows.y.push(Math.min(...values));
+      }
+    }
+  });
+  return [highs, lows];
+}
+
 /** @param {Canvas} canvas @param {AlertRow} alert */
 function markChange(canvas, alert) {
   if (alert.at < canvas.xRange[0] || alert.at > canvas.xRange[1]) return;
-  for (const range of alert.ranges) canvas.box("curve", range);
+  canvas.boxes("curve", alert.ranges);
   canvas.upright("mark", alert.at);
 }
 
@@ -125,15 +164,15 @@ function plotFigures(title, plot, axis, alerts, split) {
   const drawRegime = (canvas, side, span, level) => {
     const regime = part(data, (at) => at >= span[0] && at <= span[1]);
     if (regime.x.length === 0) return;
-    if (hasSpreads && data.x.length === plot.samples) canvas.box(side, span, [quantile(regime.y, 1 / 6), quantile(regime.y, 5 / 6)]);
+    if (hasSpreads && data.x.length === plot.samples) canvas.boxes(side, [span], [quantile(regime.y, 1 / 6), quantile(regime.y, 5 / 6)]);
     canvas.samples(side, regime);
     if (hasLevels) canvas.level(`level ${side}`, level, span);
   };
+  const fit = fitted ? outline(fitted, alerts.map((alert) => alert.at)) : [];
   const outside = data.y.filter((value) => value < y[0] || value > y[1]).length;
   const remarks = [
     outside > 0 ? `${countOf(outside, "value")} off the scale` : "",
     data.x.length < plot.samples ? `extremes of ${countOf(plot.samples, "sample")}` : "",
-    step < DAY ? zoneOf(axis) : "",
   ];
   const figures = [figure(
     {
@@ -144,24 +183,27 @@ function plotFigures(title, plot, axis, alerts, split) {
           drawRegime(canvas, "before", [x[0], split.at], split.before);
           drawRegime(canvas, "after", [split.at, x[1]], split.after);
         } else canvas.samples("plain", data);
-        if (fitted) canvas.line("fitted", fitted);
+        for (const line of fit) canvas.line("fitted", line);
       },
     },
     ...remarks.filter(Boolean).map((remark) => el("span", "", remark)),
     ...(split ? [key("before", "before"), key("after", "after")] : []),
-    ...(fitted ? [key("fitted", "fitted")] : []),
+    ...(fitted ? [key("fitted", fit.length > 1 ? "range of the fitted cycle" : "fitted")] : []),
     ...(alerts.length > 0 ? [key("set", "95% set")] : []),
   )];
   if (!process) return figures;
 
+  // The process is 0 at the ends where it is not defined.
+  const defined = process.x.filter((_, i) => process.y[i] !== 0);
+  const drawn = defined.length > 1 ? part(process, (at) => at >= defined[0] && at <= defined[defined.length - 1]) : process;
   /** @type {Span} */
   const heights = [0, 1.1 * Math.min(1e307, Math.max(threshold, ...process.y))];
   return [...figures, figure(
     {
-      ...shared, title: "Monitoring process", height: 112, y: heights, yTicks: numberTicks(heights, 3), hover: process, tip: tip(0.01),
+      ...shared, title: "Monitoring process", height: 112, y: heights, yTicks: numberTicks(heights, 3), hover: drawn, tip: tip(0.01),
       draw(canvas) {
-        canvas.line("area process", { x: [x[0], ...process.x, x[1]], y: [0, ...process.y, 0] });
-        canvas.line("process", process);
+        canvas.line("area process", { x: [drawn.x[0], ...drawn.x, spanOf(drawn)[1]], y: [0, ...drawn.y, 0] });
+        canvas.line("process", drawn);
         if (threshold > 0) canvas.level("threshold", threshold);
         if (split) canvas.upright("mark", split.at);
       },
@@ -185,7 +227,7 @@ function curveFigure(frame, curve, ranges, spellX, remark) {
     ...frame, height: 176, y: [0, 1], yTicks: [0, 0.5, LEVEL].map((at) => ({ at, label: `${100 * at}%` })),
     hover: seen.x.length > 0 ? seen : curve, tip: (at, cc) => `${spellX(at)}: in the set from ${spell(100 * cc, 0.1)}%`,
     draw(canvas) {
-      for (const range of ranges) canvas.box("curve", range, [0, LEVEL]);
+      canvas.boxes("curve", ranges, [0, LEVEL]);
       canvas.level("mark", LEVEL);
       canvas.line("curve", curve);
     },
@@ -200,8 +242,9 @@ function timeCurve({ curve, ranges, method, plot }, axis) {
   const [from, to] = live.length > 0 ? [live[0], live[live.length - 1]] : spanOf(curve);
   const step = Math.min(stepOf(plot.data), to - from || Infinity);
   const margin = Math.max((to - from) / 5, 3 * step);
+  const [first, last] = plot.data.x.length > 0 ? spanOf(plot.data) : [-Infinity, Infinity];
   /** @type {Span} */
-  const x = [from - margin, to + margin];
+  const x = [Math.max(from - margin, Math.min(from, first) - step), Math.min(to + margin, Math.max(to, last) + step)];
   const whole = { x: [Math.min(x[0], curve.x[0]), ...curve.x, Math.max(x[1], spanOf(curve)[1])], y: [1, ...curve.y, 1] };
   return curveFigure({ title, x, xTicks: (count) => timeTicks(x, count, axis) }, whole, ranges, (at) => spellTime(at, axis, step), `confidence curve, ${method}`);
 }
@@ -230,10 +273,10 @@ function sameDay(earlier, later) {
   return date && later.startsWith(date) ? later.slice(date.length) : later;
 }
 
-/** @param {AlertView} alert */
-function alertFacts({ before, after, focus, size, last_before, first_after, set, set_size, status, delay, when }) {
+/** @param {AlertView} alert @param {Axis} axis */
+function alertFacts({ before, after, focus, size, last_before, first_after, set, set_size, status, delay, when }, axis) {
   const grain = Math.min(Math.max(Math.abs(before), Math.abs(after)) / 100, Math.abs(after - before) / 10 || Infinity);
-  const measured = focus === "log-sd" || focus === "sd" ? "Spread" : focus === "mean" ? "Level" : focus[0].toUpperCase() + focus.slice(1);
+  const measured = focus === "log-sd" || focus === "sd" ? "Spread" : focus === "mean" ? "Level" : focus.charAt(0).toUpperCase() + focus.slice(1).replaceAll("-", " ");
   const percent = before > 0 && after >= 0 && focus !== "slope" ? `${after > before ? "+" : ""}${spell((100 * (after - before)) / before, 0.1)}%` : "";
   /** @type {[string, string, string][]} */
   const entries = [[measured, `${spell(before, grain)} to ${spell(after, grain)}`, percent]];
@@ -244,8 +287,8 @@ function alertFacts({ before, after, focus, size, last_before, first_after, set,
     entries.push(["Size", sign + spell(size.estimate, fine), size.interval ? `95%: ${spell(low, fine)} to ${spell(high, fine)}` : ""]);
   }
   const sure = !set ? "the 95% set is empty" : set_size === 1 ? "95%: there and nowhere else" : `95%: ${sameDay(last_before, set[0])} to ${sameDay(last_before, set[1])}`;
-  entries.push(["Last sample before", last_before, sure]);
-  if (status) entries.push(["Detected", sameDay(first_after, when), delay ? `${countOf(delay, "sample")} after the change` : ""]);
+  entries.push(["Last sample before", unzoned(last_before, axis), unzoned(sure, axis)]);
+  if (status) entries.push(["Detected", unzoned(sameDay(first_after, when), axis), delay ? `${countOf(delay, "sample")} after the change` : ""]);
   return facts(entries);
 }
 
@@ -262,9 +305,30 @@ function alertView(alert, axis) {
   link.href = address("series", alert.series);
   const [what, when] = clauses(alert.message);
   const top = heading(what, badge(alert.status), link, STATUS_REMARKS[alert.status ?? ""] ?? "");
-  top.lastElementChild?.append(" ", el("span", "when", when));
+  top.lastElementChild?.append(" ", el("span", "when", unzoned(when, axis)));
   if (!("plot" in alert)) return [top, placeholder("", "To stay small, a report draws only its first findings. Choose fewer columns to see this one.")];
-  return [top, alertFacts(alert), ...plotFigures("Data", alert.plot, axis, [alert], alert), timeCurve(alert, axis), sizeCurve(alert)];
+  return [top, alertFacts(alert, axis), ...plotFigures("Data", alert.plot, axis, [alert], alert), timeCurve(alert, axis), sizeCurve(alert)];
+}
+
+/**
+ * Where an alert lies in a report's record, if the alert's own data are only a part of it.
+ * @param {AlertRow | AlertView} alert @param {Series | undefined} series @param {Axis} axis
+ */
+function contextFigures(alert, series, axis) {
+  if (!("plot" in alert) || !series?.plot || series.plot.samples <= alert.plot.samples) return [];
+  return plotFigures("Whole record", { ...series.plot, process: undefined }, axis, [alert]);
+}
+
+/** @param {AlertRow[]} alerts @param {Axis} axis @param {string} title */
+function alertCards(alerts, axis, title) {
+  const links = alerts.slice(0, 50).map((alert) => {
+    const [what, when] = clauses(alert.message);
+    const link = el("a", "finding", ...(alert.status ? [badge(alert.status)] : []), el("span", "", what, " ", el("span", "when", unzoned(when, axis))));
+    link.href = address("alert", alert.id);
+    return link;
+  });
+  const rest = alerts.length - links.length;
+  return links.length === 0 ? [] : [el("div", "card", el("h3", "", title), ...links, el("p", "when", rest > 0 ? `and ${rest} more` : ""))];
 }
 
 /** @param {Test[]} tests */
@@ -295,8 +359,9 @@ function seriesView(series, alerts, axis, noun) {
       ["Samples", series.seen.toLocaleString("en"), `${series.plot.samples.toLocaleString("en")} in the window`],
       ["Recent alerts", String(alerts.length), alerts[0] ? `last at ${alerts[0].when}` : ""],
     ]);
-    return [...parts, summary, ...plotFigures("Window", series.plot, axis, standing)];
+    return [...parts, summary, ...plotFigures("Window", series.plot, axis, standing), ...alertCards(alerts, axis, "Alerts")];
   }
   const figures = series.plot ? plotFigures("Whole record", series.plot, axis, standing) : [placeholder("", "To stay small, a report draws only its first series. Choose this one with --value-column.")];
-  return [...parts, ...figures, ...noteCards("Notes", series.notes ?? []), ...testCards(series.tests ?? [])];
+  const listed = alertCards(alerts, axis, noun === "change" ? "Changes" : "Alerts");
+  return [...parts, ...figures, ...listed, ...noteCards("Notes", series.notes ?? []), ...testCards(series.tests ?? [])];
 }
