@@ -16,10 +16,10 @@ import (
 // m stays until a flag is given.
 func addMethodFlags(cmd *cobra.Command, m *cpmon.Method) {
 	f := cmd.Flags()
-	f.StringSliceVar(&m.Tests, "test", m.Tests, "test of homogeneity, by `name` (repeatable)")
-	f.StringSliceVar(&m.Focus, "focus", m.Focus, "what the M-test watches, by `name` (repeatable; default mean and log-sd)")
-	f.StringVar(&m.Model, "model", m.Model, "distribution `family` (default: none assumed)")
-	f.StringVar(&m.Curve, "curve", m.Curve, "`method` for the confidence curve (default aed-bp, or method-b with a model)")
+	f.StringSliceVar(&m.Tests, "test", m.Tests, "`name` of a test of homogeneity (repeatable): "+choices("test"))
+	f.StringSliceVar(&m.Focus, "focus", m.Focus, "`name` of what the M-test watches (repeatable; default mean and log-sd): "+choices("focus"))
+	f.StringVar(&m.Model, "model", m.Model, "distribution `family` (default: none assumed): "+choices("model"))
+	f.StringVar(&m.Curve, "curve", m.Curve, "`method` for the confidence curve (default aed-bp, or method-b with a model): "+choices("curve"))
 	f.IntVar(&m.Replicates, "replicates", m.Replicates, "simulations behind a curve (default 1000)")
 	f.Uint64Var(&m.Seed, "seed", m.Seed, "seed of the simulations")
 	f.BoolVar(&m.Independent, "independent", m.Independent, "assume as the papers do: no memory, cycles, trend or outliers")
@@ -38,6 +38,8 @@ func addMethodFlags(cmd *cobra.Command, m *cpmon.Method) {
 		completeWith(cmd, flagName(key), cpmon.Choices(key)...)
 	}
 }
+
+func choices(key string) string { return strings.Join(cpmon.Choices(key), ", ") }
 
 // addSettingsFlags binds the flags of the streaming monitor, those of its method
 // included. What is in s stays until a flag is given.

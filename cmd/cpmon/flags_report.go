@@ -27,6 +27,9 @@ func checkReportPath(path, input string) error {
 		return fmt.Errorf("--html: %w", err)
 	}
 	target, targetErr := os.Stat(path)
+	if targetErr == nil && target.IsDir() {
+		return fmt.Errorf("--html: %s is a folder; name a file in it", path)
+	}
 	source, sourceErr := os.Stat(input)
 	if targetErr == nil && sourceErr == nil && os.SameFile(target, source) {
 		return misuse(errors.New("--html names the input file, which it would overwrite"))

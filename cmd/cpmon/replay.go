@@ -160,17 +160,21 @@ func (r *replayCommand) print(ctx context.Context, out io.Writer, events []*cpmo
 		if event := events[i]; r.json {
 			err = lines.WriteEvents(ctx, []cpmon.Event{*event})
 		} else {
-			_, err = fmt.Fprintf(out, "%s  %-9s  %s\n", clock(event.Time), event.Status, printable(sentenceOf(event, withoutRepeatedDates(clock))))
+			_, err = fmt.Fprintf(out, "%s  %-9s  %s\n", clock(event.Time), event.Status, printable(sentenceOf(event, withoutRepeats(clock, event.Time))))
 		}
 	}
 	return err
 }
 
-// withoutRepeatedDates leaves out a time's date if the time before it had the same.
-func withoutRepeatedDates(clock func(time.Time) string) func(time.Time) string {
-	var last string
+// withoutRepeats leaves out a time's date if the time before it had the same,
+// and its zone if that is the one at the start of the line.
+func withoutRepeats(clock func(time.Time) string, start time.Time) func(time.Time) string {
+	var last, zone string
+	if parts := strings.Fields(clock(start)); len(parts) == 3 {
+		zone = " " + parts[2]
+	}
 	return func(t time.Time) string {
-		text := clock(t)
+		text := strings.TrimSuffix(clock(t), zone)
 		date, rest, _ := strings.Cut(text, " ")
 		if date == last && strings.Contains(rest, ":") {
 			return rest

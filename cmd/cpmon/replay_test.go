@@ -101,7 +101,7 @@ func TestReplayGivesTheMonitorsEventsInEveryFormat(t *testing.T) {
 func TestReplayTellsInSentencesAndSumsUp(t *testing.T) {
 	file := twoGauges("time,a,\"b\x1b[31m\"\n", "%d,%v,%v") + "1700023980,1,\n1699999980,1,2\n"
 	got := invoke(t, file, "replay", "-")
-	for _, want := range []string{"settled    a rose from 2", "between 2023-11-15 01:33 UTC and 01:34 UTC", `b\x1b[31m rose`} {
+	for _, want := range []string{"settled    a rose from 2", "between 2023-11-15 01:33 and 01:34", `b\x1b[31m rose`} {
 		if !strings.Contains(got.stdout, want) {
 			t.Errorf("%q is not in\n%s", want, got.stdout)
 		}
