@@ -48,19 +48,17 @@ func aedProblem(values []float64, o Options) (*convexProblem, error) {
 	return &convexProblem{
 		observation: observed,
 		sides:       [2]side{resampled(values[:observed.best], sizes), resampled(values[observed.best:], sizes)},
-		deviance: func(best, gain, squares float64) float64 {
-			// A resampled record can be constant.
+		margin:      func(deviance float64) float64 { return deviance / float64(2*(n-1)) },
+		unit: func(_, squares float64) float64 {
+			// A resampled record can be constant, and then has no deviance.
 			if squares < 1e-9 {
-				return 0
+				return math.Inf(1)
 			}
-			return 2 * (best - gain) * float64(n-1) / squares
+			return squares
 		},
 		rare: 2 * rareDeviance,
 	}, nil
 }
-
-// rareDeviance is passed by a log-likelihood deviance about once in 100,000 records.
-const rareDeviance = 23
 
 func resampled(values, sizes []float64) side {
 	mean := stat.Mean(values, nil)
@@ -68,22 +66,25 @@ func resampled(values, sizes []float64) side {
 	for i, value := range values {
 		pool[i] = value - mean
 	}
-	draw := func(sums, squares []float64, rng stream) {
-		var sum, square float64
-		var bits uint64
-		squares = squares[:len(sums)]
-		for k := 1; k < len(sums); k++ {
-			// One 64-bit draw serves two samples.
-			if bits >>= 32; k&1 == 1 {
-				bits = rng.source.Uint64()
-			}
-			value := pool[pick(bits, len(pool))]
-			sum += value
-			square += value * value
-			sums[k], squares[k] = sum, square
+	draw := func(sums, squares []float64, rng stream) { resample(sums, squares, pool, rng.Uint64()) }
+	return side{sizes, mean, func() func([]float64, []float64, stream) { return draw }}
+}
+
+// resample fills in the partial sums of draws from a pool, and of their squares.
+// It steps SplitMix64 in a register, which is twice as quick as calling a source.
+func resample(sums, squares, pool []float64, state uint64) {
+	var sum, square float64
+	squares = squares[:len(sums)]
+	for k := 1; k < len(sums); k += 2 {
+		bits := scramble(state)
+		state += golden
+		first, second := pool[pick(bits, len(pool))], pool[pick(bits>>32, len(pool))]
+		sums[k], squares[k] = sum+first, square+first*first
+		sum, square = sum+(first+second), square+(first*first+second*second)
+		if k+1 < len(sums) {
+			sums[k+1], squares[k+1] = sum, square
 		}
 	}
-	return side{sizes, mean, func() func([]float64, []float64, stream) { return draw }}
 }
 
 // pick maps the low 32 random bits to an index below count.

@@ -14,9 +14,9 @@ import (
 
 // BenchmarkAgainstLiteral reports how many times as fast as the papers' recipe a
 // curve of 1,000 replicates is, on one core. The recipe costs the same for each
-// replicate, so it is timed on 20 and scaled.
+// replicate, so it is timed on a few and scaled.
 func BenchmarkAgainstLiteral(b *testing.B) {
-	const sampled = 20
+	const sampled = 4
 	for _, c := range []struct {
 		name, family string
 		n            int
@@ -34,25 +34,43 @@ func BenchmarkAgainstLiteral(b *testing.B) {
 	} {
 		b.Run(c.name, func(b *testing.B) {
 			f := family(b, cmp.Or(c.family, "normal"))
-			var fast, literal time.Duration
+			var fast, slowest, literal time.Duration
 			// The saving depends on the record, so a round takes ten.
 			const records = 10
 			for b.Loop() {
 				for seed := range records {
 					rng := newRand(seed)
 					r := changed(f, blank(c.n), c.n/2, c.left, c.right, rng)
-					if c.family == "" {
-						fast += timed(func() { must[Curve](b)(AEDBP(r.Values, Options{})) })
-						literal += timed(func() { literalAEDBP(r.Values, sampled, rng) })
-					} else {
-						fast += timed(func() { must[Curve](b)(MethodB(f, r, Options{})) })
-						literal += timed(func() { literalMethodB(f, r, sampled, rng) })
+					curve := func() { must[Curve](b)(MethodB(f, r, Options{})) }
+					recipe := func() { literalMethodB(f, r, sampled, rng) }
+					switch c.family {
+					case "":
+						curve = func() { must[Curve](b)(AEDBP(r.Values, Options{})) }
+						recipe = func() { tunedAEDBP(r.Values, sampled, rng) }
+					case "normal", "poisson":
+						recipe = func() { tunedMethodB(f, r, sampled, rng) }
 					}
+					used := timed(curve)
+					fast, slowest, literal = fast+used, max(slowest, used), literal+timed(recipe)
 				}
 			}
 			b.ReportMetric(0, "ns/op")
 			b.ReportMetric(fast.Seconds()*1000/float64(b.N*records), "ms/curve")
+			b.ReportMetric(slowest.Seconds()*1000, "ms/slowest")
+			b.ReportMetric(literal.Seconds()*1000/sampled/float64(b.N*records), "s/literal")
 			b.ReportMetric(literal.Seconds()*1000/sampled/fast.Seconds(), "x-literal")
+		})
+	}
+}
+
+// BenchmarkWorkers reports the time on the clock for one curve on one core and on two.
+func BenchmarkWorkers(b *testing.B) {
+	values := stepped(10_000, 5000, 1, 1)
+	for _, workers := range []int{1, 2} {
+		b.Run(fmt.Sprint(workers), func(b *testing.B) {
+			for b.Loop() {
+				must[Curve](b)(AEDBP(values, Options{Workers: workers}))
+			}
 		})
 	}
 }

@@ -60,7 +60,8 @@ func sumsProblem(f model.Family, r model.Record, sums model.Sums, fit model.Spli
 	n := float64(observed.n)
 	problem := &convexProblem{
 		observation: observed, gain: sums.Gain, rare: rareDeviance,
-		deviance: func(best, gain, _ float64) float64 { return best - gain },
+		margin: func(deviance float64) float64 { return deviance },
+		unit:   func(_, _ float64) float64 { return 1 },
 	}
 	normal := sums.Gain == nil
 	if normal {
@@ -69,9 +70,9 @@ func sumsProblem(f model.Family, r model.Record, sums model.Sums, fit model.Spli
 		_, sd := f.Moments(r, fit.Left)
 		step := min(math.Abs(fit.Right[0]-fit.Left[0])/sd, 1e5/math.Sqrt(r.Weight(0)))
 		if len(fit.Left) > 1 {
-			problem.deviance = func(best, gain, squares float64) float64 {
-				return n * math.Log1p((best-gain)/(squares-best))
-			}
+			// The deviance is n log((squares - gain) / (squares - best gain)).
+			problem.margin = func(deviance float64) float64 { return -math.Expm1(-deviance / n) }
+			problem.unit = func(gain, squares float64) float64 { return squares - gain }
 		}
 		f, fit = model.StandardNormal(), model.Split{Left: model.Params{0}, Right: model.Params{step}}
 	}

@@ -78,9 +78,12 @@ func (s stream) restart(purpose, replicate int) {
 	s.source.Seed(high, scramble(high+uint64(replicate)))
 }
 
+// golden is the stride of SplitMix64.
+const golden = 0x9e3779b97f4a7c15
+
 // scramble is the output function of SplitMix64.
 func scramble(x uint64) uint64 {
-	x += 0x9e3779b97f4a7c15
+	x += golden
 	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
 	x = (x ^ x>>27) * 0x94d049bb133111eb
 	return x ^ x>>31

@@ -27,6 +27,9 @@ func Posterior(f model.Family, r model.Record, o Options) (Distribution, error) 
 		return Distribution{}, err
 	}
 	weights, changing := observed.deviances, float64(f.Shape(r).Changing)
+	if f.Shape(r).Slope { // An unbroken line's level follows from its slope.
+		changing--
+	}
 	for i, deviance := range weights {
 		tau := float64(observed.first + i)
 		weights[i] = -(deviance + changing*math.Log(tau*(float64(observed.n)-tau))) / 2

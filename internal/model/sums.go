@@ -1,11 +1,14 @@
 package model
 
+import "math"
+
 // Sums describes a family whose profile depends on a split only through the
 // size and the sum of one side, and is convex in the two.
 type Sums struct {
 	// Gain is twice the log-likelihood that a split gains over no change. It is
 	// nil for normal samples, whose profile rises with the weighted sum of
-	// squares between the sides.
+	// squares between the sides. It is convex in the total too, and infinite
+	// for a total that the side rules out.
 	Gain func(size, sum, totalSize, total float64) float64
 }
 
@@ -25,6 +28,9 @@ func AsSums(f Family) (Sums, bool) {
 func poissonGain(size, sum, totalSize, total float64) float64 {
 	// Rounding can leave a sum of no counts just off zero.
 	const none = 1e-6
+	if sum > total+none {
+		return math.Inf(1)
+	}
 	var gain float64
 	rate := total / totalSize
 	if sum > none {

@@ -60,7 +60,7 @@ func cunenSets(s study, f model.Family, methods []cunenMethod) report {
 	const n, trim = 200, 3
 	count := s.records(1000)
 	out := report{
-		caption: fmt.Sprintf("%d records of %d samples a row.", count, n),
+		caption: fmt.Sprintf("%d records of %d samples a row, and %d replicates.", count, n, s.replicates),
 		header:  []string{"Method, τ", "Coverage 0.5", "Size", "Coverage 0.9", "Size", "Coverage 0.95", "Size"},
 	}
 	for _, method := range methods {
@@ -131,8 +131,9 @@ func coverageRow(label string, ccs []float64) row {
 // cunenTimeSeries simulates records like the paper's skiing days and liver index, from its estimates.
 func cunenTimeSeries(s study) report {
 	const n, tau = 118, 80
+	s = s.atMost(100)
 	count := s.records(300)
-	out := coverageReport(count, fmt.Sprintf("Method B, with up to 100 replicates, on %d samples that change after %d", n, tau))
+	out := coverageReport(count, fmt.Sprintf("Method B, with %d replicates, on %d samples that change after %d", s.replicates, n, tau))
 	for _, c := range []struct {
 		family  string
 		regimes regimes
@@ -151,9 +152,7 @@ func cunenTimeSeries(s study) report {
 				r.Covariates = [][]float64{regimes{{0}, {0}}.draw(model.StandardNormal(), n, tau, rng).Values}
 			}
 			model.SimulateSplit(f, r, tau, model.Split{Left: c.regimes[0], Right: c.regimes[1]}, rng)
-			o := s.curveOptions(10, rng)
-			o.Replicates = max(o.Replicates/10, 20)
-			return must(confidence.MethodB(f, r, o)).At(tau)
+			return must(confidence.MethodB(f, r, s.curveOptions(10, rng))).At(tau)
 		})))
 	}
 	return out
@@ -161,11 +160,11 @@ func cunenTimeSeries(s study) report {
 
 func cunenExtensions(s study) report {
 	const n, first, second = 90, 30, 60
+	s = s.atMost(200)
 	count, normal := s.records(500), model.StandardNormal()
-	out := coverageReport(count, fmt.Sprintf("%d normal samples, with steps of 1.5 sd after %d and %d, or two sources with steps of 1 sd, and up to 200 replicates", n, first, second))
+	out := coverageReport(count, fmt.Sprintf("%d normal samples, with steps of 1.5 sd after %d and %d, or two sources with steps of 1 sd, and %d replicates", n, first, second, s.replicates))
 	ccs := repeat(s, "extensions", count, func(rng *rand.Rand) [4]float64 {
 		r, o := regimes{{0}, {1.5}}.draw(normal, n, first, rng), s.curveOptions(0, rng)
-		o.Replicates = max(o.Replicates/5, 40)
 		normal.Simulate(r, second, n, model.Params{0}, rng)
 		region := must(confidence.MethodAJoint(n, 2, stretchTest(normal, r, slopeTest), confidence.Root, o))
 		curves := must(confidence.Several(familyNamed("normal"), r, 2, o))

@@ -18,9 +18,14 @@ func (p regimes) draw(f model.Family, n, tau int, rng *rand.Rand) model.Record {
 
 func familyNamed(name string) model.Family { return must(model.New(name, model.Options{})) }
 
-// curveOptions gives a curve 1,000 replicates, and fewer in a small study.
+// atMost returns the study with no more than so many replicates.
+func (s study) atMost(replicates int) study {
+	s.replicates = min(s.replicates, replicates)
+	return s
+}
+
 func (s study) curveOptions(trim int, rng *rand.Rand) confidence.Options {
-	return confidence.Options{TrimLeft: trim, TrimRight: trim, Replicates: min(max(s.records(1000), 100), 1000), Seed: rng.Uint64()}
+	return confidence.Options{TrimLeft: trim, TrimRight: trim, Replicates: s.replicates, Seed: rng.Uint64()}
 }
 
 func measure[T any](results []T, of func(T) float64) []float64 {

@@ -13,8 +13,9 @@ import (
 func TestCurveTablesAgreeWithThePapers(t *testing.T) {
 	explained := []string{"Mean: A, slope", "Mean: A, bridge", "frechet, 1, 100", "frechet, 2, 100"}
 	sizes := map[string]float64{"zhou-c4": 0.2, "zhou-1-2-method-b": 0.015, "cunen-8-9": 0.025}
+	replicates := map[string]int{"cunen-8-9": 20, "cunen-10": 40}
 	for _, table := range slices.Concat(cunenTables(), zhouTables()) {
-		report := table.run(study{size: cmp.Or(sizes[table.name], 0.04), workers: 2, seed: 1})
+		report := table.run(study{size: cmp.Or(sizes[table.name], 0.04), replicates: cmp.Or(replicates[table.name], 100), workers: 2, seed: 1})
 		var figures, misses int
 		for _, row := range report.rows {
 			if table.name != "zhou-1-2-aed-bp" && slices.ContainsFunc(explained, func(label string) bool { return strings.HasPrefix(row.label, label) }) {
@@ -37,7 +38,7 @@ func TestCurveTablesAgreeWithThePapers(t *testing.T) {
 func TestFiguresDoNotDependOnWorkers(t *testing.T) {
 	var outputs [2]strings.Builder
 	for i := range outputs {
-		if err := run(study{size: 0.01, workers: 1 + 3*i}, []string{"zhou-c4"}, &outputs[i], io.Discard); err != nil {
+		if err := run(study{size: 0.01, replicates: 1, workers: 1 + 3*i}, []string{"zhou-c4"}, &outputs[i], io.Discard); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -47,7 +48,7 @@ func TestFiguresDoNotDependOnWorkers(t *testing.T) {
 }
 
 func TestAnUnknownTableIsRefused(t *testing.T) {
-	if err := run(study{size: 1, workers: 1}, []string{"nobody"}, io.Discard, io.Discard); err == nil || !strings.Contains(err.Error(), "cunen-5.1") {
+	if err := run(study{size: 1, replicates: 1, workers: 1}, []string{"nobody"}, io.Discard, io.Discard); err == nil || !strings.Contains(err.Error(), "cunen-5.1") {
 		t.Errorf("got %v", err)
 	}
 }

@@ -1,7 +1,7 @@
 // Command papers reruns the simulation tables of the five source papers, and
 // prints our figures beside theirs as Markdown.
 //
-//	go run ./tools/papers [-size 0.1] [table ...]
+//	go run ./tools/papers [-size 0.1] [-replicates 100] [table ...]
 package main
 
 import (
@@ -29,6 +29,7 @@ func tables() []table {
 func main() {
 	var s study
 	flag.Float64Var(&s.size, "size", 1, "share of the papers' numbers of simulated records")
+	flag.IntVar(&s.replicates, "replicates", 1000, "replicates behind each simulated curve")
 	flag.IntVar(&s.workers, "workers", runtime.GOMAXPROCS(0), "goroutines; the figures do not depend on it")
 	flag.Uint64Var(&s.seed, "seed", 1, "seed of every random draw")
 	flag.Parse()
@@ -40,8 +41,8 @@ func main() {
 
 // run prints the tables whose names start with one of prefixes, or all if there are none.
 func run(s study, prefixes []string, out, log io.Writer) error {
-	if !(s.size > 0) || s.workers < 1 {
-		return fmt.Errorf("size %g and workers %d must be above zero", s.size, s.workers)
+	if !(s.size > 0) || s.replicates < 1 || s.workers < 1 {
+		return fmt.Errorf("size %g, replicates %d and workers %d must be above zero", s.size, s.replicates, s.workers)
 	}
 	var names []string
 	var found bool

@@ -20,9 +20,10 @@ type table struct {
 
 // study holds the settings of a run.
 type study struct {
-	size    float64
-	workers int
-	seed    uint64
+	size       float64
+	replicates int
+	workers    int
+	seed       uint64
 }
 
 // records scales a paper's number of simulated records.

@@ -69,7 +69,7 @@ func zhouPrinted() []zhouRow {
 func zhouCurves(s study, aed bool) report {
 	count, levels := s.records(1000), []float64{0.9, 0.95, 0.99}
 	out := report{
-		caption: fmt.Sprintf("%d records a row, which change halfway.", count),
+		caption: fmt.Sprintf("%d records a row, which change halfway, and %d replicates.", count, s.replicates),
 		header:  []string{"Family, step, n", "Coverage 0.9", "0.95", "0.99", "Slimness 0.9", "0.95", "0.99"},
 	}
 	for _, printed := range zhouPrinted() {

@@ -44,11 +44,11 @@ func TestMethodBMatchesTheCoalReference(t *testing.T) {
 	matchReference(t, curve, "testdata/coal-method-b-poisson.csv")
 }
 
-// The twin drops no candidate and looks at every split, so this holds hulls and dropping to it exactly.
+// The twin drops no candidate and looks at every split, so this holds hulls, bounds and dropping to it exactly.
 func TestFastAEDBPEqualsTheLiteralOneOnTheSameDraws(t *testing.T) {
 	for seed := range 60 {
 		rng := newRand(seed)
-		n, step := 8+rng.IntN(90), 4*rng.Float64()*rng.Float64()
+		n, step := 8+rng.IntN(90+seed%2*130), 4*rng.Float64()*rng.Float64()
 		tau := 1 + rng.IntN(n-1)
 		values := column(n, func(i int) float64 {
 			noise := rng.NormFloat64()
@@ -72,7 +72,7 @@ func TestFastAEDBPEqualsTheLiteralOneOnTheSameDraws(t *testing.T) {
 func TestFastMethodBEqualsTheLiteralOneOnTheSameDraws(t *testing.T) {
 	for seed := range 64 {
 		rng, name := newRand(seed), []string{"normal", "normal-known-sd", "poisson", "binomial"}[seed%4]
-		f, r := family(t, name), blank(12+rng.IntN(60))
+		f, r := family(t, name), blank(12+rng.IntN(60+seed%3*50))
 		if seed%8 >= 4 {
 			r.Trials = column(r.Len(), func(int) float64 { return float64(rng.IntN(9)) })
 			if f.Shape(r).Weighted {
