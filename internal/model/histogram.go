@@ -13,6 +13,8 @@ type histogram struct {
 	above []float64
 	// large holds the distinct counts beyond smallCounts, in order, and repeats says how often each came.
 	large, repeats []float64
+	// solved is the latest answer of solve, which is a good start for the next.
+	solved float64
 }
 
 const smallCounts = 32
@@ -80,15 +82,20 @@ func (h *histogram) solve(slope float64) (a, inverseSecond float64) {
 		return leastShape, 0
 	}
 	// The inverse of the slope is concave and nearly straight, so Newton's
-	// method climbs to the answer from this start below it.
-	a = max(h.above[0]/slope, h.sum/slope-(h.squares/h.sum-1)/2)
+	// method climbs to the answer from any start below it, such as least.
+	least := max(h.above[0]/slope, h.sum/slope-(h.squares/h.sum-1)/2)
+	if a = least; h.solved > least && h.solved < 4*least {
+		a = h.solved
+	}
 	for range 50 {
 		first, second := h.slopes(a)
 		step := first * (1 - first/slope) / second
-		a, inverseSecond = a+step, 1/second
-		if math.Abs(step) < 1e-7*a {
+		a, inverseSecond = max(a+step, least), 1/second
+		// The error left is about the square of the step.
+		if math.Abs(step) < 1e-6*a {
 			break
 		}
 	}
+	h.solved = a
 	return a, inverseSecond
 }
