@@ -117,14 +117,18 @@ func BenchmarkGrowth(b *testing.B) {
 	}
 }
 
-// BenchmarkProvisional is the default curve at an alarm, as 10,000 series ask for it in a storm.
+// BenchmarkProvisional is the default curve and size at an alarm, as 10,000 series ask for it in a storm.
 func BenchmarkProvisional(b *testing.B) {
-	for step, after := range map[float64]int{3: 5, 4: 4, 5: 3} {
+	for _, after := range []int{5, 4, 3} {
+		step := float64(8 - after)
 		b.Run(fmt.Sprint("step=", step), func(b *testing.B) {
 			r, rng, used := blank(500), newRand(1), time.Duration(0)
 			for b.Loop() {
 				changed(family(b, "normal"), r, 500-after, model.Params{0, 1}, model.Params{step, 1}, rng)
-				used += timed(func() { must[Curve](b)(Robust(r.Values, Mean, Options{Replicates: 200})) })
+				used += timed(func() {
+					curve := must[Curve](b)(Robust(r.Values, Mean, Options{Replicates: 200}))
+					must[Size](b)(RobustSize(r.Values, Mean, curve))
+				})
 			}
 			b.ReportMetric(used.Seconds()*10000/float64(b.N), "s/10000")
 		})

@@ -28,6 +28,24 @@ func TestAnchoredCurvesMatchTheLiteralRecipe(t *testing.T) {
 	}
 }
 
+func TestCostlyFamiliesMatchTheLiteralRecipe(t *testing.T) {
+	for name, truth := range map[string][2]model.Params{
+		"gamma":         {{4, 0.5}, {9, 1.0 / 3}},
+		"frechet":       {{1.55, 0.62}, {2.3, 0.62}},
+		"gamma-poisson": {{2, 1}, {4.5, 1}},
+		"multinormal":   {{0, 0, 1, 0.5, 1}, {1, 0, 1, 0.5, 1}},
+	} {
+		f, rng, r := family(t, name), newRand(1), blank(26)
+		if name == "multinormal" {
+			r = model.Record{Columns: [][]float64{r.Values, slices.Clone(r.Values)}}
+		}
+		changed(f, r, 12, truth[0], truth[1], rng)
+		fast := must[Curve](t)(MethodB(f, r, Options{Replicates: 1500}))
+		// The difference has a standard error of up to 0.023.
+		near(t, name+"'s gap", largestGap(fast, literalMethodB(f, r, 700, rng)), 0, 0.07)
+	}
+}
+
 func TestUnevenSamplesAreSimulatedAtEachCandidate(t *testing.T) {
 	f, rng, r := family(t, "normal-mean-sd"), newRand(2), blank(36)
 	r.Weights = column(36, func(i int) float64 { return math.Pow(4, float64(i%3-1)) })

@@ -9,6 +9,8 @@ import (
 	"reflect"
 	"slices"
 	"testing"
+
+	"gonum.org/v1/gonum/mat"
 )
 
 var studyRecords = flag.Int("records", 150, "simulated records for each case of the default curve's study")
@@ -36,6 +38,12 @@ func drifting(rng *rand.Rand) func() float64 {
 	return func() float64 { return 0.5*drift() + 0.87*rng.NormFloat64() }
 }
 
+// walking is noise about a level that walks at a tenth of its pace.
+func walking(rng *rand.Rand) func() float64 {
+	walk := autoregressive(1)(rng)
+	return func() float64 { return 0.1*walk() + rng.NormFloat64() }
+}
+
 func TestDefaultCurveHoldsItsLevel(t *testing.T) {
 	normal := autoregressive(0)
 	lognormal := independent(func(rng *rand.Rand) float64 { return (math.Exp(rng.NormFloat64()) - 1.65) / 2.16 })
@@ -43,6 +51,7 @@ func TestDefaultCurveHoldsItsLevel(t *testing.T) {
 		return rng.NormFloat64() / math.Hypot(math.Sqrt(2*rng.ExpFloat64()), rng.NormFloat64())
 	})
 	coarse := independent(func(rng *rand.Rand) float64 { return math.Round(rng.NormFloat64()) })
+	rare := independent(func(rng *rand.Rand) float64 { return math.Floor(rng.Float64() + 0.05) })
 	for _, c := range []struct {
 		name          string
 		noise         noise
@@ -59,14 +68,17 @@ func TestDefaultCurveHoldsItsLevel(t *testing.T) {
 		{"AR(1) 0.9, 2 sd", autoregressive(0.9), 2, 1, 400, 60, 14},
 		{"random walk, 6 steps", autoregressive(1), 6, 1, 400, 60, 3},
 		{"drift under noise, 3 sd", drifting, 3, 1, 400, 60, 5},
+		{"walk under noise, 4 sd", walking, 4, 1, 400, 60, 32},
 		{"log-normal, 1 sd", lognormal, 1, 1, 400, 60, 11},
 		{"log-normal, -1 sd", lognormal, -1, 1, 400, 60, 11},
 		{"log-normal, 2 sd", lognormal, 2, 1, 400, 60, 4},
 		{"Student's t(3), 2 sd", heavy, 2, 1, 400, 60, 4},
 		{"whole numbers, 2 sd", coarse, 2, 1, 400, 60, 6},
+		{"5% ones, a step of 1", rare, 1, 1, 400, 60, 3},
 		{"normal, spread × 3", normal, 0, 3, 400, 60, 15},
 		{"normal, spread ÷ 3", normal, 0, 1.0 / 3, 400, 60, 15},
 		{"AR(1) 0.6, spread × 3", autoregressive(0.6), 0, 3, 400, 60, 15},
+		{"Student's t(3), spread × 3", heavy, 0, 3, 400, 60, 25},
 		{"log-normal, spread × 3", lognormal, 0, 3, 400, 60, 18},
 	} {
 		var held, members, sizeHeld float64
@@ -94,7 +106,7 @@ func TestDefaultCurveHoldsItsLevel(t *testing.T) {
 		}
 		t.Logf("| %s | %d + %d | %.3f | %.1f | %.3f |", c.name, c.before, c.after, held, members, sizeHeld)
 		luck := 2 * math.Sqrt(0.95*0.05/records)
-		if held < 0.95-luck || members > c.largestSet || sizeHeld < 0.9-luck {
+		if held < 0.95-luck || members > c.largestSet || sizeHeld < 0.93-luck {
 			t.Errorf("%s: coverage %.3f, set size %.1f, coverage of the size %.3f", c.name, held, members, sizeHeld)
 		}
 	}
@@ -237,5 +249,29 @@ func TestCellsLeaveTheBootstrapAsItIs(t *testing.T) {
 		}
 		literal, fast := p.bootstrap(single, 400, o), p.bootstrap(p.cells(400), 400, o)
 		near(t, fmt.Sprint(c, ": share below the literal 95th percentile"), fast.below(literal[2850]+2*tie), literal.below(literal[2850]+2*tie), 0.02)
+	}
+}
+
+func TestDriftFitIsLeastSquaresUnderItsCovariance(t *testing.T) {
+	const n, tau = 40, 25
+	values := stepped(n, tau, 2, 1)
+	for _, d := range []drift{{0, 0}, {0, 0.3}, {0.6, 0}, {0.6, 0.1}} {
+		covariance, design := mat.NewDense(n, n, nil), mat.NewDense(n, 2, nil)
+		step := innovations(column(n, func(i int) float64 { return float64(i / tau) }), d.rho)
+		for i := range n {
+			design.SetRow(i, []float64{1, step[i]})
+			covariance.SetRow(i, column(n, func(j int) float64 { return d.pace * d.pace * float64(min(i, j)) }))
+			covariance.Set(i, i, covariance.At(i, i)+1)
+		}
+		var whitened, normal, products, coefficients mat.Dense
+		if err := whitened.Solve(covariance, design); err != nil {
+			t.Fatal(err)
+		}
+		normal.Mul(whitened.T(), design)
+		products.Mul(whitened.T(), mat.NewDense(n, 1, innovations(values, d.rho)))
+		if err := coefficients.Solve(&normal, &products); err != nil {
+			t.Fatal(err)
+		}
+		near(t, fmt.Sprint("size under ", d), d.fit(values, tau).size, coefficients.At(1, 0), 1e-9)
 	}
 }

@@ -2,11 +2,12 @@ package confidence
 
 // The size of a change under the default curve's assumptions. As in Cunen,
 // Hermansen and Hjort (2018), section 3.4, the deviance of a size is the least
-// over all places of the change. It is referred to Student's t.
+// over all places of the change, and here over paces of drift too. It is referred to Student's t.
 
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
@@ -15,6 +16,12 @@ import (
 
 // estimate is a size, given the place of the change.
 type estimate struct{ value, variance, freedom float64 }
+
+// rival is an estimate under some place and noise model, whose fit is worse than the best by a deviance.
+type rival struct {
+	estimate
+	deviance float64
+}
 
 // RobustSize returns the curve for the difference of means, or the ratio of
 // standard deviations, given Robust's curve for the same values. If a side is
@@ -32,15 +39,16 @@ func RobustSize(values []float64, focus Focus, place Curve) (Size, error) {
 	sd = min(sd, 1e290)
 	var size Size
 	var estimateAt func(tau int) estimate
+	var rivals []rival
 	if focus == Mean {
-		size, estimateAt = levelSize(values, tau)
+		size, estimateAt, rivals = driftingSize(values, tau)
 		size.Before, size.After = mean+sd*size.Before, mean+sd*size.After
 	} else {
 		size, estimateAt = spreadSize(values, tau)
 		size.Before, size.After = sd*size.Before, sd*size.After
 	}
 	size.Estimate = estimateAt(tau).value
-	size.Values, size.CC = profiledCurve(place, n, estimateAt)
+	size.Values, size.CC = profiledCurve(place, n, estimateAt, rivals)
 	if size.Ratio {
 		size.exponentiate()
 	} else {
@@ -50,31 +58,29 @@ func RobustSize(values []float64, focus Focus, place Curve) (Size, error) {
 	return size, nil
 }
 
-func profiledCurve(place Curve, n int, estimateAt func(tau int) estimate) (values, cc []float64) {
+func profiledCurve(place Curve, n int, estimateAt func(tau int) estimate, rivals []rival) (values, cc []float64) {
 	best := estimateAt(place.Best)
 	if !(best.variance > 1e-24) {
 		return []float64{best.value}, []float64{0}
 	}
 	student := distuv.StudentsT{Sigma: 1, Nu: max(best.freedom, 2)}
 	widest := student.Quantile(0.9995)
-	reach := widest * math.Sqrt(best.variance)
-	low, high := best.value-reach, best.value+reach
-	type rival struct {
-		estimate
-		deviance float64
-	}
-	const mostRivals = 24
-	rivals := []rival{{best, 0}}
-	for i := 0; i < len(place.Tau); i += 1 + len(place.Tau)/mostRivals {
+	const mostPlaces = 24
+	rivals = append(rivals, rival{best, 0})
+	for i := 0; i < len(place.Tau); i += 1 + len(place.Tau)/mostPlaces {
 		// This inverts the limit law of the place's deviance.
 		deviance := -2 * math.Log(1-math.Sqrt(place.CC[i]))
 		if tau := place.Tau[i]; tau >= 2 && tau <= n-2 && deviance < widest*widest {
-			if e := estimateAt(tau); e.variance > 0 && !math.IsInf(e.value+e.variance, 0) && !math.IsNaN(e.value) {
-				rivals = append(rivals, rival{e, deviance})
-				reach := math.Sqrt((widest*widest - deviance) * e.variance)
-				low, high = min(low, e.value-reach), max(high, e.value+reach)
-			}
+			rivals = append(rivals, rival{estimateAt(tau), deviance})
 		}
+	}
+	rivals = slices.DeleteFunc(rivals, func(r rival) bool {
+		return !(r.deviance < widest*widest && r.variance > 0 && math.Abs(r.value)+r.variance < math.Inf(1))
+	})
+	low, high := best.value, best.value
+	for _, r := range rivals {
+		reach := math.Sqrt((widest*widest - r.deviance) * r.variance)
+		low, high = min(low, r.value-reach), max(high, r.value+reach)
 	}
 	values = grid(low, best.value, high)
 	for _, value := range values {
@@ -87,9 +93,48 @@ func profiledCurve(place Curve, n int, estimateAt func(tau int) estimate) (value
 	return values, cc
 }
 
-func levelSize(values []float64, best int) (Size, func(tau int) estimate) {
+// driftingSize is levelSize unless a drift fits better. The models that lose stay on as rivals.
+func driftingSize(values []float64, best int) (size Size, estimateAt func(tau int) estimate, rivals []rival) {
+	rho := fitMemory(values, span{best, best, len(values)})
+	size, estimateAt = levelSize(values, rho, best)
+	still := estimateAt(best)
+	if !(still.variance > 1e-24) {
+		return size, estimateAt, nil
+	}
+	estimateOf := func(fit driftFit) estimate { return estimate{fit.size, fit.variance, still.freedom} }
+	fits, chosen := fitDrifts(values, rho, best), driftFit{}
+	for _, fit := range fits {
+		if fit.deviance < chosen.deviance {
+			chosen = fit
+		}
+	}
+	rivals = []rival{{still, -chosen.deviance}}
+	for _, fit := range fits {
+		rivals = append(rivals, rival{estimateOf(fit), fit.deviance - chosen.deviance})
+	}
+	if chosen.pace == 0 {
+		return size, estimateAt, rivals
+	}
+	size.Before = values[best-1]
+	if chosen.rho < 0.9 {
+		size.Before = chosen.before / (1 - chosen.rho)
+	}
+	size.After = size.Before + chosen.size
+	return size, func(tau int) estimate { return estimateOf(chosen.drift.fit(values, tau)) }, rivals
+}
+
+// tailFactor is how much larger a variance must be for its 95% interval to hold 95% of single residuals.
+func tailFactor(residuals []float64, variance float64) float64 {
+	sizes := make([]float64, len(residuals))
+	for i, residual := range residuals {
+		sizes[i] = residual * residual
+	}
+	slices.Sort(sizes)
+	return max(1, sizes[len(sizes)*96/100]/(3.84*variance))
+}
+
+func levelSize(values []float64, rho float64, best int) (Size, func(tau int) estimate) {
 	n := len(values)
-	rho := fitMemory(values, span{best, best, n})
 	filtered, lasting := innovations(values, rho), 1-rho
 	stepAt := func(tau int) float64 {
 		return scanSteps(filtered, filtered, rho, span{tau, tau, n}, make([]float64, 1)).size
@@ -116,6 +161,11 @@ func levelSize(values []float64, best int) (Size, func(tau int) estimate) {
 	}
 	left, right := variance(residuals[:best]), variance(residuals[best:])
 
+	tails := 1.0
+	if rho > 0.5 && pooled > 0 {
+		tails = tailFactor(residuals, pooled)
+	}
+
 	size := Size{Before: stat.Mean(values[:best], nil)}
 	// A series that wanders has no level but its latest value.
 	if lasting*float64(best) < 10 && rho > 0.9 {
@@ -129,7 +179,8 @@ func levelSize(values []float64, best int) (Size, func(tau int) estimate) {
 		// The error of the correlation counts as far as the step rests on sums.
 		onSums := 1 - 1/(1+lasting*lasting*float64(n-tau-1))
 		doubt := 1/float64(min(tau, n-tau, n-borrowedScale)-1+borrowedScale) + 2*onSums*onSums*(1+rho)/(max(lasting, 1e-3)*float64(n))
-		return estimate{stepAt(tau), sum / squares, 1 / doubt}
+		// Otherwise it rests on one innovation, which no averaging makes normal.
+		return estimate{stepAt(tau), sum / squares * (tails - onSums*(tails-1)), 1 / doubt}
 	}
 }
 
@@ -161,15 +212,23 @@ func spreadSize(values []float64, best int) (Size, func(tau int) estimate) {
 	}
 	perSample := max(floats.Dot(squares, squares)/float64(max(len(squares), 1)), 1) / 4
 	perSample *= inflation(squares, 0, float64(min(best, n-best)))
+	// Under heavy tails a few samples decide that variance, and it is mostly too low.
+	var fourths float64
+	for _, square := range squares {
+		fourths += square * square * square * square
+	}
+	freedom := max(2, 2*math.Pow(floats.Dot(squares, squares), 2)/max(fourths, 1e-300))
 	if !size.Ratio {
 		count := float64(max(len(squares), 2))
 		change := size.After - size.Before
-		return size, func(int) estimate { return estimate{change, change * change * perSample / count, count - 1} }
+		return size, func(int) estimate {
+			return estimate{change, change * change * perSample / count, min(freedom, count-1)}
+		}
 	}
 	estimateAt := func(tau int) estimate {
 		left, right := filtered[skip:tau], filtered[tau+skip:]
 		variance := perSample * (1/float64(len(left)-1) + 1/float64(len(right)-1))
-		return estimate{math.Log(max(sdOf(right), 1e-150) / max(sdOf(left), 1e-150)), variance, float64(min(len(left), len(right)) - 1)}
+		return estimate{math.Log(max(sdOf(right), 1e-150) / max(sdOf(left), 1e-150)), variance, min(freedom, float64(min(len(left), len(right))-1))}
 	}
 	size.After = size.Before * math.Exp(estimateAt(best).value)
 	return size, estimateAt
