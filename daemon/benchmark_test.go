@@ -29,7 +29,7 @@ import (
 
 const benchSeries, benchPartitions = 10_000, 4
 
-func (r *rig) sendTicks(g gauges, from, to int, format func(cpmon.Sample) []byte) {
+func (r *rig) sendTicks(g gauges, from, to int, format format) {
 	for ; from < to; from += 20 {
 		r.send(g.spell(from, min(from+20, to), format))
 	}
@@ -91,7 +91,7 @@ func BenchmarkPipeline(b *testing.B) {
 	const warm, timed = 520, 600
 	for _, format := range []struct {
 		name  string
-		spell func(cpmon.Sample) []byte
+		spell format
 	}{{"line-protocol", lineProtocol}, {"json", flatJSON}} {
 		b.Run(format.name, func(b *testing.B) {
 			r, _ := benchRig(b)
@@ -109,7 +109,6 @@ func BenchmarkPipeline(b *testing.B) {
 
 			client, conn, own := r.discard(from, discardWithClient), r.discard(from, discardWithConn), r.discard(from, discardWithCursor)
 			library := cost{wall: min(client.wall, conn.wall), cpu: min(client.cpu, conn.cpu)}
-			b.Logf("%+v %+v %+v %+v", pipeline, client, conn, own)
 			const samples = benchSeries * timed
 			b.ReportMetric(samples/pipeline.wall, "samples/s")
 			b.ReportMetric(samples/library.wall, "discarded/s")
@@ -233,10 +232,10 @@ func (g gauges) countEvents(t testing.TB) (events float64) {
 		t.Fatal(err)
 	}
 	for i := range g.series {
-		series := monitor.Series(g.sample(i, 0).Series, nil)
+		series := monitor.Series(named(i).Series, nil)
 		for tick := range g.length {
-			sample := g.sample(i, tick)
-			pending, _ := series.Add(sample.Time, sample.Value, nil)
+			when, value := g.at(i, tick)
+			pending, _ := series.Add(when, value, nil)
 			events += float64(len(pending))
 		}
 	}
@@ -273,17 +272,22 @@ func BenchmarkSoak(b *testing.B) {
 }
 
 // BenchmarkMemory divides the peak resident memory of `cpmon run` by its 100,000
-// series, whose windows are full and whose times are uneven, and so have to be
-// kept. It does the same for a second daemon that restores them.
+// series, whose windows are full, and does the same for a daemon that restores
+// them. Uneven times have to be kept, and even ones do not.
 func BenchmarkMemory(b *testing.B) {
-	const series, ticks, perMessage = 100_000, 1000, 100
 	program := buildCommand(b)
+	b.Run("even", func(b *testing.B) { benchMemory(b, program, 0) })
+	b.Run("uneven", func(b *testing.B) { benchMemory(b, program, 50) })
+}
+
+func benchMemory(b *testing.B, program string, jitterMillis int64) {
+	const series, ticks, perMessage = 100_000, 600, 100
 	r, db := benchRig(b)
 	path := writeFile(b, b.TempDir(), "c.toml",
 		r.configText()+fmt.Sprintf("[influxdb]\nurl = %q\nbucket = %q\nmonitor_every = \"5m\"\n", db.URL, r.config.InfluxDB.Bucket))
 	report := func(p *process, unit string) {
 		b.ReportMetric(p.peakMemory()/series, unit)
-		b.Log(p.metric("go_memstats_next_gc_bytes")/1.2/series, p.metric("process_resident_memory_bytes")/series, p.metric("process_cpu_seconds_total"))
+		b.Logf("the heap may grow to %.0f bytes a series", p.metric("go_memstats_next_gc_bytes")/series)
 		p.terminate()
 	}
 	p, random := startProcess(b, program, path), rand.New(rand.NewPCG(1, 1))
@@ -295,7 +299,7 @@ func BenchmarkMemory(b *testing.B) {
 				line = strconv.AppendInt(append(line, "flow"...), field, 10)
 				line = append(strconv.AppendInt(append(line, '='), int64(1000+100*random.NormFloat64()), 10), ',')
 			}
-			line = fmt.Appendf(line[:len(line)-1], " %d", 1000*(gaugeEpoch+tick)+random.Int64N(50))
+			line = fmt.Appendf(line[:len(line)-1], " %d", 1000*(gaugeEpoch+tick)+random.Int64N(1+jitterMillis))
 			records[i] = &kgo.Record{Topic: inputTopic, Partition: int32(i % benchPartitions), Key: strconv.AppendInt(nil, int64(i), 10), Value: line}
 		}
 		if r.send(records); tick%100 == 99 {

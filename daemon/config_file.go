@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -50,6 +51,7 @@ func loadFile(path string, monitoringOnly bool) (Config, error) {
 }
 
 func (r *configReader) read(name string, text []byte) (Config, error) {
+	text = mendComments(text)
 	var tree map[string]any
 	if err := toml.Unmarshal(text, &tree); err != nil {
 		return Config{}, syntaxError(name, text, err)
@@ -80,6 +82,26 @@ func (r *configReader) read(name string, text []byte) (Config, error) {
 	return Config{}, errors.Join(errs...)
 }
 
+// commentedLine matches a line up to a # that is in no string.
+var commentedLine = regexp.MustCompile(`^(?:[^#"']|"(?:[^"\\]|\\.)*"|'[^']*')*#`)
+
+// mendComments lets a file be saved in an old encoding, such as Windows-1252, while only its
+// comments show that. What a value's bytes mean is not guessed.
+func mendComments(text []byte) []byte {
+	if utf8.Valid(text) || bytes.Contains(text, []byte(`"""`)) || bytes.Contains(text, []byte(`'''`)) {
+		return text
+	}
+	var mended []byte
+	for line := range bytes.Lines(text) {
+		if code := commentedLine.Find(line); code != nil {
+			mended = append(append(mended, code...), bytes.ToValidUTF8(line[len(code):], nil)...)
+		} else {
+			mended = append(mended, line...)
+		}
+	}
+	return mended
+}
+
 func explains(unread, key string) bool {
 	return unread == key || unread == key+"_file" || strings.HasPrefix(key, unread+".")
 }
@@ -96,6 +118,8 @@ func syntaxError(name string, text []byte, err error) error {
 	switch line := lines[min(max(row, 1), len(lines))-1]; {
 	case !utf8.Valid(line):
 		reason += "; save the file as UTF-8"
+	case bytes.ContainsAny(line, "\u00a0\u202f\u200b"):
+		reason = "the line holds a no-break or invisible space; type a plain one"
 	case bytes.ContainsAny(line, "“”‘’„"):
 		reason += `; use straight quotes (")`
 	case bytes.Contains(line, []byte(`\`)):

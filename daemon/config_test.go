@@ -167,6 +167,15 @@ func TestConfigAsEditorsSaveIt(t *testing.T) {
 			t.Errorf("%s: %v, %v", name, config.Rules, err)
 		}
 	}
+	for rule, fault := range map[string]string{
+		"# G\xf6ttingen\nmatch = \"a#b\" # \xb0C": "<nil>",
+		"match = \"#G\xf6ttingen\"":               "save the file as UTF-8",
+		"match\u00a0= \"a\"":                      "no-break",
+	} {
+		if _, err := loadText(t, leastConfig+"[[monitor]]\n"+rule); !strings.Contains(fmt.Sprint(err), fault) {
+			t.Errorf("%q: %v", rule, err)
+		}
+	}
 }
 
 func TestLoadMonitoringNeedsNoServices(t *testing.T) {

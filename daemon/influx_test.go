@@ -174,7 +174,7 @@ func testWildTimestamp(t *testing.T, db *testenv.Influx) {
 	wild := g.sample(0, 100)
 	wild.Time = wild.Time.AddDate(50, 0, 0)
 	r.send(g.records(0, 100))
-	r.sendText(0, "s0", string(lineProtocol(wild)))
+	r.sendText(0, "s0", string(lineProtocol(nil, wild)))
 	r.send(g.records(101, g.length))
 	r.start()
 	r.waitForCommit()

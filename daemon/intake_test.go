@@ -3,7 +3,6 @@ package daemon
 import (
 	"testing"
 
-	"github.com/cpmon/cpmon"
 	"github.com/cpmon/cpmon/internal/ingest"
 	"github.com/cpmon/cpmon/internal/state"
 )
@@ -11,7 +10,7 @@ import (
 // Not parallel, since allocations are counted for the whole process.
 func TestQuietSamplesAllocateNothing(t *testing.T) {
 	const warm, counted = 6000, 1000
-	for _, format := range []func(cpmon.Sample) []byte{lineProtocol, flatJSON} {
+	for _, format := range []format{lineProtocol, flatJSON} {
 		d, err := New(Config{
 			Kafka:    Kafka{Brokers: []string{"127.0.0.1:1"}, Topics: []string{inputTopic}},
 			InfluxDB: &InfluxDB{URL: "http://127.0.0.1:1", Bucket: "never-written"},

@@ -267,3 +267,23 @@ func TestJournalIsReadAgainUnlessItHasGone(t *testing.T) {
 		t.Errorf("at a compacted offset: %q, %v", value, err)
 	}
 }
+
+func TestLeadersAndCoordinatorsMove(t *testing.T) {
+	t.Parallel()
+	r, g := newRig(t, 3, kfake.NumBrokers(3)), staggeredGauges(9, 400, 3)
+	d := r.start()
+	r.send(g.records(0, 200))
+	r.waitForCommit()
+	for _, topic := range []string{inputTopic, "cpmon-state"} {
+		for _, p := range r.PartitionInfos(topic) {
+			if err := r.MoveTopicPartition(topic, p.Partition, (p.Leader+1)%3); err != nil {
+				t.Fatal(err)
+			}
+		}
+	}
+	r.RehashCoordinators()
+	r.send(g.records(200, 400))
+	r.waitForCommit()
+	d.waitUntilReady()
+	wantSame(t, "events", slices.Compact(spellEvents(d.seen())), spellEvents(g.undisturbed(t, r.config.Rules)))
+}

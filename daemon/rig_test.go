@@ -209,34 +209,54 @@ func staggeredGauges(series, length, partitions int) gauges {
 	return gauges{series: series, length: length, partitions: partitions, stepAt: func(i int) int { return length/4 + i*7919%(length/2) }}
 }
 
-func (g gauges) sample(series, tick int) cpmon.Sample {
+// named gives a series' sample with no time or value.
+func named(series int) cpmon.Sample {
+	station := "s" + strconv.Itoa(series)
+	return cpmon.Sample{Series: "river,station=" + station + " flow", Tags: []cpmon.Tag{{Key: "station", Value: station}}}
+}
+
+func (g gauges) at(series, tick int) (time.Time, float64) {
 	value := 10 + rand.New(rand.NewPCG(uint64(series), uint64(tick))).NormFloat64()
 	if tick >= g.stepAt(series) {
 		value += cmp.Or(g.step, 6)
 	}
-	station := "s" + strconv.Itoa(series)
-	return cpmon.Sample{
-		Series: "river,station=" + station + " flow", Tags: []cpmon.Tag{{Key: "station", Value: station}},
-		Time: time.Unix(gaugeEpoch+int64(tick), 0), Value: float64(int(value*1000)) / 1000,
-	}
+	return time.Unix(gaugeEpoch+int64(tick), 0), float64(int(value*1000)) / 1000
 }
 
-func lineProtocol(s cpmon.Sample) []byte {
-	return fmt.Appendf(nil, "%s=%g %d", s.Series, s.Value, s.Time.UnixNano())
+func (g gauges) sample(series, tick int) cpmon.Sample {
+	s := named(series)
+	s.Time, s.Value = g.at(series, tick)
+	return s
 }
 
 func never(int) int { return 1 << 30 }
 
-func flatJSON(s cpmon.Sample) []byte {
-	return fmt.Appendf(nil, `{"series":"river-%s-flow","time":"%s","value":%g}`, s.Tags[0].Value, s.Time.UTC().Format(time.RFC3339), s.Value)
+// A format appends a sample's message. These avoid fmt, since benchmarks spell millions.
+type format func([]byte, cpmon.Sample) []byte
+
+func lineProtocol(b []byte, s cpmon.Sample) []byte {
+	b = strconv.AppendFloat(append(append(b, s.Series...), '='), s.Value, 'g', -1, 64)
+	return strconv.AppendInt(append(b, ' '), s.Time.UnixNano(), 10)
 }
 
-func (g gauges) spell(from, to int, format func(cpmon.Sample) []byte) []*kgo.Record {
-	var records []*kgo.Record
-	for tick := from; tick < to; tick++ {
-		for i := range g.series {
-			s := g.sample(i, tick)
-			records = append(records, &kgo.Record{Topic: inputTopic, Partition: int32(i % g.partitions), Key: []byte(s.Tags[0].Value), Value: format(s)})
+func flatJSON(b []byte, s cpmon.Sample) []byte {
+	b = append(append(b, `{"series":"river-`...), s.Tags[0].Value...)
+	b = s.Time.UTC().AppendFormat(append(b, `-flow","time":"`...), time.RFC3339)
+	return append(strconv.AppendFloat(append(b, `","value":`...), s.Value, 'g', -1, 64), '}')
+}
+
+func (g gauges) spell(from, to int, spell format) []*kgo.Record {
+	records := make([]*kgo.Record, g.series*(to-from))
+	stock, text := make([]kgo.Record, len(records)), make([]byte, 0, 80*len(records))
+	for i := range g.series {
+		s := named(i)
+		key := []byte(s.Tags[0].Value)
+		for tick := from; tick < to; tick++ {
+			s.Time, s.Value = g.at(i, tick)
+			place, start := (tick-from)*g.series+i, len(text)
+			text = spell(text, s)
+			stock[place] = kgo.Record{Topic: inputTopic, Partition: int32(i % g.partitions), Key: key, Value: slices.Clip(text[start:])}
+			records[place] = &stock[place]
 		}
 	}
 	return records

@@ -6,7 +6,6 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -42,14 +41,12 @@ func newRunCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if os.Getenv("GOGC") == "" {
-				// The heap is mostly windows, which cost the collector nothing to scan.
-				// Go's default would let garbage double the memory that they take.
-				defer debug.SetGCPercent(debug.SetGCPercent(20))
-			}
 			log.Info("starting", zap.String("version", buildVersion()), zap.Strings("brokers", config.Kafka.Brokers), zap.Strings("topics", config.Kafka.Topics))
 			ctx, cancel := context.WithCancel(cmd.Context())
 			defer cancel()
+			if os.Getenv("GOGC") == "" {
+				go limitGarbage(ctx)
+			}
 			go reloadOn(ctx, hangUps, d, path, log)
 			if err := d.Run(ctx); err != nil {
 				return err

@@ -108,6 +108,27 @@ func FuzzDecode(f *testing.F) {
 	})
 }
 
+// FuzzJSONShape holds a Decoder that has read another message to one that is new.
+func FuzzJSONShape(f *testing.F) {
+	const nested = `{"name":"m","ok":true,"tags":{"a":"b"},"in":[1],"fields":{"x":1,"y":{"z":2}},"timestamp":"5"}`
+	for _, earlier := range []string{typicalMessages[0].text, typicalMessages[2].text, nested, "[" + nested + "]"} {
+		for _, change := range [][2]string{{"1", "-7e1"}, {"1", ""}, {`:"`, `:"a b,`}, {`:"`, `:"\"`}, {":", ": "}, {"true", "false"}, {"}", ""}, {"e", "E"}} {
+			f.Add([]byte(earlier), []byte(" "+strings.ReplaceAll(earlier, change[0], change[1])))
+		}
+	}
+	f.Fuzz(func(t *testing.T, earlier, message []byte) {
+		for _, options := range []DecoderOptions{{}, {ValueField: "*", TagFields: []string{"tags.a"}}, {ValueField: "fields.x", MaxDepth: 3}} {
+			var got decodeRecord
+			d := NewDecoder(options)
+			d.Decode(nil, earlier, recordStamp, &decodeRecord{})
+			d.Decode([]byte("key"), message, recordStamp, &got)
+			if want := decodeAll(options, message); fmt.Sprint(got) != fmt.Sprint(*want) {
+				t.Fatalf("got %v\nwant %v", got, *want)
+			}
+		}
+	})
+}
+
 // FuzzLineProtocol reads whatever line-protocol/v2 reads, in the same way.
 func FuzzLineProtocol(f *testing.F) {
 	addMessageSeeds(f)

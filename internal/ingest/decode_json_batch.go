@@ -25,12 +25,10 @@ func (d *Decoder) decodeJSON(start int) int {
 			from++
 		}
 	}
-	d.members = d.members[:0]
-	end := d.scanMembers(from, 1)
+	end, keys := d.scanObject(start, from, 1)
 	if end < 0 {
 		return d.jsonNextLine(start, d.rewind(from-1))
 	}
-	keys := d.jsonKeys(start)
 	switch {
 	case keys.value < 0 && keys.fields < 0 && keys.metrics >= 0:
 		d.decodeElements(start, int(d.members[keys.metrics].value.start), 2)
@@ -68,9 +66,9 @@ func (d *Decoder) decodeElements(document, open, depth int) (end int, closed boo
 		if c != '{' {
 			at = d.jsonExpected(start, "expected an object in the array")
 		} else {
-			d.members = d.members[:0]
-			if at = d.scanMembers(start+1, depth+1); at >= 0 {
-				d.decodeObject(d.jsonKeys(start))
+			var keys *jsonKeys
+			if at, keys = d.scanObject(start, start+1, depth+1); at >= 0 {
+				d.decodeObject(keys)
 			}
 		}
 		if at < 0 {

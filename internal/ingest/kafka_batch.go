@@ -153,38 +153,50 @@ func (b *batchReader) next() (*Record, error) {
 		b.fault = nil
 		return nil, fault
 	}
-	body, rest, ok := cutBytes(b.records)
-	if !ok || len(body) == 0 {
+	size, at := varintAt(b.records, 0)
+	if size <= 0 || size > int64(len(b.records)-at) {
 		b.records = nil
 		return nil, errCorruptBatch
 	}
-	millis, body, hasTime := cutVarint(body[1:])
-	offset, body, hasOffset := cutVarint(body)
-	key, body, hasKey := cutBytes(body)
-	value, _, hasValue := cutBytes(body)
-	if !hasTime || !hasOffset || !hasKey || !hasValue || offset < 0 || offset > int64(b.header.LastOffsetDelta) {
+	r, body := &b.record, b.records[:at+int(size)]
+	millis, at := varintAt(body, at+1)
+	offset, at := varintAt(body, at)
+	r.Key, at = bytesAt(body, at)
+	r.Value, at = bytesAt(body, at)
+	if at > len(body) || offset < 0 || offset > int64(b.header.LastOffsetDelta) {
 		b.records = nil
 		return nil, errCorruptBatch
 	}
-	b.records = rest
-	r := &b.record
-	r.Offset, r.Millis, r.Key, r.Value = b.header.FirstOffset+offset, b.header.FirstTimestamp+millis, key, value
+	b.records = b.records[len(body):]
+	r.Offset, r.Millis = b.header.FirstOffset+offset, b.header.FirstTimestamp+millis
 	if b.header.Attributes&batchLogAppendTime != 0 {
 		r.Millis = b.header.MaxTimestamp
 	}
 	return r, nil
 }
 
-func cutVarint(data []byte) (value int64, rest []byte, ok bool) {
-	value, size := binary.Varint(data)
-	return value, data[max(size, 0):], size > 0
+// varintAt also returns the index after the number, which is beyond the data's length if it is cut short.
+func varintAt(data []byte, at int) (value int64, next int) {
+	var zigzag uint64
+	for shift := 0; at < len(data); shift += 7 {
+		c := data[at]
+		at++
+		if zigzag |= uint64(c&0x7f) << (shift & 63); c < 0x80 {
+			return int64(zigzag>>1) ^ -int64(zigzag&1), at
+		}
+	}
+	return 0, at + 1
 }
 
-// cutBytes cuts off bytes that follow their length. A negative length stands for nil.
-func cutBytes(data []byte) (value, rest []byte, ok bool) {
-	size, data, ok := cutVarint(data)
-	if !ok || size < 0 || size > int64(len(data)) {
-		return nil, data, ok && size < 0
+// bytesAt is varintAt for bytes that follow their length. A negative length stands for nil.
+func bytesAt(data []byte, at int) (value []byte, next int) {
+	size, at := varintAt(data, at)
+	switch {
+	case size < 0:
+		return nil, at
+	case size > int64(len(data)-at):
+		return nil, len(data) + 1
 	}
-	return data[:size:size], data[size:], true
+	next = at + int(size)
+	return data[at:next:next], next
 }

@@ -126,6 +126,7 @@ type Decoder struct {
 
 	members []member
 	keys    jsonKeys
+	shape   jsonShape
 	point   point
 	dates   epochDates
 	reading Reading

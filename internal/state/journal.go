@@ -53,7 +53,7 @@ func (j *journalWriter) sample(at int64, id uint64, nanos int64, value float64, 
 	j.nanos = nanos
 	switch {
 	case len(fields) == 0:
-	case slices.Equal(fields, j.fields):
+	case slices.EqualFunc(fields, j.fields, sameField):
 		b = append(b, 0)
 	default:
 		b = binary.AppendUvarint(b, uint64(len(fields)))
@@ -63,6 +63,11 @@ func (j *journalWriter) sample(at int64, id uint64, nanos int64, value float64, 
 		j.fields = append(j.fields[:0], fields...)
 	}
 	j.bytes = b
+}
+
+// sameField holds for NaN too, or each series of a message that has one would repeat all its fields.
+func sameField(a, b cpmon.Field) bool {
+	return a.Name == b.Name && math.Float64bits(a.Value) == math.Float64bits(b.Value)
 }
 
 func (j *journalWriter) birth(at int64, name string, tags []cpmon.Tag) {

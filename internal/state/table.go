@@ -30,6 +30,8 @@ type Table struct {
 	series  map[string]*Series
 	ignored map[string]struct{}
 	clock   clock
+	// found is the series that Find last returned, or a blank.
+	found *Series
 
 	// A position is an offset plus shift, which keeps it rising when a topic is
 	// made anew. at is that of the current message, and saved that of the last checkpoint.
@@ -55,6 +57,8 @@ type Series struct {
 	// NextPoint is for the caller's use, and is not saved.
 	NextPoint int64
 
+	name        string
+	follower    *Series       // what was found after it, the last time
 	active      time.Duration // the clock at its last sample
 	savedAt     int64         // the position of its snapshot
 	unsavedFrom int64         // the position of its first sample after that
@@ -74,7 +78,7 @@ func NewTable(options Options) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Table{options: options, monitor: monitor, series: map[string]*Series{}, ignored: map[string]struct{}{}}, nil
+	return &Table{options: options, monitor: monitor, series: map[string]*Series{}, ignored: map[string]struct{}{}, found: &Series{}}, nil
 }
 
 // Monitor is for reading only.
@@ -110,7 +114,19 @@ func (t *Table) Begin(offset, millis int64) int {
 }
 
 // Find returns nil for a name that is new.
-func (t *Table) Find(name []byte) *Series { return t.series[string(name)] }
+func (t *Table) Find(name []byte) *Series {
+	// Producers mostly go through their series in the same order each time, and
+	// then memory is read in the order of its allocation, not that of a hash.
+	s := t.found.follower
+	if s == nil || s.name != string(name) || s.Watch == nil {
+		if s = t.series[string(name)]; s == nil {
+			return nil
+		}
+		t.found.follower = s
+	}
+	t.found = s
+	return s
+}
 
 // Create makes a series that Find did not find. It calls tags only if it does.
 func (t *Table) Create(name []byte, tags func() []cpmon.Tag) (*Series, error) {
@@ -135,7 +151,7 @@ func (t *Table) Create(name []byte, tags func() []cpmon.Tag) (*Series, error) {
 }
 
 func (t *Table) adopt(watch *cpmon.Series) *Series {
-	s := &Series{Watch: watch, ID: seriesID(watch.Name()), NeedsFields: watch.NeedsFields(), savedAt: none, unsavedFrom: none}
+	s := &Series{Watch: watch, name: watch.Name(), ID: seriesID(watch.Name()), NeedsFields: watch.NeedsFields(), savedAt: none, unsavedFrom: none}
 	t.series[watch.Name()] = s
 	t.options.Census(s, true)
 	return s
@@ -184,7 +200,7 @@ func (t *Table) remove(s *Series) {
 	t.dropSnapshot(s)
 	t.monitor.Remove(name)
 	delete(t.series, name)
-	s.Watch, s.unsavedFrom, s.urgent = nil, none, false
+	s.Watch, s.follower, s.unsavedFrom, s.urgent = nil, nil, none, false
 }
 
 // SetRules keeps what state still applies, and removes the series that are now ignored.
