@@ -8,6 +8,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"sort"
 	"strings"
 	"testing"
 	"time"
@@ -136,6 +137,10 @@ func TestLookBackSetsAndIntervalsHoldTheirLevel(t *testing.T) {
 }
 
 func TestLookBackFindsWhatChanged(t *testing.T) {
+	var crowded []int
+	for rng, tau := rand.New(rand.NewPCG(1, 1)), 50; tau < 39_950; tau += 12 + rng.IntN(100) {
+		crowded = append(crowded, tau)
+	}
 	for _, c := range []struct {
 		name   string
 		n      int
@@ -174,6 +179,8 @@ func TestLookBackFindsWhatChanged(t *testing.T) {
 			value: func(i int, e float64) float64 {
 				return e + since(i, 20_003, 3) + since(i, 70_000, 6) - since(i, 70_020, 6)
 			}},
+		{name: "long, with a step every few blocks", n: 40_000, phi: 0.3, taus: crowded, within: 3, focus: "mean",
+			value: func(i int, e float64) float64 { return e + 6*float64(sort.SearchInts(crowded, i+1)%2) }},
 		{name: "long walk", n: 100_000, phi: 1, note: "wanders", value: func(_ int, e float64) float64 { return e }},
 	} {
 		t.Run(c.name, func(t *testing.T) {

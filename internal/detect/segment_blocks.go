@@ -102,13 +102,13 @@ func (l *segmentLevels) closeIn(coarse segmentPlaced, i int) segmentPlaced {
 
 // addBursts looks closely at blocks that stood out alone: a regime may be shorter than a few blocks.
 func (l *segmentLevels) addBursts(bursts []int) {
-	const most = 200 // more than this are the series' habit
+	const most = 40 // more than this are the series' habit
 	if len(bursts) > most {
 		return
 	}
 	done := 0
 	for _, b := range bursts {
-		i, reach := l.model.cutIndex(b), max(4*l.block, 200)
+		i, reach := l.model.cutIndex(b), max(2*l.block, 200)
 		first := max(b*l.block-reach, done)
 		end := min((b+1)*l.block+reach, len(l.y))
 		if i > 0 {

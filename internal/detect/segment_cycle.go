@@ -157,6 +157,12 @@ func segmentFold(fft *fourier.FFT, binOf []int32, values []float64, period float
 	return profile, parameters
 }
 
+// abrupt reports whether the wave anywhere covers much of its height within lag samples.
+func (c *segmentCycle) abrupt(lag int) bool {
+	lag = max(1, min(lag, len(c.wave)-1))
+	return floats.Distance(c.wave[lag:], c.wave[:len(c.wave)-lag], math.Inf(1)) > 0.4*(floats.Max(c.wave)-floats.Min(c.wave))
+}
+
 // swell lets the cycle grow with the level, as seasons of traffic and trade do,
 // if the values less their base clearly ask for it.
 func (c *segmentCycle) swell(values, base []float64) {

@@ -19,6 +19,9 @@ type segmentSeries struct {
 	x, y   []float64 // position in sample intervals, and value
 	weight []float64 // relative variance of the noise; nil means 1
 	floor  float64   // the least σ² that the values can resolve
+	// restart, unless nil, marks the samples at which the level is known to jump.
+	restart  []bool
+	restarts int
 }
 
 func (s *segmentSeries) weightAt(t int) float64 {
@@ -77,37 +80,42 @@ func (m *segmentModel) start() segmentState {
 // before st.next. If steps is not nil it receives one entry a sample.
 func (m *segmentModel) filter(st segmentState, end int, cuts []segmentCut, steps []segmentStep) (segmentState, segmentSums) {
 	var sums segmentSums
-	a, b, p, det := st.mean, st.ramp, st.cov, 1.0
+	a, b, det := st.mean, st.ramp, 1.0
+	// The compiler keeps plain variables in registers, but not so large a struct.
+	ll, ls, lm, ss, sm, mm := st.cov.ll, st.cov.ls, st.cov.lm, st.cov.ss, st.cov.sm, st.cov.mm
 	for t := st.next; t < end; t++ {
 		weight := m.weightAt(t)
 		if t > 0 {
 			gap := m.x[t] - m.x[t-1]
 			phi, shock := m.noise.across(gap)
-			p.ss += weight * m.noise.bend * gap
+			ss += weight * m.noise.bend * gap
+			if m.restart != nil && m.restart[t] {
+				ll += segmentVague
+			}
 			if len(cuts) > 0 && cuts[0].at == t {
 				if cuts[0].kind&SegmentStep != 0 {
 					a.level += cuts[0].step
-					p.ll += segmentVague
+					ll += segmentVague
 				}
 				if cuts[0].kind&SegmentKink != 0 {
 					a.slope += cuts[0].kink
-					p.ss += segmentVague
+					ss += segmentVague
 				}
 				cuts = cuts[1:]
 			}
 			a.level, a.memory = a.level+gap*a.slope, phi*a.memory
 			b.level, b.memory = b.level+gap*b.slope, phi*b.memory
-			p.ll += gap * (2*p.ls + gap*p.ss)
-			p.ls += gap * p.ss
-			p.lm = phi * (p.lm + gap*p.sm)
-			p.sm *= phi
+			ll += gap * (2*ls + gap*ss)
+			ls += gap * ss
+			lm = phi * (lm + gap*sm)
+			sm *= phi
 			if phi < 1 {
-				p.mm = phi*phi*p.mm + weight*shock
+				mm = phi*phi*mm + weight*shock
 			} else { // a random walk cannot be told from the level
-				p.ll += weight * shock
+				ll += weight * shock
 			}
 		}
-		l, s, c := p.ll+p.lm, p.ls+p.sm, p.lm+p.mm
+		l, s, c := ll+lm, ls+sm, lm+mm
 		white := weight * m.noise.white
 		variance := l + c + white
 		if variance < 1e-9 { // only by rounding
@@ -119,10 +127,10 @@ func (m *segmentModel) filter(st segmentState, end int, cuts []segmentCut, steps
 		a = segmentVector{a.level + k.level*e, a.slope + k.slope*e, a.memory + k.memory*e}
 		b = segmentVector{b.level + k.level*r, b.slope + k.slope*r, b.memory + k.memory*r}
 		// The level's terms are so arranged that nothing cancels when it is vague.
-		p.ll, p.ls, p.lm = (p.ll*(p.mm+white)-p.lm*p.lm)*precision, (p.ls*(c+white)-l*p.sm)*precision, (p.lm*(p.lm+white)-p.ll*p.mm)*precision
-		p.ss, p.sm, p.mm = p.ss-k.slope*s, p.sm-k.slope*c, p.mm-k.memory*c
-		if p.ss < 0 { // only by rounding, after a vast gap
-			p.ls, p.ss, p.sm = 0, 0, 0
+		ll, ls, lm = (ll*(mm+white)-lm*lm)*precision, (ls*(c+white)-l*sm)*precision, (lm*(lm+white)-ll*mm)*precision
+		ss, sm, mm = ss-k.slope*s, sm-k.slope*c, mm-k.memory*c
+		if ss < 0 { // only by rounding, after a vast gap
+			ls, ss, sm = 0, 0, 0
 		}
 		sums.squares += e * e * precision
 		sums.rampCross += e * r * precision
@@ -135,7 +143,7 @@ func (m *segmentModel) filter(st segmentState, end int, cuts []segmentCut, steps
 		}
 	}
 	sums.logDet += math.Log(det)
-	return segmentState{next: end, mean: a, cov: p, ramp: b}, sums
+	return segmentState{next: end, mean: a, cov: segmentMatrix{ll, ls, lm, ss, sm, mm}, ramp: b}, sums
 }
 
 // segmentShock holds the score and the information for a step and a kink just

@@ -12,6 +12,8 @@ const (
 	// segmentLong is the most values that are searched. A longer record is searched
 	// in block means, and then sample by sample around what they show.
 	segmentLong = 8192
+	// segmentBlocks is the most block means that are searched.
+	segmentBlocks = 4096
 	// segmentClose is the most samples around one change that are searched one by one.
 	segmentClose = 4096
 )
@@ -26,21 +28,29 @@ type segmentLevels struct {
 	block int
 }
 
-func segmentFindLevels(series *segmentSeries, alpha float64, stepsOnly bool) *segmentLevels {
-	block := (len(series.y) + segmentLong - 1) / segmentLong
+// segmentFindLevels takes the sharp steps of a long record as given.
+func segmentFindLevels(series *segmentSeries, sharp []segmentPlaced, alpha float64, stepsOnly bool) *segmentLevels {
+	block := 1
+	if n := len(series.y); n > segmentLong {
+		block = (n + segmentBlocks - 1) / segmentBlocks
+	}
 	levels := &segmentLevels{segmentSeries: series, block: block}
 	if block == 1 {
 		levels.model = segmentSearch(series, alpha, stepsOnly)
 		levels.cuts, levels.trend = levels.model.place(), levels.model.trend
 		return levels
 	}
-	means, bursts := series.blockMeans(block)
+	levels.segmentSeries = series.withoutSteps(sharp)
+	means, bursts := levels.blockMeans(block)
+	means.restartAt(sharp, block)
 	levels.model = segmentSearch(means, alpha, stepsOnly)
 	levels.trend = levels.model.trend / float64(block)
 	for i, cut := range levels.model.place() {
 		levels.cuts = append(levels.cuts, levels.closeIn(cut, i))
 	}
 	levels.addBursts(bursts)
+	levels.segmentSeries = series
+	levels.addSharp(sharp)
 	return levels
 }
 

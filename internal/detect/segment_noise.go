@@ -90,7 +90,13 @@ func (n *segmentNoise) acrossLong(gap float64) (phi, shock float64) {
 
 // fitNoise chooses the noise and the trend that suit the cuts best.
 func (m *segmentModel) fitNoise() {
-	best, least := m.noise, math.Inf(1)
+	m.fitNoiseBelow(math.Inf(1))
+	m.evaluate()
+}
+
+// fitNoiseBelow chooses the best noise that costs less than rival, and reports whether there is any.
+func (m *segmentModel) fitNoiseBelow(rival float64) bool {
+	best, least := m.noise, rival
 	for family := range segmentFamilies {
 		if m.stepsOnly && family == SegmentSmooth {
 			continue
@@ -107,7 +113,7 @@ func (m *segmentModel) fitNoise() {
 		}
 	}
 	m.noise = best
-	m.evaluate()
+	return least < rival
 }
 
 // segmentDescend lowers cost by moving one parameter at a time, in strides that
@@ -185,12 +191,12 @@ func (m *segmentModel) evaluate() {
 // concentrate estimates σ² from a sum of squares, and returns with it the terms
 // of the cost that depend on it.
 func (m *segmentModel) concentrate(squares float64, spent int) (variance, cost float64) {
-	free := len(m.y) - 1 - spent
+	free := len(m.y) - 1 - spent - m.restarts
 	for _, cut := range m.cuts {
 		free -= cut.kind.parameters()
 	}
 	variance = max(squares/float64(max(free, 1)), m.floor)
-	return variance, float64(len(m.y)-1)*math.Log(variance) + squares/variance + m.cutsCost(m.cuts, variance)
+	return variance, float64(len(m.y)-1-m.restarts)*math.Log(variance) + squares/variance + m.cutsCost(m.cuts, variance)
 }
 
 // segmentCauchy is −2 log of the Cauchy density, the prior for every size.

@@ -28,7 +28,7 @@ func segmentPeriods(x, values, calendar []float64, season float64) (periods []fl
 	rest, _ := segmentDespike(values, segmentGlitch, false)
 	take := func(period float64) {
 		periods = append(periods, period)
-		floats.Sub(rest, segmentFitCycle(x, rest, nil, period, 2).wave)
+		floats.Sub(rest, segmentFitCycle(x, rest, nil, period, segmentTrialRounds(len(x))).wave)
 	}
 	if season > 0 {
 		take(season)
@@ -49,6 +49,14 @@ func segmentPeriods(x, values, calendar []float64, season float64) (periods []fl
 		take(period)
 	}
 	return periods
+}
+
+// segmentTrialRounds is the number of rounds that a cycle on trial is fitted in.
+func segmentTrialRounds(n int) int {
+	if n > 8*segmentLong {
+		return 1
+	}
+	return 2
 }
 
 // segmentSpectrum is the periodogram of a series with its lag-1 memory taken out.
@@ -205,7 +213,7 @@ func (s *segmentSpectrum) periodOf(frequency float64, values, calendar []float64
 		if harmonic < 1 || period < 2 || math.Abs(frequency-harmonic/period) > 0.5/s.span {
 			return
 		}
-		cycle := segmentFitCycle(s.x, values, nil, period, 2)
+		cycle := segmentFitCycle(s.x, values, nil, period, segmentTrialRounds(len(values)))
 		rest := segmentWhiten(s.x, floats.SubTo(cycle.wave, values, cycle.wave))
 		cost := n*math.Log(floats.Dot(rest, rest)/n+1e-12) + 3*float64(cycle.parameters) + doubt*math.Log(n)
 		if cost < least {

@@ -58,20 +58,21 @@ func (m *segmentModel) resize() {
 
 // placeAmong sums over the kinds, since a step may be a steep kink and the reverse.
 func (m *segmentModel) placeAmong(cut segmentCut, first int, shocks []segmentShock) segmentPlaced {
+	const negligible = 60 // a deviance
 	p := segmentPlaced{segmentCut: cut, first: first, posterior: make([]float64, len(shocks))}
 	var stepSquares, kinkSquares, own float64
+	_, _, p.fall, _ = shocks[cut.at-first].fit(cut.kind)
 	top, odds := math.Inf(-1), m.odds()
 	each := func(visit func(i int, kind SegmentKind, logOdds float64)) {
 		for kind := SegmentStep; kind <= segmentBoth && (kind == SegmentStep || !m.stepsOnly); kind++ {
 			for i := range shocks {
-				if step, kink, fall, info := shocks[i].fit(kind); fall > 0 {
+				if step, kink, fall, info := shocks[i].fit(kind); fall > max(0, p.fall-negligible*m.variance) {
 					visit(i, kind, (fall/m.variance-odds)/2+math.Log(m.occam(kind, first+i, step, kink, info)))
 				}
 			}
 		}
 	}
 	each(func(_ int, _ SegmentKind, logOdds float64) { top = max(top, logOdds) })
-	_, _, p.fall, _ = shocks[cut.at-first].fit(cut.kind)
 	each(func(i int, kind SegmentKind, logOdds float64) {
 		p.posterior[i] += math.Exp(logOdds - top)
 		if kind != cut.kind {

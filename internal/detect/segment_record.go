@@ -46,6 +46,7 @@ type segmentRecord struct {
 	centre, unit, resolution float64
 	periods                  []float64
 	cycle                    segmentCycle
+	sharp                    []segmentPlaced
 	levels                   *segmentLevels
 	spread                   segmentSpread
 }
@@ -98,11 +99,18 @@ func (r *segmentRecord) findCycles() {
 	r.cycle = segmentFitCycles(r.x, r.y, nil, r.periods)
 }
 
-func (r *segmentRecord) findLevels() {
+// adjusted returns the series without its cycles and spikes.
+func (r *segmentRecord) adjusted() *segmentSeries {
 	values := floats.SubTo(make([]float64, len(r.y)), r.y, r.cycle.wave)
 	// A fitted cycle is never exact, and its error would show in a record without noise.
 	resolution := max(r.resolution, stat.StdDev(r.cycle.wave, nil)/100)
-	r.levels = segmentFindLevels(newSegmentSeries(r.near, values, r.spread.weight, resolution), r.Alpha, false)
+	return newSegmentSeries(r.near, values, r.spread.weight, resolution)
+}
+
+func (r *segmentRecord) findLevels() {
+	series := r.adjusted()
+	r.sharp = segmentSharpSteps(series, r.Alpha)
+	r.levels = segmentFindLevels(series, r.sharp, r.Alpha, false)
 }
 
 // doubtCycles drops a cycle if changes explain the record as well. One that came
@@ -117,6 +125,9 @@ func (r *segmentRecord) doubtCycles() {
 		if period == r.Season || period < longRegimes || known && period*fewRounds < r.x[len(r.x)-1]-r.x[0] {
 			continue
 		}
+		if n > segmentLong && period*fewRounds < n && !r.cycle.abrupt(int(period/20)) {
+			continue // spares a long record a second search
+		}
 		without := *r
 		without.periods = slices.Concat(r.periods[:i], slices.DeleteFunc(slices.Clone(r.periods[i+1:]), func(p float64) bool {
 			return !slices.Contains(r.Calendar, p) && math.Abs(period/p-math.Round(period/p)) < 0.1
@@ -130,7 +141,11 @@ func (r *segmentRecord) doubtCycles() {
 				cost -= cut.toll + math.Log(n/float64(without.levels.block*len(m.cuts))) + 2
 			}
 		}
-		if len(m.cuts) > 0 && cost < r.levels.model.cost {
+		better := len(m.cuts) > 0 && cost < r.levels.model.cost
+		if len(without.sharp)+len(r.sharp) > 0 { // the costs leave these steps out
+			better = !known && len(without.sharp) > 0 && floats.Norm(without.levels.errors(), 2) < 1.005*floats.Norm(r.levels.errors(), 2)
+		}
+		if better {
 			*r = without
 			i--
 		}
@@ -144,8 +159,8 @@ func (r *segmentRecord) findSpread() {
 // findAgain repeats the search with what the first has shown: cycles that the
 // changes no longer bend, and the size of the noise at each sample.
 func (r *segmentRecord) findAgain() {
-	bent := len(r.periods) > 0 && len(r.levels.cuts) > 0
-	if !bent && r.spread.weight == nil {
+	bent, uneven := len(r.periods) > 0 && len(r.levels.cuts) > 0, r.spread.weight != nil
+	if !bent && !uneven {
 		return
 	}
 	if bent {
@@ -164,7 +179,10 @@ func (r *segmentRecord) findAgain() {
 		}
 		r.levels = r.levels.reweigh(weight)
 	} else {
-		r.findLevels()
+		r.levels = segmentFindLevels(r.adjusted(), r.sharp, r.Alpha, false)
 	}
-	r.findSpread()
+	// In a long record a slightly better cycle will not bring out a change of spread.
+	if r.levels.block == 1 || uneven {
+		r.findSpread()
+	}
 }

@@ -57,8 +57,10 @@ type segmentModel struct {
 type segmentRules struct {
 	alpha     float64
 	stepsOnly bool
-	steps     []segmentStep
-	shocks    []segmentShock
+	// discount is what each cut after the first gets back of a toll that is due only once.
+	discount float64
+	steps    []segmentStep
+	shocks   []segmentShock
 }
 
 func (m *segmentModel) clone() *segmentModel {
@@ -111,7 +113,7 @@ func (m *segmentModel) company() (credit float64) {
 	steps := 0.0
 	for k, cut := range m.cuts {
 		if k > 0 {
-			credit += m.rampCredit(m.cuts[k-1], cut)
+			credit += m.discount + m.rampCredit(m.cuts[k-1], cut)
 		}
 		credit += 2 * math.Log(min(float64(k+1), most))
 		if cut.kind == SegmentStep {

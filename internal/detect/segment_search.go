@@ -69,7 +69,7 @@ func segmentSame(a, b []segmentCut) bool {
 func (m *segmentModel) starts() []*segmentModel {
 	starts := []*segmentModel{m.clone()}
 	// Differences give a variance that the changes hardly touch.
-	jitter := segmentJitter(m.segmentSeries)
+	jitter := segmentJitter(m.segmentSeries, 1)
 	add := func(family SegmentMemory, only SegmentKind, variance float64) {
 		start := m.clone()
 		start.noise, start.variance = newSegmentNoise(family, segmentShape{}), max(variance, m.floor)

@@ -121,11 +121,11 @@ func segmentQuantile(values []float64, p float64) float64 {
 	return nthSmallest(values, int(p*float64(len(values)-1)))
 }
 
-// segmentJitter is the variance of the differences, with the largest pulled in.
-func segmentJitter(s *segmentSeries) float64 {
-	squares := make([]float64, len(s.y)-1)
+// segmentJitter is the variance of the differences at a lag, with the largest pulled in.
+func segmentJitter(s *segmentSeries, lag int) float64 {
+	squares := make([]float64, len(s.y)-lag)
 	for t := range squares {
-		d := s.y[t+1] - s.y[t]
+		d := s.y[t+lag] - s.y[t]
 		squares[t] = d * d / s.weightAt(t)
 	}
 	limit := 4 * segmentQuantile(squares, 0.9)

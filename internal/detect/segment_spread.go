@@ -44,7 +44,7 @@ func segmentFindSpread(levels *segmentLevels, x, raw, periods []float64, alpha f
 	}
 	cycle := segmentFitCycles(x, scores, nil, periods)
 	floats.Sub(scores, cycle.wave)
-	found := segmentFindLevels(newSegmentSeries(levels.x, scores, nil, 0.1), alpha/2, true)
+	found := segmentFindLevels(newSegmentSeries(levels.x, scores, nil, 0.1), nil, alpha/2, true)
 
 	var spread segmentSpread
 	// A change of level often brings one of spread, and then they are one change.

@@ -134,11 +134,9 @@ func (h *segmentHistogram) rate(shift float64) (rate float64) {
 		return math.Inf(1)
 	}
 	for tilt := shift / 8; math.Abs(tilt) < 32 && math.Abs(tilt) <= 8*math.Abs(shift); tilt *= math.Sqrt2 {
-		moment := 0.0
-		for bin, count := range h {
-			if count > 0 {
-				moment += count * math.Exp(tilt*(value(bin)-mean))
-			}
+		moment, term, growth := 0.0, math.Exp(tilt*(value(0)-mean)), math.Exp(tilt*segmentBinWidth)
+		for _, count := range h {
+			moment, term = moment+count*term, term*growth
 		}
 		rate = max(rate, tilt*shift-math.Log(moment/total))
 	}

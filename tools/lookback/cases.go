@@ -153,6 +153,7 @@ func scenarios() []scenario {
 		quiet("trend, 4 sd in all", 200, sloped(normal, 0.02)),
 		quiet("trend, 100 sd in all", 200, sloped(normal, 0.5)),
 		quiet("growth of 2% a step", 200, shaped(normal, func(t, value float64) float64 { return math.Exp(0.02*t + 0.03*value) })),
+		quiet("parabola", 200, shaped(normal, func(t, value float64) float64 { return value + 0.0005*t*t })),
 		quiet("cycle of 12", 200, cyclic(normal, 12, 3)),
 		quiet("cycle of 37.3", 200, cyclic(normal, 37.3, 3)),
 		quiet("peak every 12, trend", 200, sloped(december, 0.05)),
