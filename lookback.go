@@ -42,9 +42,8 @@ func lookBack(ctx context.Context, times []time.Time, values []float64, o lookba
 	}
 	axis := newTimeAxis(times)
 	season, seasonNotes := axis.season(o.Season)
-	found, err := detect.Segment(ctx, axis.positions, values, detect.SegmentOptions{
-		Alpha: cmp.Or(o.alpha, 0.05), Calendar: axis.calendar(), Season: season,
-	})
+	alpha := cmp.Or(o.alpha, 0.05)
+	found, err := detect.Segment(ctx, axis.positions, values, detect.SegmentOptions{Alpha: alpha, Calendar: axis.calendar(), Season: season})
 	if err != nil {
 		return lookback{}, err
 	}
@@ -53,6 +52,7 @@ func lookBack(ctx context.Context, times []time.Time, values []float64, o lookba
 	if len(kept) < len(found.Changes) {
 		result.notes = append(result.notes, fmt.Sprintf("Found %d changes, and kept the %d clearest.", len(found.Changes), len(kept)))
 	}
+	result.notes = append(result.notes, doubts(found.Changes, kept)...)
 	for done, i := range kept {
 		if err := ctx.Err(); err != nil {
 			return lookback{}, err
@@ -60,6 +60,9 @@ func lookBack(ctx context.Context, times []time.Time, values []float64, o lookba
 		change, ok := resampledChange(&found, i, times, o.Method)
 		if !ok {
 			change = posteriorChange(&found, i, times)
+		}
+		if first, end := found.Around(i); isAdrift(change, end-first) {
+			change.Verdict = VerdictLocationUnclear
 		}
 		result.changes = append(result.changes, change)
 		if o.progress != nil {
@@ -71,6 +74,16 @@ func lookBack(ctx context.Context, times []time.Time, values []float64, o lookba
 		result.fitted[t] = finiteOrLargest(result.fitted[t] + cycle)
 	}
 	return result, nil
+}
+
+// isAdrift reports whether the 95% set reaches across most of the two regimes.
+func isAdrift(change Change, length int) bool {
+	set, _ := change.Set(0.95)
+	if len(set.Ranges) == 0 {
+		return true
+	}
+	reach := set.Ranges[len(set.Ranges)-1][1] - set.Ranges[0][0]
+	return reach > 2*detect.SegmentLeast && 3*reach > 2*length
 }
 
 // clearest lists, in order, the indices of the changes with the most evidence.

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/cpmon/cpmon/internal/detect"
 )
@@ -20,11 +21,11 @@ func allowances(found *detect.Segmentation, axis timeAxis) (notes []string) {
 		notes = append(notes, "Allowed for "+axis.nameCycle(period)+".")
 	}
 	kinked := slices.ContainsFunc(found.Changes, func(c detect.SegmentChange) bool { return c.Kind == detect.SegmentKink })
-	note(found.Trending && !kinked && found.Memory != detect.SegmentSmooth, "Allowed for a trend, which is not counted as a change.")
+	note(found.Trending && !kinked && !found.Bending, "Allowed for a trend, which is not counted as a change.")
 	note(kinked, "Slopes are per sample interval ("+spellSeconds(axis.seconds)+").")
+	note(found.Bending, "Allowed for a trend that bends gradually; only abrupt turns and jumps count as changes.")
 	switch {
 	case found.Memory == detect.SegmentSmooth:
-		note(true, "Allowed for a trend that bends gradually; only abrupt turns and jumps count as changes.")
 	case found.Wandering:
 		note(true, "Allowed for a level that wanders; only moves beyond its usual wandering count as changes.")
 	case math.Abs(found.Correlation) >= 0.1:
@@ -35,6 +36,31 @@ func allowances(found *detect.Segmentation, axis timeAxis) (notes []string) {
 	note(found.Glitches > 1, fmt.Sprintf("Set aside %d lone spikes.", found.Glitches))
 	note(found.TrendRivals, "A steady trend would explain the record almost as well as this change.")
 	return notes
+}
+
+// doubts names the changes, counted from 1, whose odds are under 20 times what it takes to pass.
+func doubts(changes []detect.SegmentChange, kept []int) []string {
+	const firm, mostNamed = 20, 8
+	var weak []string
+	for number, i := range kept {
+		if changes[i].Evidence < 2*math.Log(firm) {
+			weak = append(weak, strconv.Itoa(number+1))
+		}
+	}
+	var subject string
+	switch last := len(weak) - 1; {
+	case last < 0:
+		return nil
+	case len(kept) == 1:
+		subject = "The change is"
+	case last == 0:
+		subject = "Change " + weak[0] + " is"
+	case last < mostNamed:
+		subject = "Changes " + strings.Join(weak[:last], ", ") + " and " + weak[last] + " are"
+	default:
+		subject = strconv.Itoa(len(weak)) + " of the changes are"
+	}
+	return []string{subject + " doubtful: the evidence is weak."}
 }
 
 func (a timeAxis) nameCycle(period float64) string {

@@ -172,6 +172,10 @@ func TestLookBackFindsWhatChanged(t *testing.T) {
 		{name: "rare events grow common", n: 600, taus: []int{300}, within: 20, focus: "mean",
 			value: func(i int, e float64) float64 { return since(int(100*(e+since(i, 300, 1.3))), 180, 1) }},
 		{name: "lone spike in a constant", n: 100, value: func(i int, _ float64) float64 { return since(i, 40, 1) - since(i, 41, 1) }},
+		{name: "growth that speeds up", n: 200, note: "bends gradually",
+			value: func(i int, e float64) float64 { return e + 0.001*float64(i*i) }},
+		{name: "step on such growth", n: 200, taus: []int{70}, within: 1, focus: "mean", note: "bends gradually",
+			value: func(i int, e float64) float64 { return e + 0.001*float64(i*i) + since(i, 70, 5) }},
 		{name: "exact line", n: 100, note: "trend", value: func(i int, _ float64) float64 { return 0.1 * float64(i) }},
 		{name: "exact cycle", n: 300, note: "cycle", value: func(i int, _ float64) float64 { return sinusoid(i, 37.3) }},
 		{name: "too short", n: 7, note: "too short", value: func(_ int, e float64) float64 { return e }},
@@ -198,6 +202,31 @@ func TestLookBackFindsWhatChanged(t *testing.T) {
 				t.Errorf("the notes %q do not say %q", notes, c.note)
 			}
 		})
+	}
+}
+
+func TestLookBackOwnsUpToWeakEvidence(t *testing.T) {
+	// hedged counts the records with one change, and those called doubtful or unclear in place.
+	hedged := func(step float64) (found, doubtful, unclear int) {
+		for seed := range uint64(40) {
+			values := drawn(seed, 200, 0, func(i int, e float64) float64 { return e + since(i, 100, step) })
+			if result := lookBackOver(t, nil, values, lookbackOptions{Method: Method{Replicates: 50}}); len(result.changes) == 1 {
+				found++
+				if strings.Contains(strings.Join(result.notes, " "), "The change is doubtful") {
+					doubtful++
+				}
+				if result.changes[0].Verdict == VerdictLocationUnclear {
+					unclear++
+				}
+			}
+		}
+		return found, doubtful, unclear
+	}
+	if found, doubtful, unclear := hedged(0.3); 3*doubtful < found || unclear == 0 {
+		t.Errorf("of %d faint steps, %d are doubtful and %d unclear", found, doubtful, unclear)
+	}
+	if _, doubtful, unclear := hedged(2); doubtful+unclear > 0 {
+		t.Errorf("of clear steps, %d are doubtful and %d unclear", doubtful, unclear)
 	}
 }
 

@@ -23,6 +23,7 @@ type segmentLevels struct {
 	*segmentSeries
 	cuts  []segmentPlaced
 	trend float64
+	bow   segmentBow
 	// model is of the block means, which are the values if block is 1.
 	model *segmentModel
 	block int
@@ -37,7 +38,7 @@ func segmentFindLevels(series *segmentSeries, sharp []segmentPlaced, alpha float
 	levels := &segmentLevels{segmentSeries: series, block: block}
 	if block == 1 {
 		levels.model = segmentSearch(series, alpha, stepsOnly)
-		levels.cuts, levels.trend = levels.model.place(), levels.model.trend
+		levels.cuts, levels.trend, levels.bow = levels.model.place(), levels.model.trend, levels.model.bow
 		return levels
 	}
 	levels.segmentSeries = series.withoutSteps(sharp)
@@ -45,6 +46,7 @@ func segmentFindLevels(series *segmentSeries, sharp []segmentPlaced, alpha float
 	means.restartAt(sharp, block)
 	levels.model = segmentSearch(means, alpha, stepsOnly)
 	levels.trend = levels.model.trend / float64(block)
+	levels.bow = segmentBow{size: levels.model.bow.size / float64(block*block), middle: levels.model.bow.middle * float64(block)}
 	for i, cut := range levels.model.place() {
 		levels.cuts = append(levels.cuts, levels.closeIn(cut, i))
 	}
@@ -72,7 +74,7 @@ func (l *segmentLevels) shortestBeside(i int) int {
 	return min(l.cuts[i].at-first, end-l.cuts[i].at)
 }
 
-// structure returns the sum of the trend, the steps and the kinks.
+// structure returns the sum of the trend, its bow, the steps and the kinks.
 func (l *segmentLevels) structure() []float64 {
 	sum := make([]float64, len(l.y))
 	slope, cuts := l.trend, l.cuts
@@ -81,7 +83,7 @@ func (l *segmentLevels) structure() []float64 {
 		for ; len(cuts) > 0 && cuts[0].at <= t; cuts = cuts[1:] {
 			sum[t], slope = sum[t]+cuts[0].step, slope+cuts[0].kink
 		}
-		sum[t] += slope * l.gapAt(t)
+		sum[t] += (slope + l.bow.slopeAt((l.x[t-1]+l.x[t])/2)) * l.gapAt(t)
 	}
 	return sum
 }
@@ -144,10 +146,10 @@ func (l *segmentLevels) errors() []float64 {
 // that stood out from the whole record is kept if it stands out locally too, as a
 // test at one given place would judge. New cuts must pass in full.
 func (l *segmentLevels) reweigh(weight []float64) *segmentLevels {
-	series := *l.segmentSeries
-	series.weight = weight
+	series, searched := *l.segmentSeries, *l.model.segmentSeries
+	series.weight, searched.weight = weight, weight
 	m := l.model.clone()
-	m.segmentSeries = &series
+	m.segmentSeries = &searched
 	m.fitNoise()
 	least := distuv.ChiSquared{K: 1}.Quantile(1 - m.alpha/50)
 	for {
@@ -168,5 +170,5 @@ func (l *segmentLevels) reweigh(weight []float64) *segmentLevels {
 	for added := 0; added < segmentFew && m.addWithin(m.start(), len(m.y), 0); added++ {
 		m.evaluate()
 	}
-	return &segmentLevels{segmentSeries: &series, model: m, block: 1, cuts: m.place(), trend: m.trend}
+	return &segmentLevels{segmentSeries: &series, model: m, block: 1, cuts: m.place(), trend: m.trend, bow: m.bow}
 }

@@ -167,7 +167,7 @@ func (m *segmentModel) evaluate() {
 	without := withTrend + trend*trend*sums.rampSquares
 
 	_, fixed, _ := segmentFamily(m.noise.family, n)
-	fixed += sums.logDet
+	fixed += sums.logDet + m.bow.cost
 	if m.stepsOnly && m.noise.family > SegmentAutoregressive {
 		fixed += segmentSpreadDriftCost
 	}

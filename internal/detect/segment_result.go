@@ -22,6 +22,8 @@ type Segmentation struct {
 	// Trending is set if some regime has a slope, Wandering if the level also moves
 	// at random, and Uneven if the noise is not of one size throughout.
 	Trending, Wandering, Uneven bool
+	// Bending is set if the slope also changes gradually.
+	Bending bool
 	// TrendRivals is set if a trend with no change is almost as probable as the one step found.
 	TrendRivals bool
 	Glitches    int
@@ -56,7 +58,8 @@ func (r *segmentRecord) result() Segmentation {
 	if levels.block == 1 && noise.family == SegmentAutoregressive {
 		s.Correlation = noise.phi
 	}
-	s.Trending = levels.model.trending || slices.ContainsFunc(levels.cuts, func(cut segmentPlaced) bool { return cut.kink != 0 })
+	s.Bending = levels.bow.size != 0 || noise.family == SegmentSmooth
+	s.Trending = s.Bending || levels.model.trending || slices.ContainsFunc(levels.cuts, func(cut segmentPlaced) bool { return cut.kink != 0 })
 	// Levels are reported as means, so here nothing but glitches is taken out.
 	s.Adjusted, s.Glitches = segmentDespike(floats.SubTo(make([]float64, len(r.y)), r.y, r.cycle.wave), segmentGlitch, true)
 	s.Level, s.Cycle = levels.fitted(s.Adjusted), r.cycle.wave
@@ -94,10 +97,10 @@ func (p segmentPlaced) change(kind SegmentKind) SegmentChange {
 func (l *segmentLevels) changes(s *Segmentation) (changes []SegmentChange) {
 	// The search saw values that were pulled in, whose means vary less.
 	widen := max(1, floats.Distance(s.Adjusted, s.Level, 2)/(floats.Distance(l.y, s.Level, 2)+1e-100))
-	slope := l.trend
+	straight := l.trend
 	for i := 0; i < len(l.cuts); i++ {
 		cut := l.cuts[i]
-		change := cut.change(SegmentStep)
+		change, slope := cut.change(SegmentStep), straight+l.bow.slopeAt(l.x[cut.at])
 		before, after := s.Level[cut.at-1], s.Level[cut.at]-(slope+cut.kink)*l.gapAt(cut.at)
 		if s.Wandering {
 			before = l.y[cut.at-1] + (before-l.y[cut.at-1])*l.model.noise.white
@@ -106,7 +109,7 @@ func (l *segmentLevels) changes(s *Segmentation) (changes []SegmentChange) {
 		if shift, ok := l.quickShift(i); ok {
 			next := l.cuts[i+1]
 			change = l.across(cut, next, before, shift, slope)
-			slope, i = slope+next.kink, i+1
+			straight, i = straight+next.kink, i+1
 		} else if cut.kind == SegmentKink || cut.kind == segmentBoth && math.Abs(cut.kink)*cut.stepError > math.Abs(cut.step)*cut.kinkError {
 			change.Kind, change.Before, change.Error = SegmentKink, slope, cut.kinkError
 			if s.Memory == SegmentSmooth { // the slope has moved since the last kink
@@ -117,7 +120,7 @@ func (l *segmentLevels) changes(s *Segmentation) (changes []SegmentChange) {
 		} else {
 			change.Before, change.After, change.Error = before, after, cut.stepError
 		}
-		slope, change.Error = slope+cut.kink, widen*change.Error
+		straight, change.Error = straight+cut.kink, widen*change.Error
 		changes = append(changes, change)
 	}
 	return changes

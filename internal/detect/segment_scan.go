@@ -45,9 +45,10 @@ type segmentModel struct {
 	noise    segmentNoise
 	shapes   [segmentFamilies]segmentShape // where each family's last fit ended
 	trending bool
-	trend    float64 // the slope at the start
-	variance float64 // σ²
-	cost     float64 // −2 log posterior probability, up to a constant
+	trend    float64    // the slope at the start
+	bow      segmentBow // has been taken out of the series
+	variance float64    // σ²
+	cost     float64    // −2 log posterior probability, up to a constant
 	tails    *segmentTails
 	// only, unless 0, is the one kind of cut that is tried for now.
 	only SegmentKind

@@ -50,7 +50,7 @@ func segmentSearch(series *segmentSeries, alpha float64, stepsOnly bool) *segmen
 	if m := best.clone(); m.addAtAllScales() {
 		consider(m)
 	}
-	return best.allowForTails()
+	return best.orBowed().allowForTails()
 }
 
 func newSegmentModel(series *segmentSeries, rules *segmentRules) *segmentModel {

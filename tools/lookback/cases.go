@@ -17,7 +17,7 @@ type scenario struct {
 	draw  source
 	taus  []int
 	focus string
-	// size is the first change's difference, or ratio for the spread.
+	// size is the first change's difference, or ratio for the spread. Later ones alternate in sign.
 	size float64
 }
 
@@ -111,6 +111,14 @@ func every(spacing, n int) (taus []int) {
 	return taus
 }
 
+// squares lists changes that come ever further apart.
+func squares(n int) (taus []int) {
+	for i := 10; i*i < n; i++ {
+		taus = append(taus, i*i)
+	}
+	return taus
+}
+
 func scenarios() []scenario {
 	logNormal := shaped(normal, func(_, value float64) float64 { return math.Exp(value) })
 	student := independent(func(rng *rand.Rand) float64 { return distuv.StudentsT{Sigma: 1, Nu: 3, Src: rng}.Rand() })
@@ -157,6 +165,9 @@ func scenarios() []scenario {
 		quiet("cycle of 12", 200, cyclic(normal, 12, 3)),
 		quiet("cycle of 37.3", 200, cyclic(normal, 37.3, 3)),
 		quiet("peak every 12, trend", 200, sloped(december, 0.05)),
+		quiet("normal", 20_000, normal),
+		quiet("log-normal", 20_000, logNormal),
+		quiet("walk under noise", 20_000, under(walk, 0.1, normal)),
 
 		stepped("step 0.5 sd", 200, normal, 0.5, 100),
 		stepped("step 0.75 sd", 200, normal, 0.75, 100),
@@ -168,16 +179,21 @@ func scenarios() []scenario {
 		stepped("step 2, log-normal", 200, logNormal, 2, 100),
 		stepped("step 2, t3", 200, student, 2, 100),
 		stepped("step 2, AR(1) 0.5", 200, remembering(0.5, normal), 2, 100),
+		stepped("step 4, AR(1) 0.8", 200, remembering(0.8, normal), 4, 100),
+		stepped("step 2, Poisson 2", 200, poisson(2), 2, 100),
+		stepped("step 4, walk under noise", 200, under(walk, 0.3, normal), 4, 100),
 		stepped("step 8, random walk", 200, walk, 8, 100),
 		stepped("step 2 sd, trend", 200, sloped(normal, 0.05), 2, 100),
 		stepped("step 1.5 sd, cycle", 200, cyclic(normal, 12, 3), 1.5, 100),
 		stepped("2 sd up and back", 500, normal, 2, 240, 260),
 		stepped("2 sd every 50", 1000, normal, 2, every(50, 1000)...),
 		stepped("1.5 sd, 7 changes", 600, normal, 1.5, 60, 150, 200, 310, 380, 440, 540),
+		stepped("3 sd, 132 changes", 20_000, normal, 3, squares(20_000)...),
 		kinked("slope 0.05 sd", 200, normal, 0.05, 100),
 		kinked("slope 1.5, random walk", 200, walk, 1.5, 100),
 		{"ramp of 10 sd in 30", 200, shaped(normal, func(t, value float64) float64 { return value + max(0, min(10, (t-69)/3)) }), []int{70, 100}, "slope", 1.0 / 3},
 		widened("spread x2", 200, normal, 2, 100),
+		widened("spread x3, t3", 200, student, 3, 100),
 		widened("spread x3, AR(1) 0.5", 200, remembering(0.5, normal), 3, 100),
 	}
 }

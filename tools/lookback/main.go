@@ -15,7 +15,7 @@ import (
 )
 
 func main() {
-	records := flag.Int("records", 1000, "records of each kind; fewer in proportion if they are longer than 200")
+	records := flag.Int("records", 1000, "records of each kind; down to a twentieth of that if they are longer than 200")
 	only := flag.String("only", "", "regular expression that picks kinds by name")
 	alpha := flag.Float64("alpha", 0.05, "accepted chance of finding a change where there is none")
 	flag.Parse()
@@ -28,7 +28,7 @@ func main() {
 		if !pattern.MatchString(s.name) {
 			continue
 		}
-		t, err := measure(s, max(1, *records*200/max(200, s.n)), uint64(seed), *alpha)
+		t, err := measure(s, max(1, *records/20, *records*200/max(200, s.n)), uint64(seed), *alpha)
 		if err != nil {
 			log.Fatalf("%s: %v", s.name, err)
 		}
@@ -41,11 +41,11 @@ func main() {
 	}
 }
 
-// tally counts over the records of one scenario. The counts from covered on are
-// of the first change, in records where the number of changes was right.
+// tally counts over the records of one scenario. The counts from changes on are
+// over the records where the number of changes was right.
 type tally struct {
-	records, found, mTest, exact             float64
-	covered, candidates, focused, sizeInside float64
+	records, found, mTest, exact                      float64
+	changes, covered, candidates, focused, sizeInside float64
 }
 
 func measure(s scenario, records int, seed uint64, alpha float64) (t tally, err error) {
@@ -83,14 +83,20 @@ func (t *tally) add(s scenario, changes []cpmon.Change) {
 		return
 	}
 	t.exact++
-	first := changes[0]
-	set, _ := first.Set(0.95)
-	t.covered += count(slices.ContainsFunc(set.Ranges, func(run [2]int) bool { return run[0] <= s.taus[0] && s.taus[0] <= run[1] }))
+	for i, change := range changes {
+		t.addChange(change, s.taus[i], s.focus, s.size*float64(1-i%2*2))
+	}
+}
+
+func (t *tally) addChange(change cpmon.Change, tau int, focus string, size float64) {
+	t.changes++
+	set, _ := change.Set(0.95)
+	t.covered += count(slices.ContainsFunc(set.Ranges, func(run [2]int) bool { return run[0] <= tau && tau <= run[1] }))
 	t.candidates += float64(set.Size)
-	if first.Focus == s.focus {
+	if change.Focus == focus {
 		t.focused++
-		t.sizeInside += count(slices.ContainsFunc(first.Magnitude.Intervals, func(i cpmon.Interval) bool {
-			return i.Level == 0.95 && i.Low <= s.size && s.size <= i.High
+		t.sizeInside += count(slices.ContainsFunc(change.Magnitude.Intervals, func(i cpmon.Interval) bool {
+			return i.Level == 0.95 && i.Low <= size && size <= i.High
 		}))
 	}
 }
@@ -103,6 +109,6 @@ func (t *tally) table(s scenario) (header, row string) {
 	}
 	return "\n| Change | Length | Found | Plain M-test | Right number | Right focus | 95% set holds it | Set size | 95% interval holds the size |\n" +
 			"|---|---|---|---|---|---|---|---|---|\n",
-		fmt.Sprintf("%s %s | %s | %s | %.0f | %s |", row, share(t.exact, t.records), share(t.focused, t.exact),
-			share(t.covered, t.exact), t.candidates/max(t.exact, 1), share(t.sizeInside, t.focused))
+		fmt.Sprintf("%s %s | %s | %s | %.0f | %s |", row, share(t.exact, t.records), share(t.focused, t.changes),
+			share(t.covered, t.changes), t.candidates/max(t.changes, 1), share(t.sizeInside, t.focused))
 }
