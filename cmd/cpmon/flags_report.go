@@ -6,9 +6,13 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/cpmon/cpmon"
 	"github.com/cpmon/cpmon/internal/ingest/table"
 	"github.com/cpmon/cpmon/internal/web"
 )
@@ -38,6 +42,9 @@ func checkReportPath(path, input string) error {
 }
 
 func writeReport(cmd *cobra.Command, path, input string, t *table.Table, records []web.Record) error {
+	for i := range records {
+		records[i].Members = membersOf(records[i].Analysis, t)
+	}
 	var page bytes.Buffer
 	err := web.WriteReport(&page, web.Report{
 		Title: filepath.Base(inputName(input)), Command: cmd.Name(), Notes: t.Notes, Clock: t.Clock, Axis: web.Axis(t.Axis), Records: records,
@@ -60,4 +67,26 @@ func reportRecords(results []analyzed) []web.Record {
 		}
 	}
 	return records
+}
+
+// membersOf finds the samples of each series that a group's changes name, at the analysis' own times.
+func membersOf(a cpmon.Analysis, t *table.Table) (members []cpmon.Column) {
+	for _, change := range a.Changes {
+		if change.Field == "" {
+			continue
+		}
+		for _, s := range t.Series {
+			if !strings.HasPrefix(a.Name, s.Name+"+") {
+				continue
+			}
+			rows, member := s.Record(change.Field), cpmon.Column{Name: change.Field}
+			for _, at := range a.Evidence.Times {
+				if i, found := slices.BinarySearchFunc(rows.Times, at, time.Time.Compare); found {
+					member.Values = append(member.Values, rows.With[0][i])
+				}
+			}
+			members = append(members, member)
+		}
+	}
+	return members
 }

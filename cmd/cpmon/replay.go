@@ -66,6 +66,9 @@ func (r *replayCommand) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
+	for i := range rules {
+		rules[i].Fields = columnNames(t, rules[i].Fields)
+	}
 	result, err := backtest(cmd.Context(), t, rules, r.html != "")
 	if err != nil {
 		return err
@@ -84,6 +87,13 @@ func (r *replayCommand) run(cmd *cobra.Command, args []string) error {
 		return nil
 	}
 	return writeReport(cmd, r.html, args[0], t, result.records(t.Clock))
+}
+
+func columnNames(t *table.Table, given []string) (names []string) {
+	for _, name := range given {
+		names = append(names, t.ColumnName(name))
+	}
+	return names
 }
 
 // rules are those of the config file and a last one for all other series, each
@@ -140,10 +150,7 @@ func applyFlags(given *pflag.FlagSet, s *cpmon.Settings) (err error) {
 
 func (r *replayCommand) tableOptions(rules []cpmon.Rule) table.Options {
 	o := r.table
-	o.AsDaemon, o.Helpers = true, r.settings.Covariates
-	if len(o.ValueColumns) == 0 {
-		o.ValueColumns = r.settings.Fields
-	}
+	o.AsDaemon, o.Helpers, o.Group = true, r.settings.Covariates, r.settings.Fields
 	for _, rule := range rules {
 		o.KeepOrder = o.KeepOrder || rule.Lateness > 0
 		o.Wanted = slices.Concat(o.Wanted, rule.Fields, rule.Covariates)
@@ -195,11 +202,14 @@ func sentenceOf(event *cpmon.Event, clock func(time.Time) string) string {
 func (r replayResult) records(clock func(time.Time) string) []web.Record {
 	var records []web.Record
 	for _, s := range r.series {
-		if s.ignored {
+		if s.ignored && !s.serves {
 			continue
 		}
 		rows := s.Record()
 		record := web.Record{Analysis: cpmon.Analysis{Name: s.Name, Evidence: cpmon.Evidence{Times: rows.Times, Values: rows.Values}}}
+		if s.serves {
+			record.Notes = []string{"Read along with another series, which carries the alerts."}
+		}
 		for _, event := range s.events {
 			told := *event
 			told.Message = sentenceOf(event, clock)

@@ -19,10 +19,11 @@ import (
 // replayed is what became of one series.
 type replayed struct {
 	*table.Series
-	ignored bool
-	state   cpmon.State
-	events  []*cpmon.Event
-	skipped map[error]int
+	// ignored is set if it has no alerts of its own, and serves if that is for being another's trials, covariate or group member.
+	ignored, serves bool
+	state           cpmon.State
+	events          []*cpmon.Event
+	skipped         map[error]int
 }
 
 type replayResult struct {
@@ -87,6 +88,9 @@ func (b *backtester) replay(ctx context.Context, monitor *cpmon.Monitor, s *tabl
 	}
 	watched := monitor.Series(s.Name, s.Tags)
 	if result.ignored = watched == nil; result.ignored {
+		result.serves = slices.ContainsFunc(b.rules, func(rule cpmon.Rule) bool {
+			return rule.TrialsField == s.Field || slices.Contains(rule.Covariates, s.Field) || slices.Index(rule.Fields, s.Field) > 0
+		})
 		return result, nil
 	}
 	defer monitor.Remove(s.Name)
@@ -149,10 +153,13 @@ func (b *backtester) complete(p *cpmon.Pending, era era) cpmon.Event {
 
 // summary says what was replayed, found and skipped.
 func (r replayResult) summary() []string {
-	var samples, watched, warming int
+	var samples, watched, ignored, warming int
 	skipped := map[string]int{}
 	for _, s := range r.series {
 		if s.ignored {
+			if !s.serves {
+				ignored++
+			}
 			continue
 		}
 		samples, watched = samples+s.state.Seen, watched+1
@@ -176,7 +183,7 @@ func (r replayResult) summary() []string {
 	for _, reason := range slices.Sorted(maps.Keys(skipped)) {
 		lines = append(lines, fmt.Sprintf("Skipped %s: %s.", countOf(skipped[reason], "sample"), reason))
 	}
-	if ignored := len(r.series) - watched; ignored > 0 {
+	if ignored > 0 {
 		lines = append(lines, fmt.Sprintf("The rules left %d series unwatched.", ignored))
 	}
 	if warming > 0 {

@@ -163,6 +163,22 @@ func TestReplayPassesTheRowsFields(t *testing.T) {
 	}
 }
 
+func TestReplayWatchesAGroupHoweverItsColumnsAreNamed(t *testing.T) {
+	rng, file := rand.New(rand.NewPCG(3, 4)), "time,a,b\n"
+	for i := range 400 {
+		file += fmt.Sprintf("%d,%.2f,%.2f\n", i+1, rng.NormFloat64(), rng.NormFloat64()+8*float64(i/200))
+	}
+	for _, fields := range [][2]string{{"a", "b"}, {"2", "B"}} {
+		got := invoke(t, file, "replay", "--model", "multinormal", "--field", fields[0], "--field", fields[1], "-")
+		if !strings.Contains(got.stdout, "b in the group a rose") || !strings.Contains(got.stderr, "of 1 series") || strings.Contains(got.stderr, "unwatched") {
+			t.Errorf("%v: got %+v", fields, got)
+		}
+	}
+	if got := invoke(t, file, "replay", "--model", "multinormal", "--field", "a", "--field", "c", "-"); got.code != 2 || !strings.Contains(got.stderr, "--field: ") {
+		t.Errorf("got %+v", got)
+	}
+}
+
 func TestReplayKeepsYearsThatTheMonitorCannotHold(t *testing.T) {
 	for _, c := range []struct{ first, step int }{{1100, 1}, {1600, 1}, {200, 5}, {2200, 1}} {
 		file := "year,v\n"

@@ -190,7 +190,7 @@ func TestReportsInABrowser(t *testing.T) {
 	w.feed(hostileName, 400)
 	settled := w.events[len(w.events)-1]
 	analysis := cpmon.Analysis{Name: hostileName, Evidence: settled.Evidence, Notes: []string{hostileName}}
-	replayed := Record{analysis, w.events}
+	replayed := Record{Analysis: analysis, Events: w.events}
 	analysis.Changes, analysis.Tests = []cpmon.Change{settled.Change}, []cpmon.TestResult{{Name: "m", Focus: "mean", Statistic: 8.4, PValue: 1e-14}}
 	for command, record := range map[string]Record{"replay": replayed, "analyze": {Analysis: analysis}} {
 		address := b.openReport(Report{Title: hostileName, Command: command, Notes: []string{hostileName}, Clock: time.Time.String, Axis: Axis{Kind: "date"}, Records: []Record{record}})

@@ -28,6 +28,8 @@ func newSeriesRow(name string, s cpmon.State) seriesRow {
 const (
 	// censusAge is the least time between two walks over all series.
 	censusAge = time.Second
+	// oldestCensus keeps the list live on a machine so busy that sorting seems slow.
+	oldestCensus = 10 * time.Second
 	// patience is how long a request waits for partitions that are held up.
 	patience = 2 * time.Second
 )
@@ -73,6 +75,6 @@ func (c *census) get(monitors Monitors) (rows []seriesRow, stale bool) {
 		c.rows = rows
 	}
 	// However many series there are, looking at them takes a small share of one core.
-	c.expires = time.Now().Add(max(censusAge, 30*time.Since(sorting)))
+	c.expires = time.Now().Add(min(max(censusAge, 30*time.Since(sorting)), oldestCensus))
 	return c.rows, c.stale
 }

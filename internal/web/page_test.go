@@ -172,6 +172,15 @@ func TestThinningKeepsEndsSpikesAndSmallDifferences(t *testing.T) {
 	}
 }
 
+func TestChangeInAGroupIsDrawnOnTheSeriesThatChanged(t *testing.T) {
+	record := Record{Members: []cpmon.Column{{Name: "b", Values: []float64{50, 50, 56}}}}
+	record.Evidence = cpmon.Evidence{Times: []time.Time{minute(0), minute(1), minute(2)}, Values: []float64{5, 4, 5}}
+	record.Changes, record.Fitted = []cpmon.Change{{Tau: 2, Field: "b"}}, []float64{5, 5, 5}
+	if f := record.findings(0, time.Time.String)[0]; fmt.Sprint(f.Evidence.Values, f.fitted) != "[50 50 56] []" {
+		t.Errorf("drew %v with the fit %v", f.Evidence.Values, f.fitted)
+	}
+}
+
 func TestReportStaysSmall(t *testing.T) {
 	w := newWatched(t)
 	w.feed("a", 400)
@@ -182,9 +191,9 @@ func TestReportStaysSmall(t *testing.T) {
 	}
 	wide := make([]Record, 5000)
 	for i := range wide {
-		wide[i] = Record{cpmon.Analysis{Name: fmt.Sprint(i), Evidence: cpmon.Evidence{Times: long.Times[:2000], Values: long.Values[:2000]}}, w.events}
+		wide[i] = Record{Analysis: cpmon.Analysis{Name: fmt.Sprint(i), Evidence: cpmon.Evidence{Times: long.Times[:2000], Values: long.Values[:2000]}}, Events: w.events}
 	}
-	for limit, records := range map[int][]Record{150_000: {{cpmon.Analysis{Evidence: long}, w.events}}, 4_000_000: wide} {
+	for limit, records := range map[int][]Record{150_000: {{Analysis: cpmon.Analysis{Evidence: long}, Events: w.events}}, 4_000_000: wide} {
 		var page strings.Builder
 		if err := WriteReport(&page, Report{Clock: time.Time.String, Records: records}); err != nil || page.Len() > limit {
 			t.Errorf("%d series: %d bytes, %v", len(records), page.Len(), err)

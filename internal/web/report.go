@@ -39,6 +39,8 @@ type Record struct {
 	cpmon.Analysis
 	// Events are in the order in which they arose.
 	Events []*cpmon.Event
+	// Members are the other series of an analysed group, as long as its Evidence.
+	Members []cpmon.Column
 }
 
 // These bound a report's size at about 4 MB, whatever the size of the input.
@@ -139,7 +141,10 @@ func (r Record) findings(number int, clock func(time.Time) string) []finding {
 		if len(r.Changes) == 1 { // otherwise the whole record's process is not about this change
 			f.Evidence = whole
 		}
-		if len(r.Fitted) == len(whole.Values) {
+		member := slices.IndexFunc(r.Members, func(c cpmon.Column) bool { return c.Name == change.Field && len(c.Values) == len(whole.Values) })
+		if member >= 0 {
+			f.Evidence.Values = r.Members[member].Values[from:to]
+		} else if len(r.Fitted) == len(whole.Values) {
 			f.fitted = r.Fitted[from:to]
 		}
 		all = append(all, f)

@@ -38,6 +38,7 @@ type alertRow struct {
 type alertView struct {
 	alertRow
 	Focus      string  `json:"focus"`
+	Field      string  `json:"field,omitempty"`
 	Before     float64 `json:"before"`
 	After      float64 `json:"after"`
 	LastBefore string  `json:"last_before"`
@@ -119,7 +120,7 @@ func newAlertRow(e *cpmon.Event, clock func(time.Time) string) alertRow {
 
 func newAlertView(e *cpmon.Event, fitted []float64, clock func(time.Time) string, points int) alertView {
 	view := alertView{
-		alertRow: newAlertRow(e, clock), Focus: e.Focus, Before: finite(e.Before), After: finite(e.After),
+		alertRow: newAlertRow(e, clock), Focus: e.Focus, Field: e.Field, Before: finite(e.Before), After: finite(e.After),
 		LastBefore: clock(e.LastBefore), FirstAfter: clock(e.FirstAfter),
 		Plot: newPlot(e.Evidence, fitted, points), Method: e.Curve.Method, Curve: curveLine(e.Curve, e.Evidence.Times, points),
 	}

@@ -21,6 +21,8 @@ type Options struct {
 	TimeColumn string
 	// ValueColumns name the series. They are used whatever they look like.
 	ValueColumns []string
+	// Group names series that are looked at together. It serves as ValueColumns if those are empty.
+	Group []string
 	// SeriesColumns hold the names of the series in a long table, or are just "none".
 	SeriesColumns []string
 	// TrialsColumn and Helpers name columns that must be there, and are in

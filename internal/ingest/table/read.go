@@ -23,6 +23,8 @@ type reader struct {
 	// lineShift turns lines of the source into lines of the file.
 	lineShift int
 	notes     []string
+	// valueFlag is the flag that named ValueColumns.
+	valueFlag string
 
 	layout
 	columns            []*column
@@ -40,7 +42,10 @@ func Read(ctx context.Context, input io.Reader, o Options) (*Table, error) {
 	if err := o.validate(); err != nil {
 		return nil, err
 	}
-	r := &reader{Options: o, ctx: ctx}
+	r := &reader{Options: o, ctx: ctx, valueFlag: "--value-column"}
+	if len(o.ValueColumns) == 0 {
+		r.ValueColumns, r.valueFlag = o.Group, "--field"
+	}
 	if err := r.open(input); err != nil {
 		return nil, err
 	}
@@ -110,12 +115,12 @@ func (r *reader) finish(groups []*group, all []*Series) (*Table, error) {
 	}
 	r.noteGaps(all)
 	r.noteDoubts(all)
-	return &Table{Series: all, Clock: r.axis.spelling(groups), Axis: r.axis.describe(), Notes: r.notes}, nil
+	return &Table{Series: all, Clock: r.axis.spelling(groups), Axis: r.axis.describe(), Notes: r.notes, aliases: r.aliasNames()}, nil
 }
 
 // findNamed looks up the columns that the options name.
 func (r *reader) findNamed() (err error) {
-	if r.valueColumns, err = r.findAll("--value-column", r.ValueColumns); err != nil {
+	if r.valueColumns, err = r.findAll(r.valueFlag, r.ValueColumns); err != nil {
 		return err
 	}
 	for _, name := range r.ValueColumns {
@@ -194,4 +199,12 @@ func (r *reader) addAliases(groups []*group) {
 			}
 		}
 	}
+}
+
+func (r *reader) aliasNames() map[string]string {
+	names := map[string]string{}
+	for _, a := range r.aliases {
+		names[a.name] = a.column.name
+	}
+	return names
 }

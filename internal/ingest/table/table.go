@@ -3,6 +3,7 @@
 package table
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -19,7 +20,12 @@ type Table struct {
 	Axis  Axis
 	// Notes say what was assumed, skipped or left out.
 	Notes []string
+
+	aliases map[string]string
 }
+
+// ColumnName gives the header of a column that an option named by its number or in another letter case.
+func (t *Table) ColumnName(given string) string { return cmp.Or(t.aliases[given], given) }
 
 // Axis says what a table's times are.
 type Axis struct {

@@ -85,6 +85,11 @@ function fillList(list, rows, chosen) {
   });
 }
 
+/** A name that wraps between its tags rather than within one. @param {Series} series */
+function nameOf({ name }) {
+  return el("span", "name", ...name.split(/(?<=,)/, 200).flatMap((piece) => [piece, el("wbr", "")]));
+}
+
 /** How near the monitoring process is to its threshold. @param {Series} series */
 function gauge({ statistic, threshold }) {
   const share = threshold > 0 ? Math.min(1, Math.abs(statistic) / threshold) : 0;
@@ -130,7 +135,8 @@ class Page {
 
   start() {
     byId("subject").textContent = this.report ? `${this.noun === "change" ? "Analysis" : "Replay"} of ${this.report.title}` : "";
-    byId("zone").textContent = this.report && !zoneOf(this.axis) ? "" : `Times are in ${zoneOf(this.axis) || "UTC"}`;
+    const zone = zoneOf(this.axis) || (!this.report || this.report.views[0]?.when.endsWith(" UTC") ? "UTC" : "");
+    byId("zone").textContent = zone && `Times are in ${zone}`;
     if (this.report) byId("alerts-title").textContent = `${this.noun}s`;
     else this.addStateButtons();
     this.search.addEventListener("input", () => {
@@ -204,8 +210,8 @@ class Page {
     fillList(byId("series-list"), series.map((one) => ({
       href: address("series", one.name),
       content: one.state
-        ? [el("span", "name", one.name), el("span", "small end", one.seen > 0 ? spell(one.value) : ""), el("span", `small dot ${one.state}`, one.state.replace("-", " ")), gauge(one)]
-        : [el("span", "name", one.name), one.alerts ? el("span", "badge change", countOf(one.alerts, this.noun)) : el("span", ""), el("span", "small", countOf(one.seen, "sample"))],
+        ? [nameOf(one), el("span", "small end", one.seen > 0 ? spell(one.value) : ""), el("span", `small dot ${one.state}`, one.state.replace("-", " ")), gauge(one)]
+        : [nameOf(one), one.alerts ? el("span", "badge change", countOf(one.alerts, this.noun)) : el("span", ""), el("span", "small", countOf(one.seen, "sample"))],
     })), chosen);
     this.showCounts("series", total, matched, series.length, "No series yet.");
   }

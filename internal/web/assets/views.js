@@ -5,7 +5,7 @@
 /** @typedef {{id: string, series: string, status?: string, message: string, when: string, at: number, ranges: Span[]}} AlertRow */
 /** @typedef {{measure: string, estimate: number, interval?: Span, curve: Line}} Size */
 /**
- * @typedef {AlertRow & {focus: string, before: number, after: number, last_before: string, first_after: string,
+ * @typedef {AlertRow & {focus: string, field?: string, before: number, after: number, last_before: string, first_after: string,
  *   set?: [string, string], set_size: number, delay?: number, plot: Plot, method: string, curve: Line, size?: Size}} AlertView
  */
 /** @typedef {{name: string, focus: string, statistic: number, p_value: number}} Test */
@@ -153,7 +153,10 @@ function plotFigures(title, plot, axis, alerts, split) {
   if (data.x.length === 0) return [placeholder(title, "There are no samples to show.")];
   const step = stepOf(data);
   const x = data.x.length > 1 ? spanOf(data) : /** @type {Span} */ ([data.x[0] - 1, data.x[0] + 1]);
-  const hasLevels = split !== undefined && !fitted && ["mean", "rate"].includes(split.focus);
+  const fit = fitted ? outline(fitted, alerts.map((alert) => alert.at)) : [];
+  // A proportion is not on the scale of the counts behind it.
+  const levels = ["mean", "rate", ...(quantile(data.y, 1) <= 1 ? ["proportion"] : [])];
+  const hasLevels = split !== undefined && fit.length !== 1 && levels.includes(split.focus);
   const hasSpreads = split !== undefined && ["log-sd", "sd", "variance"].includes(split.focus);
   const y = valueRange(data.y, hasLevels ? [split.before, split.after] : []);
   const yTicks = numberTicks(y, 6);
@@ -168,7 +171,6 @@ function plotFigures(title, plot, axis, alerts, split) {
     canvas.samples(side, regime);
     if (hasLevels) canvas.level(`level ${side}`, level, span);
   };
-  const fit = fitted ? outline(fitted, alerts.map((alert) => alert.at)) : [];
   const outside = data.y.filter((value) => value < y[0] || value > y[1]).length;
   const remarks = [
     outside > 0 ? `${countOf(outside, "value")} off the scale` : "",
@@ -188,7 +190,7 @@ function plotFigures(title, plot, axis, alerts, split) {
     },
     ...remarks.filter(Boolean).map((remark) => el("span", "", remark)),
     ...(split ? [key("before", "before"), key("after", "after")] : []),
-    ...(fitted ? [key("fitted", fit.length > 1 ? "range of the fitted cycle" : "fitted")] : []),
+    ...(fitted ? [key("fitted", fit.length > 1 ? "range of the fit" : "fitted")] : []),
     ...(alerts.length > 0 ? [key("set", "95% set")] : []),
   )];
   if (!process) return figures;
@@ -277,7 +279,7 @@ function sameDay(earlier, later) {
 function alertFacts({ before, after, focus, size, last_before, first_after, set, set_size, status, delay, when }, axis) {
   const grain = Math.min(Math.max(Math.abs(before), Math.abs(after)) / 100, Math.abs(after - before) / 10 || Infinity);
   const measured = focus === "log-sd" || focus === "sd" ? "Spread" : focus === "mean" ? "Level" : focus.charAt(0).toUpperCase() + focus.slice(1).replaceAll("-", " ");
-  const percent = before > 0 && after >= 0 && focus !== "slope" ? `${after > before ? "+" : ""}${spell((100 * (after - before)) / before, 0.1)}%` : "";
+  const percent = before > 0 && after >= 0 && !["slope", "correlation"].includes(focus) ? `${after > before ? "+" : ""}${spell((100 * (after - before)) / before, 0.1)}%` : "";
   /** @type {[string, string, string][]} */
   const entries = [[measured, `${spell(before, grain)} to ${spell(after, grain)}`, percent]];
   if (size) {
@@ -307,7 +309,7 @@ function alertView(alert, axis) {
   const top = heading(what, badge(alert.status), link, STATUS_REMARKS[alert.status ?? ""] ?? "");
   top.lastElementChild?.append(" ", el("span", "when", unzoned(when, axis)));
   if (!("plot" in alert)) return [top, placeholder("", "To stay small, a report draws only its first findings. Choose fewer columns to see this one.")];
-  return [top, alertFacts(alert, axis), ...plotFigures("Data", alert.plot, axis, [alert], alert), timeCurve(alert, axis), sizeCurve(alert)];
+  return [top, alertFacts(alert, axis), ...plotFigures(alert.field ? `Data of ${alert.field}` : "Data", alert.plot, axis, [alert], alert), timeCurve(alert, axis), sizeCurve(alert)];
 }
 
 /**
@@ -315,7 +317,7 @@ function alertView(alert, axis) {
  * @param {AlertRow | AlertView} alert @param {Series | undefined} series @param {Axis} axis
  */
 function contextFigures(alert, series, axis) {
-  if (!("plot" in alert) || !series?.plot || series.plot.samples <= alert.plot.samples) return [];
+  if (!("plot" in alert) || alert.field || !series?.plot || series.plot.samples <= alert.plot.samples) return [];
   return plotFigures("Whole record", { ...series.plot, process: undefined }, axis, [alert]);
 }
 
