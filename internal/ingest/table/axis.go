@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -17,6 +18,7 @@ const (
 	// The rest are times in the calendar.
 	spelledDates
 	compactDates
+	shuffledDigits
 	epochs
 	years
 	serialDays
@@ -41,6 +43,9 @@ type axis struct {
 	offsets  []offsetFrom
 	// clockless counts the rows whose cell for the time of day is empty.
 	clockless int
+	// carries is set where a date or year is written only when it changes. carried is the last.
+	carries bool
+	carried []byte
 }
 
 func (r *reader) chooseAxis() error {
@@ -63,6 +68,9 @@ func (r *reader) chooseAxis() error {
 		candidates = r.freeColumns()
 	}
 	a.refine(candidates)
+	if a.carries = a.finerColumn() != nil && 2*(a.main.numbers.count+a.main.stamps.count) <= r.rowCount; a.carries {
+		r.notef("Took each empty cell in %s to repeat the one above.", quote(a.main.name))
+	}
 	if a.zone, _ = r.zone(); a.zone == nil {
 		a.zone = declaredZone(a.main, a.clock)
 	}
@@ -70,6 +78,11 @@ func (r *reader) chooseAxis() error {
 		r.notef("Took the two-digit years in %s to end before 2050.", quote(a.main.name))
 	}
 	return nil
+}
+
+// finerColumn is the first that refines the main one, or nil.
+func (a *axis) finerColumn() *column {
+	return cmp.Or(a.quarter, a.month, a.week, a.day, a.clock, a.hour)
 }
 
 // freeColumns are those that no option gives another job.
@@ -261,8 +274,22 @@ func (r *reader) classifyAxis() (err error) {
 		r.notef("Took the numbers in %s as a spreadsheet's days (--time-unit overrides).", quote(c.name))
 	default:
 		a.kind = plainNumbers
+		if c.role.has(dateName) && s.isWhole() && s.within(101, 31129999) && s.high > 80000 {
+			return r.classifyDigits(c)
+		}
 	}
 	return r.chooseDecimal(c)
+}
+
+// classifyDigits deals with dates such as 31012024 and 310124, which as numbers would be sorted by the day.
+func (r *reader) classifyDigits(c *column) error {
+	if r.DateOrder != "" {
+		r.axis.kind, r.axis.order = shuffledDigits, dateOrder(slices.Index(DateOrders(), r.DateOrder))
+	} else if c.numbers.ups > 0 && c.numbers.downs > 0 {
+		return fmt.Errorf("column %s seems to hold dates without marks, such as %s; pass --date-order dmy, mdy or ymd, or --time-unit none for plain numbers",
+			quote(c.name), quote(string(c.firstCell)))
+	}
+	return nil
 }
 
 // refine finds the columns that add month, day, time of day or zone to the main one.
@@ -278,7 +305,7 @@ func (a *axis) refine(candidates []*column) {
 	}
 	part := func(name role, low, high float64) *column {
 		return take(func(c *column) bool {
-			return c.role.has(name) && (c.isNumeric() && c.numbers.isWhole() && c.numbers.within(low, high) || name == monthName && 2*c.months > c.text.count)
+			return c.role.has(name) && (c.isNumeric() && c.numbers.isWhole() && c.numbers.within(low, high) || name.has(monthName|quarterName) && 2*c.periods > c.text.count)
 		})
 	}
 	// A daily heart rate "hr" or a yearly "day" of the thaw is in range too, but does not run in order.
@@ -289,7 +316,7 @@ func (a *axis) refine(candidates []*column) {
 		})
 	}
 	wholeDays := a.kind == spelledDates && a.main.stamps.clocks == 0 || a.kind == compactDates && a.main.numbers.high < 1e8 ||
-		a.kind == serialDays && a.main.numbers.isWhole()
+		a.kind == shuffledDigits || a.kind == serialDays && a.main.numbers.isWhole()
 	if a.kind == years && a.main.numbers.isWhole() {
 		if a.month = part(monthName, 1, 12); a.month != nil {
 			a.day = part(dayName, 1, 31)
@@ -305,7 +332,7 @@ func (a *axis) refine(candidates []*column) {
 			return c.isClock() && (c.role.has(timeName|timeWord|hourName) || c.index == a.main.index+1)
 		})
 		if a.clock == nil {
-			a.hour = running(hourName|timeName, 0, 2400)
+			a.hour = running(hourName|timeName, 0, 240000)
 		} else if s := &a.clock.stamps; 4*(s.clock.ups+s.clock.downs) < 3*s.count {
 			// "ms" could be a latency, but not beside a clock that is too coarse for the rows.
 			a.millisecond = take(func(c *column) bool {

@@ -31,7 +31,9 @@ func (r *reader) eachRow(visit func(line int, cells [][]byte)) (ragged tally, er
 		if b.line < r.firstLine || !b.isData() {
 			continue
 		}
-		if !b.linesUp() {
+		// In a logger's file that was copied while it grew, the last number may be cut short.
+		cut := b.unended && r.lastIsData && len(b.cells) < min(r.dataWidth, b.width()) && len(b.cells) > 1 && b.line > r.firstLine+100
+		if cut || !b.linesUp() {
 			b.ragged.add(b.line, b.text)
 			continue
 		}

@@ -90,6 +90,10 @@ func (r *reader) findKeys(times []time.Time) (partition, error) {
 		p, repeats, r.keyColumns = split, left, append(r.keyColumns, key)
 		_, example = p.repeats(times, byTime)
 	}
+	if key := r.blockKey(p, times); key != nil {
+		p, r.keyColumns = p.splitBy(key.labels), append(r.keyColumns, key)
+		repeats, example = p.repeats(times, byTime)
+	}
 	slices.SortFunc(r.keyColumns, func(a, b *column) int { return a.index - b.index })
 	if 3*repeats >= len(times) && repeats >= 10 && r.TimeColumn == "" && !r.repeatsAreCopies(times, byTime) {
 		return p, fmt.Errorf("%d of %d rows repeat an earlier row's time, such as %s; if a column tells series apart, name it with --series-column; "+
@@ -123,6 +127,35 @@ func (r *reader) bestKey(p partition, times []time.Time, byTime []int32, repeats
 		key.labels = numbersAsLabels(key.values, len(times))
 	}
 	return key, best, left
+}
+
+// blockKey finds the column that names records which follow each other in the
+// file but overlap in time. Sorted as one series, they would be shuffled together.
+func (r *reader) blockKey(p partition, times []time.Time) *column {
+	steps := progressOf(times)
+	if p.count > 1 || steps.downs == 0 || steps.ups == 0 || 10*min(steps.ups, steps.downs) > len(times) {
+		return nil
+	}
+	for _, c := range r.columns {
+		if c.labels == nil || len(c.labels.names) < 2 || len(c.labels.names) > min(steps.ups, steps.downs)+1 {
+			continue
+		}
+		// The rows of each name stand together, and its times reach into those of the name before.
+		fits, start, blocks := true, 0, 0
+		var low, high time.Time
+		for row := 1; row <= len(times) && fits; row++ {
+			if row < len(times) && c.labels.rows[row] == c.labels.rows[start] {
+				continue
+			}
+			first, last := slices.MinFunc(times[start:row], time.Time.Compare), slices.MaxFunc(times[start:row], time.Time.Compare)
+			fits = row-start >= 10 && (blocks == 0 || first.Before(high) && last.After(low))
+			low, high, start, blocks = first, last, row, blocks+1
+		}
+		if fits && blocks == len(c.labels.names) {
+			return c
+		}
+	}
+	return nil
 }
 
 // isBalanced says whether the series are about equally long.

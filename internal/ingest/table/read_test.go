@@ -325,3 +325,21 @@ func TestReadStopsWhenCancelled(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestRecordsThatOverlapInTimeAreNotShuffledTogether(t *testing.T) {
+	overlapping := "time,place,v\n" + repeatRows(20, "%[1]d.1,kitchen,2%[1]d.5") + repeatRows(20, "%[1]d.2,cellar,1%[1]d.5")
+	if got := mustRead(t, overlapping, Options{}).Series; len(got) != 2 || got[1].Name != "cellar" || len(got[1].Values) != 20 {
+		t.Errorf("got %d series, the first %q", len(got), got[0].Name)
+	}
+	successive := "time,quality,v\n" + repeatRows(20, "10%02[1]d.1,provisional,2%[1]d.5") + repeatRows(20, "%[1]d.2,approved,1%[1]d.5")
+	if got := mustRead(t, successive, Options{}).Series; len(got) != 1 {
+		t.Errorf("got %d series of one record in two parts", len(got))
+	}
+}
+
+func TestLastLineThatWasCutShortIsSkipped(t *testing.T) {
+	table := mustRead(t, "time,a,b\n"+repeatRows(200, "%[1]d,10%[1]d.5,%[1]d.25")+"201,1", Options{})
+	if n := len(table.Series[0].Values); n != 200 || !strings.Contains(strings.Join(table.Notes, ""), "line 202") {
+		t.Errorf("got %d values, and the notes %q", n, table.Notes)
+	}
+}

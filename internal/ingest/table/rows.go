@@ -32,6 +32,8 @@ type rows struct {
 	text     []byte
 	cells    [][]byte
 	nextLine int
+	// unended is set if the file ends without ending this row's line.
+	unended bool
 }
 
 func newRows(s source, separator byte) (*rows, error) {
@@ -95,7 +97,7 @@ func (r *rows) split(data []byte, atEOF bool) (int, []byte, error) {
 	if i >= len(data)-1 && !atEOF { // a CR may yet be followed by LF
 		return 0, nil, nil
 	}
-	r.text = data[:i]
+	r.text, r.unended = data[:i], i == len(data)
 	if bytes.HasPrefix(data[i:], []byte("\r\n")) {
 		i++
 	}

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"bytes"
 	"fmt"
 	"slices"
 	"strings"
@@ -99,6 +100,15 @@ func (r *reader) chooseValues(groups []*group) ([]*column, error) {
 	}
 	if len(parts) > 0 {
 		r.notef("Left out %s (--value-column overrides).", strings.Join(parts, "; "))
+	}
+	for _, c := range left["times"] {
+		// "time,a,time 2,b" may be two records side by side.
+		main, before := r.axis.main, func(other *column) bool { return other.index < c.index }
+		if main != nil && c.isStamps() && c.varies &&
+			c.index > main.index && before(chosen[0]) && !before(chosen[len(chosen)-1]) && !bytes.Equal(c.firstCell, main.firstCell) {
+			r.notef("Used the times in %s for all columns; if those after %s go with that one, read them with --time-column and --value-column.", quote(main.name), quote(c.name))
+			break
+		}
 	}
 	for _, c := range left["text"] {
 		if c.labels != nil && len(r.keyColumns)+len(r.SeriesColumns) == 0 && switchesOften(c.labels) {

@@ -106,7 +106,7 @@ func parseSpelled(cell []byte) (stamp, bool) {
 		switch c := p.rest[0]; {
 		case isDigit(c):
 			ok = p.number()
-		case p.hasClock && p.count > 0 && bytes.HasPrefix(p.rest, []byte("- ")):
+		case p.hasClock && (bytes.HasPrefix(p.rest, []byte("- ")) || c == '-' && len(cell) <= len("10:00-11:00") && p.count == 0):
 			p.rest = nil // an interval is known by its start
 		case p.hasClock && (c == '+' || c == '-'):
 			ok = p.zoneOffset()

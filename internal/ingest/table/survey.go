@@ -20,7 +20,7 @@ type column struct {
 	firstCell []byte
 	varies    bool
 	text      tally
-	months    int // cells of text that name a month
+	periods   int // cells of text that name a month or a quarter
 	numbers   numberSurvey
 	stamps    stampSurvey
 
@@ -190,16 +190,25 @@ func (c *column) survey(line int, cell []byte) {
 		c.numbers.add(number{value: value}, line, cell)
 	} else {
 		c.text.add(line, cell)
-		if c.role.has(monthName) {
-			if _, ok := monthNumber(cell); ok {
-				c.months++
-			}
+		if _, ok := c.periodNumber(cell); ok {
+			c.periods++
 		}
 	}
 	if c.firstCell == nil {
 		c.firstCell = bytes.Clone(cell)
 	}
 	c.varies = c.varies || !bytes.Equal(cell, c.firstCell)
+}
+
+// periodNumber reads "March" in a column of months, and "Q1" in one of quarters.
+func (c *column) periodNumber(cell []byte) (int, bool) {
+	switch {
+	case c.role.has(monthName):
+		return monthNumber(cell)
+	case c.role.has(quarterName) && len(cell) == 2 && lower(cell[0]) == 'q':
+		return int(cell[1] - '0'), '1' <= cell[1] && cell[1] <= '4'
+	}
+	return 0, false
 }
 
 // chooseDecimal settles whether 1.234 and 1,234 are about one or about a

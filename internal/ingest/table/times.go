@@ -24,7 +24,13 @@ func (a *axis) timeOf(cells [][]byte) (time.Time, bool) {
 	if a.kind == rowNumbers {
 		return time.Unix(int64(a.row), 0).UTC(), true
 	}
-	t, s, ok := a.mainTime(cellAt(cells, a.main.index))
+	cell := cellAt(cells, a.main.index)
+	if a.carries && len(cell) > 0 {
+		a.carried = append(a.carried[:0], cell...)
+	} else if a.carries && len(cellAt(cells, a.finerColumn().index)) > 0 {
+		cell = a.carried
+	}
+	t, s, ok := a.mainTime(cell)
 	if ok && a.kind >= spelledDates && a.kind != epochs {
 		if t, ok = a.addParts(t, &s, cells); ok {
 			t = a.toUTC(t, s)
@@ -60,6 +66,8 @@ func (a *axis) mainTime(cell []byte) (t time.Time, s stamp, ok bool) {
 	switch value := n.with(a.main.decimal); a.kind {
 	case compactDates:
 		t, ok = compactDate(value)
+	case shuffledDigits:
+		t, ok = a.shuffledDate(int(value))
 	case years:
 		t, ok = a.yearTime(value)
 	case serialDays:
@@ -115,6 +123,17 @@ func exactEpoch(cell []byte, unit time.Duration) (time.Time, bool) {
 	return time.Unix(min(count/perSecond, lastSecond+1), nanoseconds).UTC(), true
 }
 
+// shuffledDate reads DDMMYYYY, MMDDYYYY and their short forms, which may have lost a leading zero.
+func (a *axis) shuffledDate(digits int) (time.Time, bool) {
+	s, years := stamp{loose: true, shortYear: a.main.numbers.high < 1e6}, 10000
+	if s.shortYear {
+		years = 100
+	}
+	s.parts = [3]int{digits / years / 100, digits / years % 100, digits % years}
+	year, month, date, ok := s.date(a.order)
+	return time.Date(year, time.Month(month), date, 0, 0, 0, 0, time.UTC), ok
+}
+
 func (a *axis) yearTime(value float64) (time.Time, bool) {
 	if !(value >= 0 && value < 10000) {
 		return time.Time{}, false
@@ -139,9 +158,9 @@ func (a *axis) addParts(t time.Time, s *stamp, cells [][]byte) (time.Time, bool)
 		if n, plain := parsePlain(cell); plain {
 			return int(n.value)
 		}
-		month, named := monthNumber(cell)
-		ok = ok && named && c == a.month
-		return month
+		period, named := c.periodNumber(cell)
+		ok = ok && named
+		return period
 	}
 	switch {
 	case a.month != nil:
@@ -164,11 +183,15 @@ func (a *axis) addParts(t time.Time, s *stamp, cells [][]byte) (time.Time, bool)
 		ok = ok && valid
 	}
 	if a.hour != nil {
-		hour, minute := part(a.hour, 0), part(a.minute, 0)
-		if a.hour.numbers.high > 24 { // hhmm
+		hour, minute, second := part(a.hour, 0), part(a.minute, 0), part(a.second, 0)
+		switch high := a.hour.numbers.high; {
+		case high > 2400: // hhmmss
+			hour, minute, second = hour/10000, hour/100%100, hour%100
+		case high > 24: // hhmm
 			hour, minute = hour/100, hour%100
 		}
-		t = t.Add(time.Duration(hour*3600+minute*60+part(a.second, 0)) * time.Second)
+		// Seconds or minutes since midnight would otherwise pass for these.
+		t, ok = t.Add(time.Duration(hour*3600+minute*60+second)*time.Second), ok && minute < 60 && second <= 60
 	}
 	if a.zoneColumn != nil && !s.hasZone {
 		zone := cellAt(cells, a.zoneColumn.index)

@@ -137,7 +137,7 @@ var vocabulary = []struct {
 	place place
 	words string
 }{
-	{timeName, wholeName, "time timestamp datetime date epoch unixtime unix zeit zeitstempel datum fecha tijd tid dato heure uhrzeit yyyymmdd yyyymm yearmonth timeutc dateutc tmstamp aaaammjj aaaamm"},
+	{timeName, wholeName, "time timestamp datetime date epoch unixtime unix zeit zeitstempel datum fecha tijd tid dato heure uhrzeit klo yyyymmdd yyyymm yearmonth timeutc dateutc tmstamp aaaammjj aaaamm"},
 	{dateName, anyWord, "date datetime timestamp datum fecha dato zeitstempel"},
 	{timeWord, anyWord, "time timestamp datetime date epoch unix zeit datum fecha yyyymmdd utc gmt"},
 	{timeWord, wholeName, "t ts dt ds tm when period elapsed seconds minutes hours days millis createdat recordedat"},
@@ -148,12 +148,13 @@ var vocabulary = []struct {
 	{monthName, wholeName, "month mon mo mm mn monat mois mes mese maand måned mnth"},
 	{weekName, wholeName, "week wk woche"},
 	{dayName, wholeName, "day dd dy da tag jour día dia giorno dag doy jday yday dayofyear julianday"},
-	{hourName, wholeName, "hour hh hr stunde heure hora uur hhmm"},
+	{hourName, wholeName, "hour hh hr stunde heure hora uur hhmm hhmmss he hourending"},
 	{minuteName, wholeName, "minute min mn mi mm"},
 	{secondName, wholeName, "second sec ss"},
 	{zoneName, wholeName, "timezone zone"},
 	{zoneName, anyWord, "tz"},
-	{seriesName, lastWord, "series metric sensor station site gauge gage device host hostname instance name variable parameter measurement field channel location entity topic symbol ticker"},
+	{seriesName, lastWord, "series metric sensor station site gauge gage device host hostname instance name variable parameter measurement field channel location entity topic symbol ticker " +
+		"room machine server service pod container"},
 	{seriesName, wholeName, "id key tag tags stn siteno stationsid stationid siteid sensorid deviceid entityid seriesid uniqueid gaugeid stationno stationnumber sitenumber"},
 	{codeName, lastWord, "id code cd flag flags qc qa qf qn qcode qflag attributes serial sn"},
 	{codeName, firstWord, "qn qc flag"},
