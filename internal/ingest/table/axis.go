@@ -182,6 +182,9 @@ func (r *reader) mainTimeColumn(candidates []*column) *column {
 		dated,
 		func(c *column) bool { return stamped(c) && c.role.has(timeName|dateName) && (c.varies || hasClock) },
 		func(c *column) bool {
+			return spare(c) && hasClock && c.role.has(dateName) && c.numbers.isWhole() && c.numbers.within(367, 80000) // a spreadsheet's days
+		},
+		func(c *column) bool {
 			return spare(c) && c.role.has(yearName) && (c.varies || hasPart(calendarNames&^yearName))
 		},
 		func(c *column) bool {

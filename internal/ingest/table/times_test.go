@@ -117,6 +117,7 @@ func TestTimeColumns(t *testing.T) {
 			name: "records side by side", file: "date,a,date,b\n2024-01-30,1,2020-05-01,7\n2024-01-31,2,2020-05-02,9\n",
 			want: "a: 2024-01-30=1 2024-01-31=2; b: 2024-01-30=7 2024-01-31=9", note: `after "date (column 3)"…--time-column`,
 		},
+		{name: "a spreadsheet's day and a clock", file: rows("Date,Time", "45322,23:00", "45323,01:00"), want: "v: 2024-01-31 23:00=5 2024-02-01 01:00=3", note: "--time-unit"},
 		{name: "past midnight", file: rows("time", "23:59:30", "00:00:00"), want: "v: 23:59:30=5 00:00:00=3"},
 		{name: "found by content", file: "v,x\n5,2024-01-30\n3,2024-01-31\n", want: "v: 2024-01-30=5 2024-01-31=3"},
 		{name: "epochs without a header", file: "1706713445,5\n1706713450,3\n", want: "column 2: 2024-01-31 15:04:05 UTC=5 2024-01-31 15:04:10 UTC=3"},
