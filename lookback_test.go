@@ -185,6 +185,8 @@ func TestLookBackFindsWhatChanged(t *testing.T) {
 			}},
 		{name: "long, with a step every few blocks", n: 40_000, phi: 0.3, taus: crowded, within: 3, focus: "mean",
 			value: func(i int, e float64) float64 { return e + 6*float64(sort.SearchInts(crowded, i+1)%2) }},
+		{name: "long, of rare events", n: 100_000, value: func(_ int, e float64) float64 { return since(int(100*e), 233, 1) }},
+		{name: "long and skewed", n: 150_000, value: func(_ int, e float64) float64 { return math.Exp(e) }},
 		{name: "long walk", n: 100_000, phi: 1, note: "wanders", value: func(_ int, e float64) float64 { return e }},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -193,9 +195,11 @@ func TestLookBackFindsWhatChanged(t *testing.T) {
 				return change.Focus == c.focus && max(change.Tau-tau, tau-change.Tau) <= c.within
 			}
 			if !slices.EqualFunc(result.changes, c.taus, matches) {
-				t.Errorf("want changes of %q near %v, got:", c.focus, c.taus)
+				t.Errorf("want %d changes of %q, got %d", len(c.taus), c.focus, len(result.changes))
 				for _, change := range result.changes {
-					t.Log(change.Tau, change.Describe("it", nil))
+					if !slices.ContainsFunc(c.taus, func(tau int) bool { return matches(change, tau) }) {
+						t.Log("unexpected:", change.Tau, change.Describe("it", nil))
+					}
 				}
 			}
 			if notes := strings.Join(result.notes, " "); !strings.Contains(notes, c.note) {

@@ -91,7 +91,10 @@ func (m *segmentModel) edge(i int) int {
 // segmentStepScale and kinkScale are the sizes, in units of σ, that the priors call typical.
 const segmentStepScale = 1.5
 
-func (m *segmentModel) kinkScale() float64 { return 4 / math.Sqrt(float64(len(m.y))) }
+// kinkScale grows with the restarts, which blur every slope: else chance kinks would pass.
+func (m *segmentModel) kinkScale() float64 {
+	return 4 * float64(1+m.restarts) / math.Sqrt(float64(len(m.y)))
+}
 
 // odds is −2 log of the prior odds of a cut of one kind at one given place. The
 // chance of a false one is about in proportion to those odds.

@@ -62,7 +62,11 @@ func (m *segmentModel) outdoes(null *segmentModel) bool {
 	}
 	m.evaluate()
 	m.tails = newSegmentTails(m)
-	if m.sweep(); len(m.cuts) == 0 {
+	// The two ends of a brief regime share a toll, which the first sweep has only set.
+	if m.sweep(); m.hasBriefRegime() {
+		m.sweep()
+	}
+	if len(m.cuts) == 0 {
 		return false
 	}
 	for i, cut := range m.cuts {
@@ -80,6 +84,16 @@ func (m *segmentModel) outdoes(null *segmentModel) bool {
 		m.cuts = null.cuts
 	}
 	return true
+}
+
+func (m *segmentModel) hasBriefRegime() bool {
+	const brief = 32
+	for i := 1; i < len(m.cuts); i++ {
+		if m.cuts[i].at-m.cuts[i-1].at < brief {
+			return true
+		}
+	}
+	return false
 }
 
 // mayBeStaircase reports whether the cuts may only follow a smooth course. Then few

@@ -21,6 +21,8 @@ type segmentTails struct {
 	errors segmentHistogram
 	// Cuts can swallow the very values that make a tail heavy, but a running median cannot.
 	excursions segmentHistogram
+	// unit is the histograms' unit, in standard deviations.
+	unit float64
 	// freedom and scale describe Student's t for the moves of a level that wanders,
 	// cuts included. freedom is 0 if the normal law fits as well.
 	freedom, scale float64
@@ -37,15 +39,19 @@ func (h *segmentHistogram) add(value float64) {
 }
 
 func newSegmentTails(m *segmentModel) *segmentTails {
-	var tails segmentTails
+	tails := segmentTails{unit: 1}
 	sd := math.Sqrt(m.variance)
 	errors := m.innovations()
+	if segmentTied(m.y) { // rare events lie many standard deviations out
+		tails.unit = max(1, floats.Norm(errors, math.Inf(1))/sd/(segmentBins/2*segmentBinWidth))
+	}
+	unit := sd * tails.unit
 	for t, e := range errors {
-		tails.errors.add(e / sd)
+		tails.errors.add(e / unit)
 		if m.noise.phi < 0.5 && m.noise.phi > -0.2 && t > 1 && t < len(m.y)-2 {
-			tails.excursions.add((m.y[t] - segmentMedianAt(m.y, t)) / (sd * math.Sqrt(m.weightAt(t))))
+			tails.excursions.add((m.y[t] - segmentMedianAt(m.y, t)) / (unit * math.Sqrt(m.weightAt(t))))
 		} else {
-			tails.excursions.add(e / sd)
+			tails.excursions.add(e / unit)
 		}
 	}
 	if m.noise.wanders() {
@@ -88,7 +94,7 @@ func (t *segmentTails) fitStudent(moves []float64) {
 }
 
 func (t *segmentTails) rate(shift float64) float64 {
-	return min(t.errors.rate(shift), t.excursions.rate(shift))
+	return min(t.errors.rate(shift/t.unit), t.excursions.rate(shift/t.unit))
 }
 
 // toll is the evidence for a cut that the normal law overstates.

@@ -167,6 +167,7 @@ func scenarios() []scenario {
 		quiet("peak every 12, trend", 200, sloped(december, 0.05)),
 		quiet("normal", 20_000, normal),
 		quiet("log-normal", 20_000, logNormal),
+		quiet("5% ones", 20_000, rareOnes),
 		quiet("walk under noise", 20_000, under(walk, 0.1, normal)),
 
 		stepped("step 0.5 sd", 200, normal, 0.5, 100),

@@ -15,10 +15,13 @@ import (
 )
 
 func main() {
-	records := flag.Int("records", 1000, "records of each kind; down to a twentieth of that if they are longer than 200")
+	records := flag.Int("records", 200, "records of each kind; down to a twentieth of that if they are longer than 200")
 	only := flag.String("only", "", "regular expression that picks kinds by name")
 	alpha := flag.Float64("alpha", 0.05, "accepted chance of finding a change where there is none")
+	replicates := flag.Int("replicates", 200, "simulated records behind each curve")
 	flag.Parse()
+	options := cpmon.Options{Alpha: *alpha}
+	options.Replicates = *replicates
 	pattern, err := regexp.Compile(*only)
 	if err != nil {
 		log.Fatal(err)
@@ -28,7 +31,7 @@ func main() {
 		if !pattern.MatchString(s.name) {
 			continue
 		}
-		t, err := measure(s, max(1, *records/20, *records*200/max(200, s.n)), uint64(seed), *alpha)
+		t, err := measure(s, max(1, *records/20, *records*200/max(200, s.n)), uint64(seed), options)
 		if err != nil {
 			log.Fatalf("%s: %v", s.name, err)
 		}
@@ -48,15 +51,15 @@ type tally struct {
 	changes, covered, candidates, focused, sizeInside float64
 }
 
-func measure(s scenario, records int, seed uint64, alpha float64) (t tally, err error) {
-	plain := cpmon.Options{Alpha: alpha, MaxChanges: 1}
+func measure(s scenario, records int, seed uint64, options cpmon.Options) (t tally, err error) {
+	plain := cpmon.Options{Alpha: options.Alpha, MaxChanges: 1}
 	plain.Method = cpmon.Method{Independent: true, Tests: []string{"m"}, Focus: []string{"mean"}, Replicates: 20}
 	if s.focus == "log-sd" {
 		plain.Focus = []string{s.focus}
 	}
 	for i := range records {
 		record := cpmon.Record{Values: s.draw(rand.New(rand.NewPCG(seed, uint64(i))), s.n)}
-		analysis, err := cpmon.Analyze(context.Background(), record, cpmon.Options{Alpha: alpha})
+		analysis, err := cpmon.Analyze(context.Background(), record, options)
 		if err != nil {
 			return t, err
 		}
