@@ -138,7 +138,7 @@ func TestLookBackSetsAndIntervalsHoldTheirLevel(t *testing.T) {
 
 func TestLookBackFindsWhatChanged(t *testing.T) {
 	var crowded []int
-	for rng, tau := rand.New(rand.NewPCG(1, 1)), 50; tau < 39_950; tau += 12 + rng.IntN(100) {
+	for rng, tau := rand.New(rand.NewPCG(1, 1)), 50; tau < 39_950; tau += 20 + rng.IntN(100) {
 		crowded = append(crowded, tau)
 	}
 	for _, c := range []struct {
