@@ -326,7 +326,7 @@ func TestLookBackGivesSoundResultsForAnyRecord(t *testing.T) {
 
 // BenchmarkLookBack shows how the cost grows with the rows and with the changes.
 func BenchmarkLookBack(b *testing.B) {
-	for _, changes := range []int{0, 1, 300} {
+	for _, changes := range []int{0, 1, 300, 3000} {
 		for _, n := range []int{100_000, 1_000_000} {
 			b.Run(fmt.Sprintf("changes=%d/rows=%d", changes, n), func(b *testing.B) {
 				times := spacedTimes(n, func(i int) time.Time { return time.Unix(60*int64(i), 0) })

@@ -16,7 +16,7 @@ import (
 
 func main() {
 	records := flag.Int("records", 200, "records of each kind; down to a twentieth of that if they are longer than 200")
-	only := flag.String("only", "", "regular expression that picks kinds by name")
+	only := flag.String("only", "", "regular expression that picks kinds by NAME/LENGTH")
 	alpha := flag.Float64("alpha", 0.05, "accepted chance of finding a change where there is none")
 	replicates := flag.Int("replicates", 200, "simulated records behind each curve")
 	flag.Parse()
@@ -28,7 +28,7 @@ func main() {
 	}
 	header := ""
 	for seed, s := range scenarios() {
-		if !pattern.MatchString(s.name) {
+		if !pattern.MatchString(fmt.Sprintf("%s/%d", s.name, s.n)) {
 			continue
 		}
 		t, err := measure(s, max(1, *records/20, *records*200/max(200, s.n)), uint64(seed), options)
