@@ -9,8 +9,14 @@ import (
 )
 
 // agreementLevel is that at which the chosen tests must reject. The search that
-// proposed the change has kept the false-alarm budget already.
-const agreementLevel = 0.01
+// proposed the change has kept the false-alarm budget already. If it made no
+// allowances, it leans more on tests that know the model.
+func (m Method) agreementLevel() float64 {
+	if m.Independent {
+		return 1e-4
+	}
+	return 0.01
+}
 
 // trial is a change that a rule's Method is to judge. It shares nothing with its series.
 type trial struct {
@@ -57,7 +63,7 @@ func (t *trial) agreed(tau int) bool {
 	}
 	n := q.data.Len()
 	for _, from := range slices.Compact([]int{max(0, tau-max(24, 3*(n-tau))), 0}) {
-		if jointP(q.slice(from, n).runTests(asPrinted)) <= agreementLevel {
+		if jointP(q.slice(from, n).runTests(asPrinted)) <= q.agreementLevel() {
 			return true
 		}
 	}
@@ -72,8 +78,12 @@ func (p *Pending) locateByMethod(evidence *Evidence, options confidence.Options)
 		return Change{}, false
 	}
 	f := finding{focus: p.trial.focus, tau: p.finding.Tau - p.finding.From, provisional: p.event.Status != Settled}
+	// Method A's curve is flat at the bottom, and so no guide to the best guess.
+	if q.curveName() == "method-a" {
+		f.placed = true
+	}
 	if p.tested {
-		tested := q.conclude(q.runTests(asPrinted), agreementLevel)
+		tested := q.conclude(q.runTests(asPrinted), q.agreementLevel())
 		f.verdict, evidence.Process, evidence.Threshold = tested.verdict, tested.process, tested.threshold
 	}
 	if !f.provisional && (q.Independent || q.Trim > 0) {

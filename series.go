@@ -219,6 +219,9 @@ func (s *Series) State() State {
 	if !stream.WarmingUp() {
 		state.Phase, state.Statistic, state.Threshold = Watching, stream.Statistic(), stream.Threshold()
 	}
+	if math.IsNaN(state.Statistic) { // Sums of values near the largest overflow.
+		state.Statistic = 0
+	}
 	if s.rows != nil && s.rows.scan.histories != nil {
 		state.Phase, state.Statistic, state.Threshold = Watching, math.Sqrt(2*s.rows.scan.evidence), math.Sqrt(2*s.rows.scan.needed)
 	}

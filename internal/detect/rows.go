@@ -52,11 +52,13 @@ type RowsScan struct {
 	workspace *RowsWorkspace
 	history   *NoiseHistory
 	n         int
-	// design is weighted, and has the intercept first. ramp is the regressor that bends.
-	design            [][]float64
-	ramp              []float64
-	columns           []scanColumn
-	tied, independent bool
+	// design has the intercept first.
+	design                  [][]float64
+	columns                 []scanColumn
+	bend, tied, independent bool
+	// Rows with weights have variances, and filters of their own.
+	variances []float64
+	filters   []noiseFilter
 	// added and gram are scratch for the regressors of a change.
 	added [][]float64
 	gram  []float64
@@ -77,35 +79,34 @@ type scanColumn struct {
 // Scan prepares rows, each column under the noise model that its history favours.
 func (w *RowsWorkspace) Scan(rows Rows, history *NoiseHistory) *RowsScan {
 	w.buffer = w.buffer[:0]
-	s := &RowsScan{workspace: w, history: history, n: len(rows.Columns[0]), tied: rows.Tied, independent: rows.Independent}
-	roots := w.take(s.n)
-	for i := range roots {
-		if roots[i] = 1; rows.Weights != nil {
-			roots[i] = math.Sqrt(rows.Weights[i])
-		}
+	s := &RowsScan{workspace: w, history: history, n: len(rows.Columns[0]), tied: rows.Tied, independent: rows.Independent, bend: rows.Bend}
+	ones := w.take(s.n)
+	for i := range ones {
+		ones[i] = 1
 	}
-	s.design = [][]float64{roots}
+	s.design = [][]float64{ones}
 	for _, regressor := range rows.Regressors {
-		scaled := w.scaled(regressor)
-		if rows.Bend {
-			s.ramp = w.clone(scaled)
-		}
-		s.design = append(s.design, floats.MulTo(scaled, scaled, roots))
+		s.design = append(s.design, w.scaled(regressor))
 	}
 	for range s.changing() {
 		s.added = append(s.added, w.take(s.n))
 	}
 	s.gram = w.take(2 * s.changing() * (s.changing() + 1))
-
-	var explained linearDesign
-	for _, regressor := range s.design {
-		explained.extend(w.clone(regressor))
+	if rows.Weights != nil {
+		s.weigh(rows.Weights)
 	}
-	design := explained
+
+	white := s.filterFor(0)
+	var design linearDesign
+	for _, regressor := range s.design {
+		weighted := w.take(s.n)
+		white.apply(weighted, regressor, 0)
+		design.extend(weighted)
+	}
+	explained := design
 	for index, values := range rows.Columns {
 		residuals := w.scaled(values)
-		floats.Mul(residuals, roots)
-		if !design.normalise(residuals) {
+		if white.apply(residuals, residuals, 0); !design.normalise(residuals) {
 			continue
 		}
 		if !rows.Independent {
@@ -115,11 +116,26 @@ func (w *RowsWorkspace) Scan(rows Rows, history *NoiseHistory) *RowsScan {
 			continue
 		}
 		explained.basis = append(explained.basis, residuals)
+		if rows.Weights != nil {
+			residuals = floats.DivTo(w.take(s.n), residuals, white.scale)
+		}
 		column := scanColumn{index: index, residuals: residuals}
 		s.filter(&column, history.favourite(index))
 		s.columns = append(s.columns, column)
 	}
 	return s
+}
+
+// weigh gives the white noise of each row its own variance, about 1 on the whole.
+func (s *RowsScan) weigh(weights []float64) {
+	s.variances, s.filters = s.workspace.take(s.n), make([]noiseFilter, noiseModels)
+	largest := max(floats.Max(weights), 1e-300)
+	var total float64
+	for i, weight := range weights {
+		s.variances[i] = 1 / max(weight/largest, 1e-9)
+		total += 1 / s.variances[i]
+	}
+	floats.Scale(total/float64(s.n), s.variances)
 }
 
 // scaled is unitScaled in the workspace.
@@ -141,7 +157,7 @@ func (w *RowsWorkspace) scaled(values []float64) []float64 {
 
 // changing is the number of coefficients of a column that may change.
 func (s *RowsScan) changing() int {
-	if s.ramp != nil {
+	if s.bend {
 		return 1
 	}
 	return len(s.design)
@@ -154,7 +170,7 @@ func (s *RowsScan) filter(c *scanColumn, model int) {
 		c.innovations = w.take(s.n * (1 + len(s.design)))
 	}
 	room := c.innovations[:cap(c.innovations)]
-	c.filter, c.space.basis, c.innovations = w.filter(model), c.space.basis[:0], room[:s.n]
+	c.filter, c.space.basis, c.innovations = s.filterFor(model), c.space.basis[:0], room[:s.n]
 	for j, regressor := range s.design {
 		filtered := room[(j+1)*s.n:][:s.n]
 		c.filter.apply(filtered, regressor, 0)
@@ -174,9 +190,10 @@ func (s *RowsScan) filter(c *scanColumn, model int) {
 func (s *RowsScan) change(c *scanColumn, tau int) [][]float64 {
 	for j, added := range s.added {
 		regressor := s.design[j]
-		if s.ramp != nil {
+		if s.bend {
+			ramp := s.design[len(s.design)-1]
 			for i := tau; i < s.n; i++ {
-				added[i] = (s.ramp[i] - s.ramp[tau-1]) * regressor[i]
+				added[i] = ramp[i] - ramp[tau-1]
 			}
 			regressor = added
 		}

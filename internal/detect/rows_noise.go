@@ -19,6 +19,8 @@ func noiseModel(model int) (correlation, share float64) {
 	// The first ladder climbs in memory, and the others in the ratio of state to noise.
 	ratio := func(lowest float64, rung int) float64 { return 1 - 1/(1+lowest*math.Pow(2.5, float64(rung))) }
 	switch {
+	case model == 0:
+		return 0, 0
 	case model < 14:
 		return 1 - math.Exp(-float64(model*(model+6))/48), 1
 	case model < 17:
@@ -37,25 +39,41 @@ type noiseFilter struct {
 	logScales   []float64 // running totals
 }
 
-func (w *RowsWorkspace) filter(model int) *noiseFilter {
-	f := &w.filters[model]
+// filterFor makes each filter once: for the workspace, or for these rows if they have weights.
+func (s *RowsScan) filterFor(model int) *noiseFilter {
+	f := &s.workspace.filters[model]
+	if s.variances != nil {
+		f = &s.filters[model]
+	}
 	if f.gain != nil {
 		return f
 	}
 	correlation, share := noiseModel(model)
 	f.model, f.correlation = model, correlation
-	for doubt, last, total := share, 0.0, 0.0; math.Abs(doubt-last) > 1e-4*doubt; {
-		variance := doubt + 1 - share
+	if s.variances != nil {
+		f.gain, f.scale, f.logScales = s.workspace.take(s.n)[:0], s.workspace.take(s.n)[:0], s.workspace.take(s.n)[:0]
+	}
+	doubt, total := share, 0.0
+	for converged := false; !converged; {
+		white := 1 - share
+		if s.variances != nil {
+			white *= s.variances[len(f.gain)]
+		}
+		variance := doubt + white
 		total -= math.Log(variance) / 2
 		f.gain, f.scale, f.logScales = append(f.gain, doubt/variance), append(f.scale, 1/math.Sqrt(variance)), append(f.logScales, total)
-		last, doubt = doubt, correlation*correlation*(doubt*(1-share)/variance-share)+share
+		next := correlation*correlation*(doubt*white/variance-share) + share
+		if converged = math.Abs(next-doubt) <= 1e-4*doubt; s.variances != nil {
+			converged = len(f.gain) == s.n
+		}
+		doubt = next
 	}
 	return f
 }
 
 // apply filters values that are taken as 0 before an index. It may work in place.
 func (f *noiseFilter) apply(dst, values []float64, from int) {
-	if f.model == 0 {
+	if f.model == 0 && len(f.scale) == 1 {
 		copy(dst[from:], values[from:])
 		return
 	}
