@@ -114,7 +114,8 @@ type Interval struct {
 }
 
 // Evidence is the stretch of a series that a finding rests on. Its slices are
-// equally long, and all values are finite.
+// equally long, and all values are finite. In an Event of a group, the values are
+// those of the Field that changed.
 type Evidence struct {
 	// Offset is the number of accepted samples before Values[0].
 	Offset int

@@ -191,7 +191,8 @@ func TestGroupGivesOneAlert(t *testing.T) {
 			events = append(events, feed(t, m, []cpmon.Sample{{Series: "pump " + field.Name, Time: row.Time, Value: field.Value, Fields: row.Fields}})...)
 		}
 	}
-	if e := requireAlerts(t, events, 0, 300)[0]; e.Series != "pump a" || e.Field != "b" || !strings.HasPrefix(e.Message, "b in the group pump a fell") {
+	if e := requireAlerts(t, events, 0, 300)[0]; e.Series != "pump a" || e.Field != "b" || !strings.HasPrefix(e.Message, "b in the group pump a fell") ||
+		slices.Min(e.Evidence.Values) > -4 {
 		t.Errorf("%s, %s: %s", e.Series, e.Field, e.Message)
 	}
 }

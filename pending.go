@@ -21,6 +21,8 @@ type Pending struct {
 	excerpt excerpt
 	// adjusted is the excerpt's values without cycle and trend.
 	adjusted []float64
+	// others are the values of a group's further members, beside the excerpt's.
+	others [][]float64
 }
 
 // excerpt is Evidence as the window holds it.
@@ -74,6 +76,11 @@ func (s *Series) pend(status Status, finding sighting) *Pending {
 	}
 	if s.rule.curved && finding.focus != "" {
 		p.trial = s.trialOf(finding)
+		for member := 1; member < s.rule.members(); member++ {
+			stream := s.memberStream(member)
+			shift := stream.Count() - s.stream.Count()
+			p.others = append(p.others, stream.AppendValues(nil, from+shift, to+shift))
+		}
 	}
 	return p
 }
@@ -122,6 +129,9 @@ func (p *Pending) locate(evidence *Evidence) Change {
 	}
 	change := newChange(name, "aed-bp", curve, evidence.Times, finding.From)
 	change.Before, change.After = finding.Before, finding.After
+	if p.event.Status != Settled {
+		return change
+	}
 	if size, err := confidence.RobustSize(p.adjusted, focus, curve); err == nil {
 		change.setSize(size)
 	}

@@ -90,5 +90,13 @@ func (p *Pending) locateByMethod(evidence *Evidence, options confidence.Options)
 		options.TrimLeft, options.TrimRight = 0, 0
 	}
 	change, err := q.changeIn(f, p.finding.From, options)
-	return change, err == nil && !math.IsNaN(change.Before-change.Before+change.After-change.After)
+	if err != nil || math.IsNaN(change.Before*0+change.After*0) {
+		return Change{}, false
+	}
+	if i := slices.IndexFunc(p.trial.record.Group, func(c Column) bool { return c.Name == change.Field }); i >= 0 {
+		shown := p.excerpt
+		shown.values = p.others[i]
+		evidence.Values = shown.evidence().Values
+	}
+	return change, true
 }

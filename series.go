@@ -155,6 +155,7 @@ func (s *Series) adoptRule() (pending []*Pending) {
 func (s *Series) conclude(old *rule) []*Pending {
 	r := s.rule
 	old.MinChange, old.Direction = r.MinChange, r.Direction
+	old.Replicates, old.Seed, old.Curve = r.Replicates, r.Seed, r.Curve
 	s.rule = old
 	defer func() { s.rule = r }()
 	if s.rows != nil {

@@ -42,6 +42,9 @@ const (
 	// These are shares of the needed evidence. Beyond the first a candidate is kept
 	// in view, and beyond the second it is weighed with care.
 	closeLook, worthWeighing = 0.5, 0.85
+	// evidenceMargin is what a change needs, in nats, beyond the logarithm of the
+	// budget. It is measured: see tools/rules.
+	evidenceMargin = 1.3
 	// The histories lag the newest sample, so that a change is found before it is learnt.
 	lessonLength, lessonLag = 128, 64
 )
@@ -59,7 +62,7 @@ func (s *Series) scanRows(pending []*Pending) []*Pending {
 		state.histories = make([]detect.NoiseHistory, len(s.rule.scans))
 	}
 	state.regime = max(state.regime, s.stream.Oldest())
-	state.needed = math.Log(s.stream.Budget()*float64(len(s.rule.scans))) + detect.RT[5]
+	state.needed = math.Log(s.stream.Budget()*float64(len(s.rule.scans))) + evidenceMargin
 	if state.open {
 		s.relocate()
 	} else if !s.deservesLook() {
@@ -144,7 +147,7 @@ func (s *Series) look() (clearest scanned) {
 		if evidence >= worthWeighing*state.needed || state.open && evidence >= closeLook*state.needed {
 			reach := 2 + min(tau, n-tau)/3
 			tau = rows.Place(max(first, tau-reach), min(last, tau+reach))
-			rows.Refit(tau, detect.RT[2])
+			rows.Refit(tau)
 			tau = rows.Place(max(first, tau-reach), min(last, tau+reach))
 			evidence = rows.Evidence(tau)
 		}
@@ -166,7 +169,7 @@ func (s *Series) relocate() {
 	if first > last || state.regime != c.tau {
 		return
 	}
-	rows.Refit(c.tau-c.from, 0)
+	rows.Refit(c.tau - c.from)
 	c.tau = c.from + rows.Place(first-c.from, last-c.from)
 	evidence := rows.Evidence(c.tau - c.from)
 	c.share, state.regime = evidence/state.needed, c.tau
@@ -178,7 +181,7 @@ func (s *Series) followBurst(pending []*Pending, next scanned) []*Pending {
 	state, seen := &s.rows.scan, s.stream.Count()
 	c := state.change
 	rows := s.prepare(c.aspect, withoutRows(s.rowsFor(c.aspect, c.from, seen), c.tau-c.from, next.tau-c.from))
-	rows.Refit(c.tau-c.from, 0)
+	rows.Refit(c.tau - c.from)
 	evidence := rows.Evidence(c.tau - c.from)
 	if back := evidence < closeLook*state.needed; back || next.share >= 1 {
 		if state.regime = next.tau; back {
@@ -206,7 +209,7 @@ func (s *Series) closeScan(pending []*Pending, stage detect.StreamStage, to int)
 	state := &s.rows.scan
 	c := state.change
 	from := max(c.from, s.stream.Oldest())
-	s.prepare(c.aspect, s.rowsFor(c.aspect, from, to)).Blame(c.tau-from, detect.RT[8]*state.needed)
+	s.prepare(c.aspect, s.rowsFor(c.aspect, from, to)).Blame(c.tau-from, 1.5*state.needed)
 	state.open = false
 	return s.consider(pending, s.sightingOf(stage, to))
 }

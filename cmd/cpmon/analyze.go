@@ -69,7 +69,7 @@ func (flags analyzeFlags) run(cmd *cobra.Command, path string) error {
 	}
 	flags.table.Helpers = flags.covariates
 	if len(flags.fields) > 0 {
-		flags.table.ValueColumns = flags.fields
+		flags.table.Group = flags.fields
 	}
 	t, err := readTable(cmd, path, flags.table)
 	if err != nil {
@@ -119,7 +119,7 @@ func (flags analyzeFlags) analyzeAll(cmd *cobra.Command, t *table.Table) ([]anal
 	var results []analyzed
 	var failures []error
 	for _, series := range t.Series {
-		if len(flags.fields) > 0 && series.Field != flags.fields[0] {
+		if len(flags.fields) > 0 && series.Field != t.ColumnName(flags.fields[0]) {
 			continue
 		}
 		record := flags.record(series)

@@ -67,7 +67,10 @@ func (d *linearDesign) extend(column []float64) {
 }
 
 // normalise turns values into T, and says whether there was any residual.
-func (d linearDesign) normalise(values []float64) bool {
+func (d linearDesign) normalise(values []float64) bool { return d.residualSquares(values) > 0 }
+
+// residualSquares turns values into T, and returns the sum of their squared residuals.
+func (d linearDesign) residualSquares(values []float64) float64 {
 	before := floats.Dot(values, values)
 	for _, column := range d.basis {
 		floats.AddScaled(values, -floats.Dot(values, column), column)
@@ -75,10 +78,10 @@ func (d linearDesign) normalise(values []float64) bool {
 	after := floats.Dot(values, values)
 	if after <= 1e-22*before {
 		clear(values)
-		return false
+		return 0
 	}
 	floats.Scale(1/math.Sqrt(after), values)
-	return true
+	return after
 }
 
 // thinned keeps n evenly spread rows.

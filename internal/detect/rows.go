@@ -171,19 +171,19 @@ func (s *RowsScan) filter(c *scanColumn, model int) {
 	}
 	room := c.innovations[:cap(c.innovations)]
 	c.filter, c.space.basis, c.innovations = s.filterFor(model), c.space.basis[:0], room[:s.n]
+	// The likelihood is the restricted one: the plain one counts against slow drift twice.
+	c.logLikelihood = c.filter.logScale(s.n)
 	for j, regressor := range s.design {
 		filtered := room[(j+1)*s.n:][:s.n]
 		c.filter.apply(filtered, regressor, 0)
-		c.space.extend(filtered)
+		if squares := c.space.residualSquares(filtered); squares > 0 {
+			c.space.basis = append(c.space.basis, filtered)
+			c.logLikelihood -= math.Log(squares) / 2
+		}
 	}
 	c.filter.apply(c.innovations, c.residuals, 0)
-	squares := floats.Dot(c.innovations, c.innovations)
-	for _, regressor := range c.space.basis {
-		along := floats.Dot(c.innovations, regressor)
-		squares -= along * along
-	}
-	c.space.normalise(c.innovations)
-	c.logLikelihood = c.filter.logScale(s.n) - float64(s.n)/2*math.Log(max(squares, leastVariance))
+	squares := c.space.residualSquares(c.innovations)
+	c.logLikelihood -= float64(s.n-len(c.space.basis)) / 2 * math.Log(max(squares, leastVariance))
 }
 
 // change returns the filtered regressors of a change, of which only the rows from tau on are set.

@@ -50,7 +50,7 @@ func jumps(values []float64, i int, limit float64) bool {
 
 // clipSpikes pulls each value to within a few usual moves of its neighbourhood's median.
 func (w *RowsWorkspace) clipSpikes(values []float64) {
-	limit := RT[7] * w.usualMove(values)
+	limit := 4 * w.usualMove(values)
 	for i := range values {
 		if !jumps(values, i, limit) {
 			continue

@@ -34,7 +34,7 @@ func (s *RowsScan) Evidence(tau int) float64 {
 		uneven = 1
 	}
 	// Drift can hide in contrasts that are long beside all that has been seen.
-	youth := 1 + RT[10]*float64(min(tau, s.n-tau))/(s.history.rows+float64(s.n))
+	youth := 1 + 2.5*float64(min(tau, s.n-tau))/(s.history.rows+float64(s.n))
 	return s.nats(min(chernoff/correlated, normal/uneven) / youth)
 }
 
@@ -42,7 +42,7 @@ func (s *RowsScan) Evidence(tau int) float64 {
 // weigh. The heavier their tails, the further beyond the largest it must be.
 func dwarfs(jump float64, moves []float64) bool {
 	largest, usual := floats.Norm(moves, math.Inf(1)), floats.Norm(moves, 2)/math.Sqrt(float64(len(moves)))
-	return jump*usual >= largest*max(largest, RT[4]*usual)
+	return jump*usual >= largest*max(largest, 3*usual)
 }
 
 // discount allows for the error in a noise model with memory, as Student's law does for a variance.
@@ -50,8 +50,10 @@ func (s *RowsScan) discount(c *scanColumn, deviance float64) float64 {
 	if c.filter.model == 0 {
 		return deviance
 	}
-	freedom := (s.history.rows + float64(s.n)) / RT[3]
-	return freedom * math.Log1p(deviance/freedom) / RT[6]
+	// The truth can lie halfway between two models, whose variances differ by this much.
+	const coarseness = 1.2
+	freedom := (s.history.rows + float64(s.n)) / 3
+	return freedom * math.Log1p(deviance/freedom) / coarseness
 }
 
 // fittedChange is the part of a column's innovations that a change explains.

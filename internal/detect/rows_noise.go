@@ -114,7 +114,17 @@ func (h *NoiseHistory) favourite(column int) int {
 	if (column+1)*noiseModels > len(h.support) {
 		return 0
 	}
-	return floats.MaxIdx(h.of(column))
+	return likeliest(h.of(column))
+}
+
+// likeliest returns the model with the best fit. White noise starts ahead, since
+// among so many others one would often win by chance.
+func likeliest(fits []float64) int {
+	const headStart = 3.5
+	if best := floats.MaxIdx(fits); fits[best] > fits[0]+headStart {
+		return best
+	}
+	return 0
 }
 
 // Code writes or reads the history.
@@ -142,7 +152,8 @@ func (s *RowsScan) Learn(fresh int) {
 		best := floats.Max(fits[:])
 		for model, fit := range fits {
 			// The cap keeps one odd stretch from ruling a model out for good.
-			h.of(column.index)[model] += float64(fresh) * max((fit-best)/float64(s.n), -RT[0])
+			const mostPerRow = 0.1
+			h.of(column.index)[model] += float64(fresh) * max((fit-best)/float64(s.n), -mostPerRow)
 		}
 	}
 }
@@ -164,9 +175,8 @@ func (s *RowsScan) Blame(tau int, most float64) {
 }
 
 // Refit chooses each column's noise model from its history and these rows, given
-// a change after tau of them. Doubt, from 0 to 1, is how far the change itself
-// counts as a sign of memory.
-func (s *RowsScan) Refit(tau int, doubt float64) {
+// a change after tau of them.
+func (s *RowsScan) Refit(tau int) {
 	if s.independent {
 		return
 	}
@@ -175,12 +185,8 @@ func (s *RowsScan) Refit(tau int, doubt float64) {
 		var fits [noiseModels]float64
 		for model, past := range s.history.of(column.index) {
 			s.filter(column, model)
-			gain := s.deviance(column, tau) / 2
-			fits[model] = past + column.logLikelihood + gain - doubt*min(gain, RT[9])
+			fits[model] = past + column.logLikelihood + s.deviance(column, tau)/2
 		}
-		fits[0] += RT[1]
-		s.filter(column, floats.MaxIdx(fits[:]))
+		s.filter(column, likeliest(fits[:]))
 	}
 }
-
-var RT = [12]float64{0.1, 2, 0.15, 3, 3, 1.3, 1.2, 4, 1.5, 40, 3}
