@@ -22,7 +22,7 @@ func TestEachFamilyIsQuietAndFindsItsChange(t *testing.T) {
 		}
 		cases, alarms, found, alerts, covered = cases+1, alarms+own, found+o.found, alerts+o.alerts, covered+o.covered
 	}
-	if cases != 15 || alarms/cases > 1 || found/cases < 0.93 || alerts/cases > 1.05 || covered/cases < 0.88 {
+	if cases != 17 || alarms/cases > 1 || found/cases < 0.93 || alerts/cases > 1.05 || covered/cases < 0.88 {
 		t.Errorf("over %g cases: %.2f times the budget, %.2f found, %.2f alerts a change, %.2f covered",
 			cases, alarms/cases, found/cases, alerts/cases, covered/cases)
 	}
