@@ -91,7 +91,8 @@ func wantPoints(t testing.TB, db *testenv.Influx, bucket string, events []cpmon.
 func testInfluxOutage(t *testing.T, db *testenv.Influx) {
 	r, g, bucket := newRig(t, 1), staggeredGauges(100, 600, 1), db.CreateDatabase(t)
 	proxy := testenv.NewFaultProxy(t, db.URL)
-	r.config.InfluxDB = &InfluxDB{URL: proxy.URL, Bucket: bucket, MonitorEvery: 10 * time.Second}
+	// With a point for each sample, a batch holds 5,000 messages at most, however fast the machine.
+	r.config.InfluxDB = &InfluxDB{URL: proxy.URL, Bucket: bucket, MonitorEvery: time.Second}
 	r.config.ShutdownTimeout, r.config.Kafka.SessionTimeout = 200*time.Millisecond, 5*time.Second
 	first := r.start()
 	r.send(g.records(0, 100))
@@ -102,7 +103,7 @@ func testInfluxOutage(t *testing.T, db *testenv.Influx) {
 	first.waitUntilHeldUp("writing to influxdb")
 	r.send(g.records(550, 600))
 	first.waitForMetric("cpmon_lag", 50_000)
-	if read := first.metric("cpmon_messages_total"); read > 45_000 || r.committed() != 10_000 {
+	if read := first.metric("cpmon_messages_total"); read > 10_000+(queuedBatches+2)*5000 || r.committed() != 10_000 {
 		t.Errorf("with InfluxDB down, %v messages were read and %d committed", read, r.committed())
 	}
 	// A stuck writer must stall neither a rebalance, nor the page, nor a stop.
@@ -118,8 +119,8 @@ func testInfluxOutage(t *testing.T, db *testenv.Influx) {
 	r.waitForCommit()
 	second.waitUntilReady()
 	wantPoints(t, db, bucket, g.undisturbed(t, r.config.Rules))
-	if n := len(points(t, db, bucket, "cpmon_monitor")); n != 100*60 {
-		t.Errorf("%d points of cpmon_monitor", n)
+	if n := db.Query(t, bucket, "SELECT count(phase) FROM cpmon_monitor")[0]["count"]; n != 100*600.0 {
+		t.Errorf("%v points of cpmon_monitor", n)
 	}
 }
 
