@@ -47,16 +47,11 @@ func main() {
 // tally counts over the records of one scenario. The counts from changes on are
 // over the records where the number of changes was right.
 type tally struct {
-	records, found, mTest, exact                      float64
+	records, found, exact                             float64
 	changes, covered, candidates, focused, sizeInside float64
 }
 
 func measure(s scenario, records int, seed uint64, options cpmon.Options) (t tally, err error) {
-	plain := cpmon.Options{Alpha: options.Alpha, MaxChanges: 1}
-	plain.Method = cpmon.Method{Independent: true, Tests: []string{"m"}, Focus: []string{"mean"}, Replicates: 20}
-	if s.focus == "log-sd" {
-		plain.Focus = []string{s.focus}
-	}
 	for i := range records {
 		record := cpmon.Record{Values: s.draw(rand.New(rand.NewPCG(seed, uint64(i))), s.n)}
 		analysis, err := cpmon.Analyze(context.Background(), record, options)
@@ -64,10 +59,6 @@ func measure(s scenario, records int, seed uint64, options cpmon.Options) (t tal
 			return t, err
 		}
 		t.add(s, analysis.Changes)
-		if analysis, err = cpmon.Analyze(context.Background(), record, plain); err != nil {
-			return t, err
-		}
-		t.mTest += count(len(analysis.Changes) > 0)
 	}
 	return t, nil
 }
@@ -106,12 +97,12 @@ func (t *tally) addChange(change cpmon.Change, tau int, focus string, size float
 
 func (t *tally) table(s scenario) (header, row string) {
 	share := func(part, whole float64) string { return fmt.Sprintf("%.0f%%", 100*part/max(whole, 1)) }
-	row = fmt.Sprintf("| %s | %d | %s | %s |", s.name, s.n, share(t.found, t.records), share(t.mTest, t.records))
+	row = fmt.Sprintf("| %s | %d | %s |", s.name, s.n, share(t.found, t.records))
 	if s.taus == nil {
-		return "\n| Record with no change | Length | Change shown | Plain M-test |\n|---|---|---|---|\n", row
+		return "\n| Record with no change | Length | Change shown |\n|---|---|---|\n", row
 	}
-	return "\n| Change | Length | Found | Plain M-test | Right number | Right focus | 95% set holds it | Set size | 95% interval holds the size |\n" +
-			"|---|---|---|---|---|---|---|---|---|\n",
+	return "\n| Change | Length | Found | Right number | Right focus | 95% set holds it | Set size | 95% interval holds the size |\n" +
+			"|---|---|---|---|---|---|---|---|\n",
 		fmt.Sprintf("%s %s | %s | %s | %.0f | %s |", row, share(t.exact, t.records), share(t.focused, t.changes),
 			share(t.covered, t.changes), t.candidates/max(t.changes, 1), share(t.sizeInside, t.focused))
 }
