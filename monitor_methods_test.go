@@ -197,6 +197,15 @@ func TestGroupGivesOneAlert(t *testing.T) {
 	}
 }
 
+func TestGroupSeesWhatOneMemberShows(t *testing.T) {
+	rng, a, b := seeded(32), 0.0, 0.0
+	walks := rowsOf(900, func(i int) []float64 {
+		a, b = a+rng.NormFloat64(), 0.9*b+rng.NormFloat64()
+		return []float64{a, b + from(600, i, 10) + from(601, i, 10) + from(602, i, 10)}
+	})
+	requireAlerts(t, eventsOf(t, cpmon.Settings{Fields: []string{"a", "b"}}, walks), 2, 601)
+}
+
 func TestGroupSeesWhatNoMemberShows(t *testing.T) {
 	rng := seeded(27)
 	apart := rowsOf(500, func(i int) []float64 {

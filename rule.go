@@ -3,6 +3,7 @@ package cpmon
 import (
 	"cmp"
 	"errors"
+	"math"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -62,11 +63,13 @@ func newRule(from Rule, w *workspace) *rule {
 	// The first field of a group is the series itself.
 	r.inputs = r.inputNames()[min(1, len(r.Fields)):]
 	r.chooseApproach()
+	shares := r.budgetShares()
 	r.stream = detect.StreamConfig{
 		Window:        cmp.Or(r.Window, defaultWindow),
-		BudgetSamples: cmp.Or(r.FalseAlarmEvery.Samples, defaultBudget), BudgetTime: int64(r.FalseAlarmEvery.Duration),
+		BudgetSamples: shares * min(cmp.Or(r.FalseAlarmEvery.Samples, defaultBudget), math.MaxInt/shares),
+		BudgetTime:    int64(shares) * min(int64(r.FalseAlarmEvery.Duration), math.MaxInt64/int64(shares)),
 		SeasonSamples: r.Season.Samples, SeasonTime: int64(r.Season.Duration),
-		IgnoreSpread: r.spreadFocus == "" || r.scans != nil, Independent: r.Independent, Workspace: &w.stream,
+		IgnoreSpread: r.spreadFocus == "" || len(r.Covariates) > 0, Independent: r.Independent, Workspace: &w.stream,
 	}
 	r.quantity = r.describeQuantity()
 	return r

@@ -22,7 +22,7 @@ type rows struct {
 	scan   scan
 }
 
-// member has a stream only to learn its cycles.
+// member is a series of a group. Its stream learns its cycles, and proposes changes.
 type member struct {
 	stream  detect.Stream
 	counter counter
@@ -61,14 +61,10 @@ func (s *Series) addRow(pending []*Pending, next reading) []*Pending {
 		}
 		columns[c].Push(int64(columns[c].Count()), value)
 	}
-	for i := range s.rows.others {
-		s.rows.others[i].stream.Add(next.time, s.gauged(i+1))
-	}
-	findings := s.stream.Add(next.time, s.gauged(0))
 	if s.rule.scans != nil {
-		return s.scanRows(pending)
+		return s.scanRows(pending, s.feedMembers(next.time))
 	}
-	return s.announce(pending, findings)
+	return s.announce(pending, s.stream.Add(next.time, s.gauged(0)))
 }
 
 // gauged is what a member's stream is fed of the newest row.

@@ -29,6 +29,8 @@ type scanned struct {
 	confirmed int
 	// share is its evidence over what is needed.
 	share float64
+	// proposer is 0 if the scan found it, and else counts the member that did from 1.
+	proposer int
 }
 
 const (
@@ -39,30 +41,40 @@ const (
 	fewestScanned = 32
 	// shortestScanned is the length below which a change that comes undone was a burst.
 	shortestScanned = 20
+	// shortestSettling is the least number of samples that a settled change is followed for.
+	shortestSettling = 60
 	// These are shares of the needed evidence. Beyond the first a candidate is kept
 	// in view, and beyond the second it is weighed with care.
 	closeLook, worthWeighing = 0.5, 0.85
 	// evidenceMargin is what a change needs, in nats, beyond the logarithm of the
 	// budget. It is measured: see tools/rules.
-	evidenceMargin = 1.3
+	evidenceMargin = 1
 	// The histories lag the newest sample, so that a change is found before it is learnt.
 	lessonLength, lessonLag = 128, 64
 )
 
-func (s *Series) scanRows(pending []*Pending) []*Pending {
+func (s *Series) scanRows(pending []*Pending, proposals []proposal) []*Pending {
 	state, seen := &s.rows.scan, s.stream.Count()
 	if s.stream.Len() > fewestScanned && s.awaitsCycles() {
 		pending = s.concludeScan(pending)
 		state.regime = seen
 	}
-	if seen%scanStride != 0 || s.stream.Len() < fewestScanned {
+	if seen%scanStride != 0 && proposals == nil || s.stream.Len() < fewestScanned {
 		return pending
 	}
 	if state.histories == nil {
 		state.histories = make([]detect.NoiseHistory, len(s.rule.scans))
 	}
 	state.regime = max(state.regime, s.stream.Oldest())
-	state.needed = math.Log(s.stream.Budget()*float64(len(s.rule.scans))) + evidenceMargin
+	state.needed = math.Log(s.stream.Budget()*float64(len(s.rule.scans))/float64(max(1, s.rule.budgetShares()/2))) + evidenceMargin
+	for _, p := range proposals {
+		if s.rule.heedsMembers() {
+			pending = s.heed(pending, p)
+		}
+	}
+	if seen%scanStride != 0 {
+		return pending
+	}
 	if state.open {
 		s.relocate()
 	} else if !s.deservesLook() {
@@ -74,17 +86,13 @@ func (s *Series) scanRows(pending []*Pending) []*Pending {
 	case state.open && next.share >= closeLook && next.tau-open.tau < shortestScanned:
 		return s.followBurst(pending, next)
 	case next.share >= 1:
-		if state.open {
-			pending = s.closeScan(pending, detect.StreamSettled, next.tau)
-		}
-		s.learn(next.tau)
-		state.open, state.change, state.regime = true, next, next.tau
+		pending = s.openScan(pending, next)
 	case !state.open:
 		if lag := min(lessonLag, s.stream.Size()/4); seen-lag-max(state.learnt, state.regime) >= min(lessonLength, s.stream.Size()/2) {
 			s.learn(seen - lag)
 		}
 		return pending
-	case seen >= s.settlesAt() && open.share < closeLook:
+	case seen >= s.settlesAt() && open.share < closeLook && open.proposer == 0:
 		return s.closeScan(pending, detect.StreamRetracted, seen)
 	case seen >= s.settlesAt():
 		return s.closeScan(pending, detect.StreamSettled, seen)
@@ -103,8 +111,10 @@ func (s *Series) awaitsCycles() bool {
 // the luck that set off the alarm. Part of the old regime is then still held.
 func (s *Series) settlesAt() int {
 	c := s.rows.scan.change
-	return c.tau + min(max(60, 3*(c.confirmed-c.tau)), s.stream.Size()*6/10)
+	return c.tau + min(max(shortestSettling, 3*(c.confirmed-c.tau)), s.longestWait())
 }
+
+func (s *Series) longestWait() int { return s.stream.Size() * 6 / 10 }
 
 // candidates are the first and last places of the open change.
 func (c scanned) candidates() (earliest, latest int) {
@@ -139,7 +149,7 @@ func (s *Series) look() (clearest scanned) {
 	for aspect := range s.rule.scans {
 		rows := s.prepare(aspect, s.rowsFor(aspect, state.regime, seen))
 		// A change must be found while the window can still hold enough of both regimes.
-		first, last := max(rows.Edge(), n-s.stream.Size()*6/10), n-rows.Edge()
+		first, last := max(rows.Edge(), n-s.longestWait()), n-rows.Edge()
 		if first > last {
 			continue
 		}
@@ -183,7 +193,7 @@ func (s *Series) followBurst(pending []*Pending, next scanned) []*Pending {
 	rows := s.prepare(c.aspect, withoutRows(s.rowsFor(c.aspect, c.from, seen), c.tau-c.from, next.tau-c.from))
 	rows.Refit(c.tau - c.from)
 	evidence := rows.Evidence(c.tau - c.from)
-	if back := evidence < closeLook*state.needed; back || next.share >= 1 {
+	if back := evidence < closeLook*state.needed && c.proposer == 0; back || next.share >= 1 {
 		if state.regime = next.tau; back {
 			return s.closeScan(pending, detect.StreamRetracted, next.tau)
 		}
@@ -203,6 +213,17 @@ func (s *Series) learn(to int) {
 		}
 		state.learnt = to
 	}
+}
+
+// openScan settles the open change, if there is one, and opens the next.
+func (s *Series) openScan(pending []*Pending, next scanned) []*Pending {
+	state := &s.rows.scan
+	if state.open {
+		pending = s.closeScan(pending, detect.StreamSettled, next.tau)
+	}
+	s.learn(next.tau)
+	state.open, state.change, state.regime = true, next, next.tau
+	return pending
 }
 
 func (s *Series) closeScan(pending []*Pending, stage detect.StreamStage, to int) []*Pending {

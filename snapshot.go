@@ -139,7 +139,7 @@ func (w *rows) code(c *window.Codec, workspace *detect.StreamWorkspace) {
 	}
 
 	scan := &w.scan
-	c.Int(&scan.regime, &scan.learnt, &scan.change.aspect, &scan.change.from, &scan.change.tau, &scan.change.confirmed)
+	c.Int(&scan.regime, &scan.learnt, &scan.change.aspect, &scan.change.from, &scan.change.tau, &scan.change.confirmed, &scan.change.proposer)
 	c.Float(&scan.evidence, &scan.needed, &scan.change.share)
 	c.Bool(&scan.open)
 	for i := range window.Slice(c, &scan.histories, 9) {
