@@ -114,6 +114,7 @@ func BenchmarkPipeline(b *testing.B) {
 			b.ReportMetric(samples/library.wall, "discarded/s")
 			b.ReportMetric(100*library.wall/pipeline.wall, "%-of-discard")
 			b.ReportMetric(100*library.cpu/pipeline.cpu, "%-by-cpu")
+			b.ReportMetric(100*client.wall/pipeline.wall, "%-of-Client.Fetch")
 			b.ReportMetric(100*own.wall/pipeline.wall, "%-of-own-fetcher")
 			b.ReportMetric(1e9*pipeline.cpu/samples, "cpu-ns/sample")
 			b.ReportMetric(pipeline.allocations/samples, "process-allocs/sample")

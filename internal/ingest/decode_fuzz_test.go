@@ -112,7 +112,10 @@ func FuzzDecode(f *testing.F) {
 func FuzzJSONShape(f *testing.F) {
 	const nested = `{"name":"m","ok":true,"tags":{"a":"b"},"in":[1],"fields":{"x":1,"y":{"z":2}},"timestamp":"5"}`
 	for _, earlier := range []string{typicalMessages[0].text, typicalMessages[2].text, nested, "[" + nested + "]"} {
-		for _, change := range [][2]string{{"1", "-7e1"}, {"1", ""}, {`:"`, `:"a b,`}, {`:"`, `:"\"`}, {":", ": "}, {"true", "false"}, {"}", ""}, {"e", "E"}} {
+		for _, change := range [][2]string{
+			{"1", "-7e1"}, {"1", ""}, {`:"`, `:"a b,`}, {`:"`, `:"été-long-name=`}, {`:"`, ":\"long-name\xff"},
+			{`:"`, `:"\"`}, {":", ": "}, {"true", "false"}, {"}", ""}, {"e", "E"},
+		} {
 			f.Add([]byte(earlier), []byte(" "+strings.ReplaceAll(earlier, change[0], change[1])))
 		}
 	}

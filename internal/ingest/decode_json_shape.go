@@ -1,5 +1,10 @@
 package ingest
 
+import (
+	"encoding/binary"
+	"math/bits"
+)
+
 // jsonShape is the last object that was scanned in full. A producer's objects mostly
 // differ only in their strings and numbers, and all between those need only be compared.
 type jsonShape struct {
@@ -72,6 +77,15 @@ func (d *Decoder) scanLike(shape *jsonShape, at int) int {
 
 // jsonUnescapedEnd stops at a quote, a backslash or a control character.
 func jsonUnescapedEnd(b []byte, at int) (end int, classes uint8) {
+	for ; at+8 <= len(b); at += 8 {
+		word := binary.LittleEndian.Uint64(b[at:])
+		// A subtraction sets the top bit of the first byte that is below the quote, or equals one of the others.
+		stops := (word - ('"'+1)*eachByte) | ((word ^ '\\'*eachByte) - eachByte) | ((word ^ ','*eachByte) - eachByte) | ((word ^ '='*eachByte) - eachByte)
+		if stops &= ^word & (0x80 * eachByte); stops != 0 {
+			at += bits.TrailingZeros64(stops) / 8
+			break
+		}
+	}
 	for at = jsonPlainEnd(b, at); at < len(b) && scanClasses[b[at]] == scanSpecial; at = jsonPlainEnd(b, at+1) {
 		classes = scanSpecial
 	}

@@ -67,12 +67,14 @@ func (n *decimal) scan(b []byte, at int) int {
 	return i
 }
 
+// eachByte times a byte gives a word of eight of them.
+const eachByte = 0x0101010101010101
+
 // scanEightDigits converts eight bytes at once, by adding up neighbouring digits,
 // then pairs, then fours.
 func scanEightDigits(word uint64) (uint64, bool) {
-	const ones = 0x0101010101010101
-	digits := word - '0'*ones
-	if (digits|(word+(0x7f-'9')*ones))&(0x80*ones) != 0 {
+	digits := word - '0'*eachByte
+	if (digits|(word+(0x7f-'9')*eachByte))&(0x80*eachByte) != 0 {
 		return 0, false
 	}
 	pairs := (digits*10 + digits>>8) & 0x00ff00ff00ff00ff

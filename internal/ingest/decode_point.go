@@ -2,6 +2,7 @@ package ingest
 
 import (
 	"bytes"
+	"encoding/binary"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -151,10 +152,23 @@ func (d *Decoder) emit(series []byte, value float64) {
 	switch {
 	case len(series) > d.options.MaxNameBytes:
 		d.refuse(ReasonNameTooLong, d.point.start, d.details.nameTooLong)
-	case !utf8.Valid(series):
+	case !isASCII(series) && !utf8.Valid(series):
 		d.refuse(ReasonMalformed, d.point.start, "the series' name is not UTF-8")
 	default:
 		d.reading.Series, d.reading.Value = series, value
 		d.to.Reading(&d.reading)
 	}
+}
+
+// isASCII takes no branch for each byte, which makes it quicker than utf8.Valid
+// on names. It gives up on one of under eight bytes.
+func isASCII(name []byte) bool {
+	if len(name) < 8 {
+		return false
+	}
+	all := binary.LittleEndian.Uint64(name[len(name)-8:])
+	for ; len(name) > 8; name = name[8:] {
+		all |= binary.LittleEndian.Uint64(name)
+	}
+	return all&(0x80*eachByte) == 0
 }
