@@ -114,8 +114,8 @@ func commonShape(runs ...*histogram) float64 {
 	}))
 }
 
-// commonRate fits one b to two runs that each have their own a.
-func commonRate(runs [2]*histogram) float64 {
+// commonRate fits one b to two runs that each have their own a. It starts from a guess, if that is above 0.
+func commonRate(runs [2]*histogram, guess float64) float64 {
 	var excess, samples float64
 	for _, run := range runs {
 		if run.sum > 0 {
@@ -126,7 +126,11 @@ func commonRate(runs [2]*histogram) float64 {
 	if excess <= 0 {
 		return poissonLimit
 	}
-	return math.Exp(summit(math.Log(samples/excess), math.Log(leastShape), math.Log(poissonLimit), func(logB float64) (first, second float64) {
+	// Near the Poisson limit the likelihood is too flat to lead back from a poor guess.
+	if byMoments := samples / excess; !(guess > byMoments/2 && guess < 2*byMoments) {
+		guess = byMoments
+	}
+	return math.Exp(summit(math.Log(guess), math.Log(leastShape), math.Log(poissonLimit), func(logB float64) (first, second float64) {
 		// The profile's slope in log b has the sign of the fitted total less the observed one.
 		b := math.Exp(logB)
 		for _, run := range runs {
@@ -140,6 +144,7 @@ func commonRate(runs [2]*histogram) float64 {
 
 func (f gammaPoisson) splitter(r Record) func(tau int, left, right Params) float64 {
 	before, after := f.NewTally(r).(*gammaPoissonTally), tallyOf(f, r, 0, r.Len()).(*gammaPoissonTally)
+	var b float64
 	return func(tau int, left, right Params) float64 {
 		for i := int(before.samples); i < tau; i++ {
 			before.move(i, 1)
@@ -149,7 +154,7 @@ func (f gammaPoisson) splitter(r Record) func(tau int, left, right Params) float
 			a := commonShape(&before.histogram, &after.histogram)
 			return before.withShape(a, left) + after.withShape(a, right)
 		}
-		b := commonRate([2]*histogram{&before.histogram, &after.histogram})
+		b = commonRate([2]*histogram{&before.histogram, &after.histogram}, b)
 		leftA, _ := before.solve(before.samples * math.Log1p(1/b))
 		rightA, _ := after.solve(after.samples * math.Log1p(1/b))
 		return before.at(leftA, b, left) + after.at(rightA, b, right)

@@ -92,7 +92,7 @@ func (h *histogram) solve(slope float64) (a, inverseSecond float64) {
 		step := first * (1 - first/slope) / second
 		a, inverseSecond = max(a+step, least), 1/second
 		// The error left is about the square of the step.
-		if math.Abs(step) < 1e-6*a {
+		if math.Abs(step) < 1e-4*a {
 			break
 		}
 	}

@@ -61,7 +61,8 @@ func risingSlopes(a, count float64) (first, second float64) {
 // summit returns the point between low and high where a slope falls through
 // zero, or the end that it leads to. It takes Newton steps where they are safe.
 func summit(x, low, high float64, slopes func(x float64) (first, second float64)) float64 {
-	const longestStep, closeEnough = 2, 1e-7
+	// After a Newton step, the error left is about its square.
+	const longestStep, closeEnough = 2, 1e-4
 	x = min(max(x, low), high)
 	lowSeen, highSeen := false, false
 	for range 200 {
