@@ -58,23 +58,52 @@ func scanSteps(filtered, jumps []float64, rho float64, s span, gains []float64) 
 // independent noise suggest different steps, so it starts from both.
 func fitMemory(values []float64, s span) float64 {
 	filtered, gains := make([]float64, s.n), make([]float64, s.count())
-	bestRho, leastError := 0.0, math.Inf(1)
+	var best memoryFit
 	for _, rho := range []float64{0, 1} {
 		for round, tau := 0, -1; round < 3; round++ {
 			filter(filtered, values, rho)
-			fit := scanSteps(filtered, filtered, rho, s, gains)
+			fit := memoryFit{step: scanSteps(filtered, filtered, rho, s, gains)}
 			if fit.tau == tau {
 				break
 			}
-			tau = fit.tau
-			var squares float64
-			if rho, squares = correlationAround(values, fit); squares < leastError {
-				// A later fit must be better by more than chance.
-				bestRho, leastError = rho, squares*(1-1/float64(s.n))
+			fit.rho, fit.squares = correlationAround(values, fit.step)
+			if tau, rho = fit.tau, fit.rho; best.tau == 0 || fit.beats(best, values, filtered) {
+				best = fit
 			}
 		}
 	}
-	return unbiased(bestRho, s.n)
+	return unbiased(best.rho, s.n)
+}
+
+// memoryFit is a step, the correlation around it, and their sum of squared errors.
+type memoryFit struct {
+	step
+	rho, squares float64
+}
+
+// beats reports whether a fit is better than another by more than chance. Errors
+// are capped, or a step could win by explaining one huge innovation away.
+func (m memoryFit) beats(other memoryFit, values, scratch []float64) bool {
+	if math.Abs(m.rho-other.rho) < 0.005 {
+		return false
+	}
+	n := float64(len(values))
+	limit := 9 * min(m.squares, other.squares) / n
+	loss := func(fit memoryFit) (sum float64) {
+		errors := filter(scratch, values, fit.rho)
+		errors[fit.tau] -= fit.size
+		floats.AddConst(-(1-fit.rho)*fit.size, errors[fit.tau+1:])
+		mean := floats.Sum(errors[1:]) / (n - 1)
+		for _, e := range errors[1:] {
+			sum += min((e-mean)*(e-mean), limit)
+		}
+		return sum
+	}
+	// A perfect fit leaves no room for a cap.
+	if limit < 1e-12 {
+		return m.squares < other.squares*(1-1/n)
+	}
+	return loss(m) < loss(other)*(1-1/n)
 }
 
 // correlationAround regresses each value on the one before, with the step taken

@@ -58,6 +58,8 @@ type levelProblem struct {
 	pools         [2]pool
 	// freedom is the degrees of freedom of the standard deviation.
 	freedom float64
+	// surges, if there are any, take the place of all the rest.
+	surges *observation
 }
 
 // newLevelProblem takes, for each value, what it would be in the other regime.
@@ -89,6 +91,10 @@ func newLevelProblem(values, crossed []float64, rho float64, s span) *levelProbl
 	// Sums matter over the stretch that the step takes to show.
 	lasting := (1 - rho) * fit.size
 	variance *= inflation(residuals, fit.tau, 8+16*variance/max(lasting*lasting, 1e-12))
+
+	if rho > surgesFrom {
+		p.surges = observeSurges(raw, clipped, rho, fit.tau, s)
+	}
 
 	// The best of many splits overstates the step.
 	shrink := math.Sqrt(max(0, 1-2*variance/max(fit.gain, 1e-300)))
@@ -139,9 +145,12 @@ func (p *levelProblem) blur(offset int) {
 }
 
 func (p *levelProblem) curve(o Options) Curve {
-	bootstrap := simulatedCurve(p.observation, false, func(tau int) law { return p.bootstrap(p.cells(tau), tau, o) })
 	// Beyond this the limit law is nearer to 1 than the bootstrap can tell.
 	resolution := 1 - 0.5/float64(o.replicates())
+	if p.surges != nil {
+		return p.surges.limitCurve(resolution)
+	}
+	bootstrap := simulatedCurve(p.observation, false, func(tau int) law { return p.bootstrap(p.cells(tau), tau, o) })
 	variances := [2]float64{p.pools[0].variance, p.pools[1].variance}
 	reach := p.freedom * max(variances[0], variances[1]) * (math.Pow((1-resolution)/2, -2/p.freedom) - 1)
 	candidates := append(p.within(reach), bootstrap.Tau...)

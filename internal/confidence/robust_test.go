@@ -33,6 +33,17 @@ func autoregressive(rho float64) noise {
 	}
 }
 
+// surging is AR(1) noise whose innovations come from another noise.
+func surging(rho float64, moves noise) noise {
+	return func(rng *rand.Rand) func() float64 {
+		value, next := 0.0, moves(rng)
+		return func() float64 {
+			value = rho*value + math.Sqrt(1-rho*rho)*next()
+			return value
+		}
+	}
+}
+
 func drifting(rng *rand.Rand) func() float64 {
 	drift := autoregressive(0.95)(rng)
 	return func() float64 { return 0.5*drift() + 0.87*rng.NormFloat64() }
@@ -73,6 +84,8 @@ func TestDefaultCurveHoldsItsLevel(t *testing.T) {
 		{"log-normal, -1 sd", lognormal, -1, 1, 400, 60, 11},
 		{"log-normal, 2 sd", lognormal, 2, 1, 400, 60, 4},
 		{"Student's t(3), 2 sd", heavy, 2, 1, 400, 60, 4},
+		{"AR(1) 0.6 of log-normal moves, 2 sd", surging(0.6, lognormal), 2, 1, 400, 60, 5},
+		{"AR(1) 0.9 of t(3) moves, 2.5 sd", surging(0.9, heavy), 2.5, 1, 400, 60, 8},
 		{"whole numbers, 2 sd", coarse, 2, 1, 400, 60, 6},
 		{"5% ones, a step of 1", rare, 1, 1, 400, 60, 3},
 		{"normal, spread × 3", normal, 0, 3, 400, 60, 15},

@@ -120,7 +120,7 @@ func driftingSize(values []float64, best int) (size Size, estimateAt func(tau in
 		size.Before = chosen.before / (1 - chosen.rho)
 	}
 	size.After = size.Before + chosen.size
-	return size, func(tau int) estimate { return estimateOf(chosen.drift.fit(values, tau)) }, rivals
+	return size, func(tau int) estimate { return estimateOf(chosen.fit(values, tau)) }, rivals
 }
 
 // tailFactor is how much larger a variance must be for its 95% interval to hold 95% of single residuals.
