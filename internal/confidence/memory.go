@@ -84,9 +84,6 @@ type memoryFit struct {
 // beats reports whether a fit is better than another by more than chance. Errors
 // are capped, or a step could win by explaining one huge innovation away.
 func (m memoryFit) beats(other memoryFit, values, scratch []float64) bool {
-	if math.Abs(m.rho-other.rho) < 0.005 {
-		return false
-	}
 	n := float64(len(values))
 	limit := 9 * min(m.squares, other.squares) / n
 	loss := func(fit memoryFit) (sum float64) {
@@ -99,8 +96,8 @@ func (m memoryFit) beats(other memoryFit, values, scratch []float64) bool {
 		}
 		return sum
 	}
-	// A perfect fit leaves no room for a cap.
-	if limit < 1e-12 {
+	// Capped errors cannot tell near correlations apart, and a perfect fit leaves no room for a cap.
+	if math.Abs(m.rho-other.rho) < 0.04 || limit < 1e-12 {
 		return m.squares < other.squares*(1-1/n)
 	}
 	return loss(m) < loss(other)*(1-1/n)
