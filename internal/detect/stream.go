@@ -32,7 +32,8 @@ const (
 // StreamWorkspace holds the buffers that the streams of one goroutine share.
 type StreamWorkspace struct {
 	raw, clean, spreads, terms, totals, scores []float64
-	order                                      []rankedValue
+	order                                      []uint64
+	groups                                     []scoreGroup
 	whole, recent                              [maxLevels]streamLevel
 	mean, spread                               streamNoise
 	findings                                   []StreamFinding
@@ -62,7 +63,10 @@ type Stream struct {
 	learnt       int     // index of the first sample that the histories lack
 	born         int     // index at which the histories began
 	nextRoutine  int
-	spacing      int64
+	// followUp is a candidate that came near, to be looked at again.
+	followUp   streamCrossing
+	followUpAt int
+	spacing    int64
 
 	change     *streamChange
 	latest     streamExcursion // the last settled change, which ends where it began
@@ -94,13 +98,15 @@ func (s *Stream) restart() {
 	s.limit, s.outliers, s.band = math.Inf(1), 0, openBand()
 	s.excursions = [keptExcursions]streamExcursion{}
 	s.nextRoutine = s.born + warmUp
-	s.nextLook = s.nextRoutine
+	s.nextLook, s.followUp, s.followUpAt = s.nextRoutine, streamCrossing{}, math.MaxInt
 }
 
 // Add takes the next sample, whose time must be later than the last and whose
 // value must be finite. The findings are valid until the workspace is used again.
 func (s *Stream) Add(t int64, value float64) []StreamFinding {
-	s.Push(t, value)
+	if !s.TryPush(t, value) {
+		s.Push(t, value)
+	}
 	seen := s.Count()
 	if s.config.SeasonSamples > 0 {
 		t = int64(seen) * ticksPerSample
@@ -149,27 +155,34 @@ func (s *Stream) outlier(x, offset float64) (forScan, forCycles float64) {
 	return clip(x, s.anchor, s.limit), forCycles + offset
 }
 
-// streamCrossing holds the distances, in samples, at which the scans crossed.
+// streamCrossing holds the distances, in samples, at which the scans crossed. A
+// distance of 1 asks for a look at a channel for another reason.
 type streamCrossing struct{ mean, spread int }
 
-const (
-	// The scan's bar, as a share of the squared z-score that confirms a change.
-	scanShare  = 0.5
-	spreadSkew = 1.2
-)
+const spreadSkew = 1.2
 
 func (s *Stream) scanBlock(seen int) (crossed streamCrossing) {
-	b, bar := &s.block, 2*scanShare*s.needed
+	b, round := &s.block, int(uint(seen)/blockLen)
 	sum := b[0] + b[1] + b[2] + b[3]
-	s.mean.sums.Push(sum)
+	if s.mean.sums.Append(sum) {
+		s.mean.sums.Rebase()
+	}
 	if s.band.escaped(sum) {
 		s.nextLook = seen
 	}
-	crossed.mean = blockLen * s.mean.scan(seen, bar, 0)
-	if s.spread.gates != nil {
-		s.spread.sums.Push(blockSpread(b[0], b[1], b[2], b[3], spreadFloor(s.limit)))
-		if seen&blockLen == 0 {
-			crossed.spread = blockLen * s.spread.scan(seen, bar, spreadSkew)
+	if gates := s.mean.due(round); !s.mean.calm(gates) {
+		crossed.mean = s.mean.scan(gates, seen)
+	}
+	if s.spread.gates == nil {
+		return crossed
+	}
+	if s.spread.sums.Append(blockSpread(b[0], b[1], b[2], b[3], spreadFloor(s.limit))) {
+		s.spread.sums.Rebase()
+	}
+	// One block says little of the spread, so it is scanned half as often.
+	if round&1 == 0 {
+		if gates := s.spread.due(round >> 1); !s.spread.calm(gates) {
+			crossed.spread = s.spread.scan(gates, seen)
 		}
 	}
 	return crossed
@@ -188,7 +201,11 @@ func (s *Stream) awaitsSeason() bool {
 }
 
 func (s *Stream) turnCycles(now int64) {
+	guessed := s.cycles.guessing()
 	s.cycles.turn(now)
+	if guessed && s.change == nil && s.mean.gates != nil {
+		s.moveRegime(s.Count() - 1)
+	}
 	// What the stream knows of its noise is void once another cycle is removed.
 	if best := s.cycles.best(s.toldSeason()); best != s.cycles.active && s.change == nil {
 		s.cycles.use(best)
@@ -201,16 +218,16 @@ func (s *Stream) turnCycles(now int64) {
 func (s *Stream) attend(crossed streamCrossing) []StreamFinding {
 	w, seen := s.config.Workspace, s.Count()
 	w.findings = w.findings[:0]
-	asked := seen >= s.nextLook && seen < s.nextChore()
-	s.nextLook = math.MaxInt
+	if seen >= s.followUpAt {
+		crossed = streamCrossing{max(crossed.mean, s.followUp.mean), max(crossed.spread, s.followUp.spread)}
+	}
 	if s.mean.gates == nil {
 		s.start()
 	}
-	if s.outliers >= spikeRun {
-		s.refill()
-		asked = true
+	if s.outliers >= spikeRun && s.jumped() {
+		crossed.mean = max(crossed.mean, spikeRun)
 	}
-	if s.change != nil && (seen >= s.change.nextReview || crossed != streamCrossing{} || asked) {
+	if s.change != nil && (seen >= s.change.nextReview || crossed != streamCrossing{}) {
 		s.review()
 	}
 	if s.change == nil && seen >= s.nextLesson() {
@@ -223,7 +240,10 @@ func (s *Stream) attend(crossed streamCrossing) []StreamFinding {
 		s.followClock()
 		s.adaptLimit(max(s.regime, seen-256))
 	}
-	if routine || asked || crossed != (streamCrossing{}) {
+	if routine {
+		crossed = streamCrossing{max(crossed.mean, 1), max(crossed.spread, 1)}
+	}
+	if crossed != (streamCrossing{}) {
 		s.look(crossed)
 	}
 	if s.band.outside == escapeBlocks && seen%blockLen == 0 {
@@ -234,7 +254,7 @@ func (s *Stream) attend(crossed streamCrossing) []StreamFinding {
 	if routine {
 		s.measureBand()
 	}
-	s.nextLook = min(s.nextLook, s.nextChore())
+	s.nextLook = min(s.followUpAt, s.nextChore())
 	return w.findings
 }
 
@@ -250,7 +270,14 @@ func (s *Stream) start() {
 	w, levels := s.config.Workspace, min(bits.Len(uint(s.Size()))-1, maxLevels)
 	s.mean.gates, s.mean.history = newStreamGates(s.reach()), make(streamHistory, levels)
 	if !s.config.IgnoreSpread {
-		s.spread.gates, s.spread.history = newStreamGates(s.reach()), make(streamHistory, levels-2)
+		s.spread.gates, s.spread.history, s.spread.skew = newStreamGates(s.reach()), make(streamHistory, levels-2), spreadSkew
+	}
+	for _, channel := range [...]*streamChannel{&s.mean, &s.spread} {
+		channel.bar = 1
+		channel.arm()
+		for i := range channel.gates {
+			channel.gates[i].mutedUntil = int32(s.Count() / blockLen)
+		}
 	}
 	s.regime = max(s.regime, s.Oldest())
 	s.learnt = s.regime
@@ -285,10 +312,10 @@ func (s *Stream) despike(values []float64, limit float64) {
 
 // refill rebuilds the scan's sums from the present regime. It is how samples
 // that were clipped as spikes get their values back.
-func (s *Stream) refill() {
+func (s *Stream) refill() (values []float64) {
 	seen, floor := s.Count(), spreadFloor(s.limit)
 	from := max(s.regime, s.Oldest())
-	values := s.readClean(from, seen)
+	values = s.readClean(from, seen)
 	s.anchor, s.outliers = middleOf(values[max(0, len(values)-3):]), 0
 	s.mean.sums.Reset(s.reach(), blockLen*s.anchor)
 	if s.spread.gates != nil {
@@ -307,6 +334,20 @@ func (s *Stream) refill() {
 			}
 		}
 	}
+	return values
+}
+
+// jumped gives a run of outliers its values back, and tells whether they are worth a look.
+func (s *Stream) jumped() bool {
+	values, gate := s.refill(), &s.mean.gates[0]
+	at := len(values) - spikeRun
+	if at < blockLen || math.IsInf(gate.variance, 1) {
+		return true
+	}
+	before := values[max(0, at-blockLen*int(gate.before)):at]
+	shift, move := meanOf(values[at:])-meanOf(before), values[at]-values[at-1]
+	return blockLen*blockLen*shift*shift > s.mean.bar*gate.variance*(1+blockLen/float64(len(before))) ||
+		s.mean.memory > 4 && move*move > 2*s.mean.bar*s.mean.history[0].square
 }
 
 // adaptLimit measures the spike limit afresh, and adopts it if it has moved.
@@ -337,7 +378,7 @@ func (s *Stream) learn(to int) {
 	}
 	usual := s.usualMove()
 	recent := s.mean.history[0]
-	s.mean.history.learn(values, usual)
+	s.learnAcrossGaps(s.mean.history, s.learnt, values, usual)
 	s.learnt = to
 	// A limit that clips much, or nothing at all, shows in what was just learnt.
 	now := s.mean.history[0]

@@ -35,6 +35,7 @@ type StreamFinding struct {
 type streamChange struct {
 	spread     bool
 	from, tau  int
+	reached    int // where the last of its stages began, if it came in several
 	confirmed  int // samples seen by then
 	reference  int // samples before tau that the old level is taken from
 	shift      float64
@@ -61,10 +62,16 @@ const (
 	longestExcursion = 160
 	// settlingTime is how long a smoothed sensor may take to follow a step.
 	settlingTime = 32
+	// A further stage of a change is news again if it comes this long after the first.
+	longestRamp = 48
 )
 
 // confirm opens the change that a look has found.
 func (s *Stream) confirm(verdict streamVerdict) {
+	if s.stillStuck() || s.trails(verdict) || !verdict.spread && s.habitual(verdict) {
+		s.beginRegime(verdict.tau)
+		return
+	}
 	next := &streamChange{
 		spread: verdict.spread, from: s.regime, tau: verdict.tau, confirmed: s.Count(), reference: verdict.step.before,
 		shift: verdict.step.shift, memory: verdict.memory, limit: s.limit,
@@ -75,11 +82,12 @@ func (s *Stream) confirm(verdict streamVerdict) {
 	if open := s.change; open != nil {
 		reverses := open.spread == next.spread && open.shift*next.shift < 0
 		// More of the same, or the noise that comes with it, is no second change.
-		if !reverses && (verdict.gradual || open.spread != next.spread && next.tau-s.regime < settlingTime) {
+		if !reverses && (verdict.gradual && next.tau-open.tau < longestRamp || open.spread != next.spread && next.tau-s.regime < settlingTime) {
+			open.reached = next.tau
 			s.beginRegime(next.tau)
 			return
 		}
-		if reverses && math.Abs(next.shift) > 0.6*math.Abs(open.shift) && math.Abs(next.shift) < 1.6*math.Abs(open.shift) {
+		if reverses && undoes(next.shift, open.shift) {
 			s.undo(next.tau)
 			return
 		}
@@ -91,16 +99,20 @@ func (s *Stream) confirm(verdict streamVerdict) {
 	s.open(next, max(verdict.patience, s.patience(next)))
 }
 
+// lastChange is the open change or else the last that settled, ending where it began.
+func (s *Stream) lastChange() streamExcursion {
+	if c := s.change; c != nil {
+		return streamExcursion{spread: c.spread, shift: c.shift, end: c.tau}
+	}
+	return s.latest
+}
+
 func (s *Stream) channel(spread bool) *streamChannel {
 	if spread {
 		return &s.spread
 	}
 	return &s.mean
 }
-
-// caution is how long any change of level must last. With memory, one heavy blow
-// looks like a step until it has had time to fade.
-func (s *Stream) caution() int { return int(Tn[16] * s.roughness()) }
 
 // patience is how long a change must last before it is reported.
 func (s *Stream) patience(change *streamChange) int {
@@ -115,7 +127,9 @@ func (s *Stream) patience(change *streamChange) int {
 		if rough && math.Abs(growth) < 0.35 {
 			longest = max(longest, past.length)
 		}
-		longest = max(longest, min(past.length, shortestRegime))
+		if rough || past.length < 2*shortestRegime {
+			longest = max(longest, min(past.length, shortestRegime))
+		}
 	}
 	return 2 * longest
 }
@@ -153,7 +167,7 @@ func (s *Stream) longestWait() int { return s.Size() * 7 / 10 }
 // then the curve is no longer bent by the luck that set off the alarm.
 func (s *Stream) settlesAt() int {
 	c := s.change
-	return c.tau + min(max(60, 3*(c.confirmed-c.tau), c.patience+shortestRegime), s.longestWait())
+	return c.tau + min(max(60, 3*(c.confirmed-c.tau), c.patience+shortestRegime, c.reached-c.tau+settlingTime), s.longestWait())
 }
 
 func (s *Stream) scheduleReview() {
@@ -206,7 +220,7 @@ func (s *Stream) review() {
 	}
 	terms, at, perTerm := s.changeTerms(c.reference)
 	before, after := meanOf(terms[:at]), terms[at:]
-	if end, back := s.comesBack(after, before, blockLen/perTerm); back && at > 0 {
+	if end, back := s.comesBack(after, before, blockLen/perTerm); back && at > 0 && !s.stillStuck() {
 		c.shift = meanOf(after[:end]) - before
 		s.undo(min(c.tau+end*perTerm, seen-1))
 		return
@@ -229,7 +243,8 @@ func (s *Stream) review() {
 	}
 	// The samples since the alarm had no part in raising it, so they are fair witnesses.
 	fresh := after[min(len(after), (c.confirmed-c.tau)/perTerm):]
-	if seen < c.dueAt || len(fresh)*perTerm >= shortestRegime && at > 0 && (meanOf(fresh)-before)/c.shift < 0.3 {
+	faded := len(fresh)*perTerm >= shortestRegime && at > 0 && (meanOf(fresh)-before)/c.shift < 0.3
+	if (seen < c.dueAt || faded) && !s.stillStuck() {
 		s.remember(seen - c.tau)
 		s.close(StreamRetracted, seen)
 		s.beginRegime(max(c.confirmed, seen-len(fresh)*perTerm/2))
@@ -252,6 +267,11 @@ func (s *Stream) refocus() {
 	widened := math.Log(right / left)
 	if left > 0 && widened > 0.5 && widened*widened*count > s.needed*0.8 && shift*shift*count < s.needed*right*right*min(c.memory, count) {
 		c.spread, c.shift, c.reference, c.memory = true, 2*widened, max(c.reference, 128), 1
+		// A burst that fades is wide too, so the wait is that of any change of spread.
+		if s.Count() <= c.dueAt {
+			c.patience = min(max(c.patience, 2*s.caution()), s.longestWait())
+			c.dueAt = max(c.dueAt, c.tau+c.patience)
+		}
 	}
 }
 
@@ -351,7 +371,7 @@ func (s *Stream) close(stage StreamStage, to int) {
 	s.report(stage, to)
 	if stage == StreamSettled {
 		s.followSpread(to)
-		s.latest = streamExcursion{spread: s.change.spread, shift: s.change.shift, end: s.change.tau}
+		s.latest = s.lastChange()
 	}
 	s.change = nil
 }
@@ -394,6 +414,9 @@ func (s *Stream) report(stage StreamStage, to int) {
 	from = max(from, c.tau-max(c.reference, blockLen))
 	values := s.readLevel(from, to, 20)
 	before, after := values[:c.tau-from], values[c.tau-from:]
+	if c.reached > c.tau && to-c.reached >= 2*blockLen {
+		after = values[c.reached-from:]
+	}
 	finding.Before, finding.After = meanOf(before), meanOf(after)
 	finding.Level = finding.Before
 	left, right := deviationOf(before), deviationOf(after)

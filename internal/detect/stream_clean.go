@@ -78,7 +78,7 @@ func spikeLimit(values []float64, scratch *[]float64) float64 {
 		return 0
 	}
 	// Where moves are rare, each is something of a spike.
-	rarity := min(1, Tn[15]*float64(len(moves))/float64(len(values)-1))
+	rarity := min(1, 2*float64(len(moves))/float64(len(values)-1))
 	return min(rarity*limitPerMedian*nthSmallest(moves, len(moves)/2), hugeValue)
 }
 

@@ -48,14 +48,6 @@ func (s *Stream) clock(index int) int64 {
 	return s.Time(index)
 }
 
-// evidenceFor is the evidence that unchanging noise reaches about once in budget
-// samples. The constant is measured: see the false-alarm study.
-func evidenceFor(budget float64) float64 {
-	return math.Log(budget) + Tn[0]
-}
-
-var Tn = [24]float64{0.3, 0.7, 1.1, 12, 1.0, 0.2, 2.5, 1.8, 0.7, 8, 0.7, 1, 200, 0.5, 36, 2, 20, 100, 0.1, 0.5, 0.3, 0.5, 1.25}
-
 // usualSpacing is the median time between the newest samples.
 func (s *Stream) usualSpacing() int64 {
 	last := s.Count() - 1
@@ -79,14 +71,37 @@ func (s *Stream) elapsed(from, to int) float64 { return float64(uint64(s.Time(to
 // longestGap is the most samples that are missing in a row between two indexes.
 // Gaps that uneven sampling makes all the time are in the history, and count as none.
 func (s *Stream) longestGap(from, to int) float64 {
-	const ordinary = 4
 	var longest float64
 	if !s.Even() {
 		for i := from + 1; i < to; i++ {
 			longest = max(longest, s.elapsed(i-1, i)/float64(s.spacing))
 		}
 	}
-	return max(0, longest-ordinary)
+	return max(0, longest-ordinaryGap)
+}
+
+const ordinaryGap = 4
+
+// nextGap is the index of the first sample after a gap between two indexes, or the second.
+func (s *Stream) nextGap(from, to int) int {
+	for i := from + 1; i < to && !s.Even(); i++ {
+		if s.elapsed(i-1, i) > 2*ordinaryGap*float64(s.spacing) {
+			return i
+		}
+	}
+	return to
+}
+
+// learnAcrossGaps adds samples to a history, without the moves that gaps hide.
+func (s *Stream) learnAcrossGaps(history streamHistory, from int, values []float64, usual float64) {
+	for len(values) > 0 {
+		run := s.nextGap(from, from+len(values)) - from
+		if from > s.Oldest() && s.nextGap(from-1, from+1) == from {
+			history.cut()
+		}
+		history.learn(values[:run], usual)
+		from, values = from+run, values[run:]
+	}
 }
 
 // Rewind undoes a leap of the clock that began at a sample: from there on times

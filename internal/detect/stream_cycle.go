@@ -9,13 +9,14 @@ import (
 // each period from earlier ones only, and keeps score of whether that helps.
 type streamCycle struct {
 	origin, width int64 // of bin 0, and of each bin, on the cycle's clock
-	// Each slice has a value per bin, NaN where there is none yet. They are nil
-	// until the first bin closes.
+	// Each slice has a value per bin, NaN where there is none yet. The first two are
+	// nil until a bin closes, and the third until the cycle shows promise.
 	profile  []float32
 	current  []float32 // means of the period in progress
 	surprise []float32 // how the last period differed from the profile
 	bins     int
 	bin      int64 // the open one, counted from the origin
+	slot     int   // bin modulo bins
 
 	sum, rivalSum float64
 	count         int
@@ -67,37 +68,41 @@ func (c *streamCycle) binEnd() int64 { return c.origin + (c.bin+1)*c.width }
 // advance closes the open bin, and opens the one that holds now.
 func (c *streamCycle) advance(now int64) {
 	if c.profile == nil {
-		all := slices.Repeat([]float32{noValue}, 3*c.bins)
-		c.profile, c.current, c.surprise = all[:c.bins], all[c.bins:2*c.bins], all[2*c.bins:]
+		all := slices.Repeat([]float32{noValue}, 2*c.bins)
+		c.profile, c.current = all[:c.bins], all[c.bins:]
 	}
-	bins := int64(c.bins)
-	slot := c.bin % bins
 	if c.count > 0 {
-		c.closeBin(int(slot))
+		c.closeBin(c.slot)
 	}
 	next := c.bin + 1
 	if now >= c.binEnd()+c.width {
 		next = max(next, int64(uint64(now-c.origin)/uint64(c.width)))
 	}
-	if slot+next-c.bin >= bins {
-		c.closePeriod()
+	if ahead := next - c.bin; ahead < int64(c.bins-c.slot) {
+		c.bin, c.slot = next, c.slot+int(ahead)
+		return
 	}
-	c.bin = next
+	c.closePeriod()
+	c.moveTo(next)
 }
 
+func (c *streamCycle) moveTo(bin int64) { c.bin, c.slot = bin, int(bin%int64(c.bins)) }
+
 func (c *streamCycle) closeBin(slot int) {
-	mean := clip(c.sum/float64(c.count)-c.centre, 0, largestInBins)
-	rival := mean - c.rivalSum/float64(c.count)
+	share := 1 / float64(c.count)
+	mean := clip(c.sum*share-c.centre, 0, largestInBins)
+	rival := mean - c.rivalSum*share
 	c.sum, c.rivalSum, c.count = 0, 0, 0
 	c.current[slot] = float32(mean)
 	own := mean - c.expected(slot)
 	if math.IsNaN(own) {
 		return
 	}
-	if trend := c.drift / float64(c.bins); c.scored == 0 {
+	if c.scored == 0 {
+		trend := c.drift / float64(c.bins)
 		c.own, c.rival = streamScore{level: own - trend, trend: trend}, streamScore{level: rival - trend, trend: trend}
 	}
-	follow := min(0.5, 8/float64(c.bins))
+	follow := 8 / float64(max(16, c.bins))
 	c.own.add(own, follow)
 	c.rival.add(rival, follow)
 	c.scored++
@@ -119,29 +124,49 @@ func (c *streamCycle) expected(slot int) float64 {
 	return float64(c.profile[slot]) - c.drift*((float64(slot)+0.5)/float64(c.bins)-0.5)
 }
 
+// at is what is expected at a clock that is not before the origin.
+func (c *streamCycle) at(clock int64) float64 {
+	return c.expected(int(floorMod((clock-c.origin)/c.width, int64(c.bins))))
+}
+
+// beside is what is expected of a bin within a period of the open one.
+func (c *streamCycle) beside(bins int) float64 {
+	slot := c.slot + bins
+	if slot < 0 {
+		slot += c.bins
+	} else if slot >= c.bins {
+		slot -= c.bins
+	}
+	return c.expected(slot)
+}
+
 // predict returns the cycle at the middle of the open bin and its slope per tick.
 // The slope is limited by both neighbours, so that sharp edges stay sharp.
 func (c *streamCycle) predict() (middle, slope float64) {
-	slot := int(c.bin % int64(c.bins))
-	middle = c.expected(slot)
+	middle = c.expected(c.slot)
 	for back := 1; math.IsNaN(middle); back++ {
 		if back > c.bins {
 			return 0, 0
 		}
-		middle = c.expected((slot - back + c.bins) % c.bins)
+		middle = c.beside(-back)
 	}
-	in, out := middle-c.expected((slot+c.bins-1)%c.bins), c.expected((slot+1)%c.bins)-middle
+	in, out := middle-c.beside(-1), c.beside(1)-middle
 	if !(in*out > 0) {
 		return middle, 0
 	}
-	return middle, math.Copysign(min(2*math.Abs(in), 2*math.Abs(out), math.Abs(in+out)/2), in) / float64(c.width)
+	return middle, clip(clip((in+out)/2, 0, 2*math.Abs(in)), 0, 2*math.Abs(out)) / float64(c.width)
 }
 
 func (c *streamCycle) closePeriod() {
 	c.judge()
-	var buffer [168]float64
-	surprises := buffer[:0]
-	for slot, mean := range c.current {
+	var buffer [weekBins]float64
+	surprises, stride := buffer[:0], 1
+	// A rough level serves a cycle that has long been of no use.
+	if c.periods >= cycleMemory && c.surprise == nil && c.evidence > c.periods*c.bins*3/4 {
+		stride = 1 + c.bins/24
+	}
+	for slot := 0; slot < c.bins; slot += stride {
+		mean := c.current[slot]
 		surprise := float64(mean - c.profile[slot])
 		if c.periods == 0 {
 			surprise = float64(mean)
@@ -173,6 +198,9 @@ func (c *streamCycle) update(level, scatter float64) {
 		c.scatter += 0.3 * (min(scatter, 2*c.scatter+1e-3*scatter) - c.scatter)
 	}
 	limit := 3 * c.scatter
+	if c.surprise == nil && c.errorRatio < 0.9 && c.periods > 1 {
+		c.surprise = make([]float32, c.bins)
+	}
 	for slot, mean := range c.current {
 		known := float64(c.profile[slot])
 		switch {
@@ -181,8 +209,12 @@ func (c *streamCycle) update(level, scatter float64) {
 			c.profile[slot] = float32(float64(mean) - level)
 		default:
 			surprise := float64(mean) - level - known
-			step := cautiousStep(surprise, float64(c.surprise[slot]), gain, limit)
-			c.profile[slot], c.surprise[slot] = float32(known+step), float32(surprise-step)
+			step := gain * clip(surprise, 0, limit)
+			if c.surprise != nil {
+				step = cautiousStep(surprise, float64(c.surprise[slot]), gain, limit)
+				c.surprise[slot] = float32(surprise - step)
+			}
+			c.profile[slot] = float32(known + step)
 		}
 	}
 	if c.periods > 1 {
@@ -229,7 +261,7 @@ func (c *streamCycle) judge() {
 		weight := float64(c.scored) / float64(min(c.evidence, max(2*c.bins, 96)))
 		c.errorRatio += weight * (min(c.own.sum/c.rival.sum, 1.5) - c.errorRatio)
 		if c.useful {
-			c.useful = c.errorRatio < 1.15
+			c.useful = c.errorRatio < 1.02
 		} else {
 			c.useful = c.errorRatio < 0.82-1.5/math.Sqrt(float64(min(c.evidence, 200)))
 		}

@@ -57,7 +57,9 @@ func (s *streamCycles) turn(now int64) {
 		cycle.sum += s.sum
 		cycle.rivalSum += rival * float64(s.count)
 		cycle.count += s.count
-		if cycle.useful && i+1 < len(s.cycles) {
+		if i+1 == s.active {
+			rival = s.middle
+		} else if cycle.useful && i+1 < len(s.cycles) {
 			rival, _ = cycle.predict()
 		}
 		if now >= cycle.binEnd() {
@@ -87,11 +89,20 @@ func (s *streamCycles) use(active int) {
 	}
 }
 
+// guessing tells whether the cycle in use has never seen this part of its period.
+func (s *streamCycles) guessing() bool {
+	if s.active == 0 {
+		return false
+	}
+	cycle := &s.cycles[s.active-1]
+	return math.IsNaN(float64(cycle.profile[cycle.slot])) && math.IsNaN(cycle.beside(-1)+cycle.beside(1))
+}
+
 // dropFuture forgets a clock that ran ahead by mistake.
 func (s *streamCycles) dropFuture(now int64) {
 	for i := range s.cycles {
 		cycle := &s.cycles[i]
-		cycle.bin = min(cycle.bin, int64(uint64(max(now, cycle.origin)-cycle.origin)/uint64(cycle.width)))
+		cycle.moveTo(min(cycle.bin, int64(uint64(max(now, cycle.origin)-cycle.origin)/uint64(cycle.width))))
 	}
 	s.findEdge()
 	s.use(s.active)

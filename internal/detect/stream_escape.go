@@ -14,6 +14,8 @@ const (
 	escapeBlocks = 9
 	// The usual range leaves out this share of the samples at either end.
 	bandTail = 0.1
+	// leastLeap is in widths of the usual range.
+	leastLeap = 1.2
 )
 
 func openBand() streamBand { return streamBand{low: math.Inf(-1), high: math.Inf(1)} }
@@ -60,7 +62,7 @@ func (s *Stream) judgeEscape() (verdict streamVerdict) {
 	from := max(s.Oldest(), s.born, seen-512)
 	values := s.read(from, seen)
 	first := len(values) - blockLen*(escapeBlocks+2)
-	if first < 64 || from+first < s.regime {
+	if first < 64 || from+first < s.regime || s.longestGap(from+first-8, seen) > 0 {
 		return verdict
 	}
 	sign := math.Copysign(1, middleOf(values[len(values)-7:])-middleOf(values[first-7:first]))
@@ -82,7 +84,7 @@ func (s *Stream) judgeEscape() (verdict streamVerdict) {
 	low, high := usualRange(w.terms)
 	w.terms = append(w.terms[:0], values[at:]...)
 	lowAfter, _ := usualRange(w.terms)
-	if width := max(high-low, finest); leap < Tn[22]*width || lowAfter < high+width/4 {
+	if width := max(high-low, finest); leap < leastLeap*width || lowAfter < high+width/4 {
 		return verdict
 	}
 	after := len(values) - at

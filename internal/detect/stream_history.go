@@ -21,7 +21,8 @@ const (
 	historyDifferences = 96
 	// No one difference counts for more than so many usual squares: in the mean
 	// square, which one burst must not blind, and in the peak.
-	peakCap = 100
+	squareCap = 50
+	peakCap   = 100
 )
 
 // cut marks a change: the next term is not compared with the last.
@@ -40,7 +41,7 @@ func (h streamHistory) learn(terms []float64, usual float64) {
 			usual = min(usual, 4*level.square)
 		}
 		var batch streamLevel
-		terms, batch = level.difference(terms, math.Sqrt(Tn[14]*usual))
+		terms, batch = level.difference(terms, math.Sqrt(squareCap*usual))
 		batch.peak = min(batch.peak, peakCap*usual)
 		level.merge(batch, historyMemory(j))
 		usual = max(level.square, usual/2)
@@ -60,30 +61,40 @@ func (l *streamLevel) difference(terms []float64, limit float64) (means []float6
 	if l.run == 0 {
 		previous, rest, l.run = terms[0], terms[1:], 1
 	}
-	var sum, squares, peak, watch float64
-	pairs, second := 0, l.run&1 == 1
+	var sum, squares, peak float64
+	last := previous
 	for _, term := range rest {
-		difference := term - previous
-		square := difference * difference
-		if square > watch {
-			peak = max(peak, square)
-			difference = clip(difference, 0, limit)
-			square = difference * difference
-			watch = square
+		difference := term - last
+		if square := difference * difference; square > peak {
+			peak = square
 		}
-		sum += difference
-		squares += square
-		if second {
-			terms[pairs] = (term + previous) / 2
-			pairs++
-		}
-		previous, second = term, !second
+		squares += difference * difference
+		last = term
 	}
-	l.previous, l.run = previous, l.run+len(rest)
+	if sum = last - previous; peak > limit*limit {
+		sum, squares = clippedMoments(previous, rest, limit)
+	}
+	pairs, i := 0, 0
+	if l.run&1 == 1 && len(rest) > 0 {
+		terms[0], pairs, i = (previous+rest[0])/2, 1, 1
+	}
+	for ; i+1 < len(rest); i += 2 {
+		terms[pairs] = (rest[i] + rest[i+1]) / 2
+		pairs++
+	}
+	l.previous, l.run = last, l.run+len(rest)
 	if n := float64(len(rest)); n > 0 {
 		batch = streamLevel{count: n, mean: sum / n, square: squares / n, peak: peak}
 	}
 	return terms[:pairs], batch
+}
+
+func clippedMoments(previous float64, terms []float64, limit float64) (sum, squares float64) {
+	for _, term := range terms {
+		difference := clip(term-previous, 0, limit)
+		sum, squares, previous = sum+difference, squares+difference*difference, term
+	}
+	return sum, squares
 }
 
 func (l *streamLevel) merge(batch streamLevel, memory float64) {

@@ -20,7 +20,6 @@ type streamStretch struct {
 	perBlock int
 	usual    float64 // for streamHistory.learn
 	floor    float64 // for streamNoise.fit
-	skew     float64
 }
 
 // look searches the present regime in full, retunes the scan, and opens a change
@@ -29,24 +28,33 @@ func (s *Stream) look(crossed streamCrossing) {
 	w, seen := s.config.Workspace, s.Count()
 	from := max(s.regime, s.Oldest(), min(s.learnt, seen-lookLength(max(crossed.mean, crossed.spread))))
 	values := s.readClean(from, seen)
+	if crossed.mean > 0 {
+		s.followUp.mean = 0
+	}
+	if crossed.spread > 0 {
+		s.followUp.spread = 0
+	}
+	if s.followUp == (streamCrossing{}) {
+		s.followUpAt = math.MaxInt
+	}
 	if !enoughBefore(len(values)-spikeRun+1, spikeRun-1) {
 		return
 	}
 	var mean, spread streamVerdict
-	if crossed.mean > 0 || crossed.spread == 0 {
+	if crossed.mean > 0 {
 		mean = s.judgeMean(from, values)
 	}
-	if s.spread.gates != nil && (crossed.spread > 0 || crossed.mean == 0 || mean.share >= 1) {
+	if s.spread.gates != nil && (crossed.spread > 0 || mean.share >= 1) {
 		w.spreads = appendSpreads(w.spreads[:0], values, from, spreadFloor(s.limit))
 		spread = s.judgeSpread(from, w.spreads)
 	}
-	if crossed.mean == 0 && crossed.spread > 0 && spread.share >= 1 {
+	if crossed.mean == 0 && spread.share >= 1 {
 		mean = s.judgeMean(from, values)
 	}
 	switch {
-	case s.awaitsSeason():
-		s.mean.mute(crossed.mean, seen+crossed.mean)
-		s.spread.mute(crossed.spread, seen+crossed.spread)
+	case s.awaitsSeason() || s.cycles.guessing():
+		s.mean.mute(crossed.mean, seen, crossed.mean)
+		s.spread.mute(crossed.spread, seen, crossed.spread)
 	case mean.share >= 1 && mean.strength >= spread.strength || mean.share >= 1 && spread.share < 1:
 		s.confirm(mean)
 	case spread.share >= 1 && mean.strength > spread.strength && mean.share > 0.5:
@@ -54,20 +62,22 @@ func (s *Stream) look(crossed streamCrossing) {
 	case spread.share >= 1:
 		s.confirm(spread)
 	default:
-		s.postpone(&s.mean, mean, crossed.mean)
-		s.postpone(&s.spread, spread, crossed.spread)
+		s.postpone(&s.mean, mean, crossed.mean, &s.followUp.mean)
+		s.postpone(&s.spread, spread, crossed.spread, &s.followUp.spread)
 	}
 }
 
 // postpone schedules the next look at a candidate: the sooner, the nearer it came.
-func (s *Stream) postpone(channel *streamChannel, verdict streamVerdict, crossed int) {
-	seen := s.Count()
-	lacking := min(1, 1/verdict.share-1)
-	if crossed > 0 {
-		channel.mute(crossed, seen+int(lacking*float64(crossed)/2))
-	}
-	if distance := seen - verdict.tau; verdict.share > 0.55 && distance <= 24 {
-		s.nextLook = min(s.nextLook, seen+max(1, int(lacking*float64(distance)/2)))
+func (s *Stream) postpone(channel *streamChannel, verdict streamVerdict, crossed int, followUp *int) {
+	// A change that must last before it is reported need not be confirmed at once.
+	seen, ease := s.Count(), s.caution()*35/100
+	lacking := min(1, max(0, 1/verdict.share-1))
+	channel.mute(crossed, seen, max(ease, int(lacking*float64(crossed)/2)))
+	if distance := seen - verdict.tau; verdict.share > shareToFollow && distance <= 24 {
+		if distance < fewestApart { // a jump in a random walk shows best just then
+			ease = min(ease, fewestApart-distance)
+		}
+		*followUp, s.followUpAt = 1, min(s.followUpAt, seen+max(1, ease, int(lacking*float64(distance)/2)))
 	}
 }
 
@@ -81,17 +91,14 @@ func (s *Stream) search(channel *streamChannel, noise *streamNoise, stretch stre
 			channel.gates[i].variance = 1
 		}
 	}
-	first := channel.bestStep(w.totals, stretch)
-	s.fitNoise(channel, noise, stretch, len(terms)-first.distance)
+	best := channel.bestStep(w.totals, stretch)
+	s.fitNoise(channel, noise, stretch, len(terms)-best.distance)
+	wasPlain := channel.plain()
 	channel.tune(noise, stretch.perBlock, s.reach())
-	rough := channel.bestStep(w.totals, stretch)
-	var best streamStep
-	near := rough.distance / 16
-	for distance := rough.distance - near; distance <= rough.distance+near && rough.distance > 0; distance++ {
-		before := min(rough.before, len(terms)-distance)
-		if step := stepAt(w.totals, distance, before, distance, rough.inflated, noise.slope); before > 0 && step.square > best.square {
-			best = step
-		}
+	channel.bar = 2 * s.needed * s.scanShare()
+	channel.arm()
+	if !wasPlain || !channel.plain() {
+		best = channel.bestStep(w.totals, stretch)
 	}
 	if best.distance == 0 {
 		return best
@@ -108,9 +115,13 @@ func (s *Stream) fitNoise(channel *streamChannel, noise *streamNoise, stretch st
 	w.terms = append(w.terms[:0], stretch.terms...)
 	cut = max(cut, stretch.unlearnt)
 	usual := max(stretch.usual, channel.history[0].square)
-	recent.learn(w.terms[stretch.unlearnt:cut], usual)
-	recent.cut()
-	recent.learn(w.terms[cut:], usual)
+	for _, part := range [...][2]int{{stretch.unlearnt, cut}, {cut, len(w.terms)}} {
+		if recent.cut(); channel == &s.mean {
+			s.learnAcrossGaps(recent, stretch.from+part[0], w.terms[part[0]:part[1]], usual)
+		} else {
+			recent.learn(w.terms[part[0]:part[1]], usual)
+		}
+	}
 	for j := range whole {
 		whole[j] = channel.history[j]
 		whole[j].merge(recent[j], math.Inf(1))
@@ -120,7 +131,7 @@ func (s *Stream) fitNoise(channel *streamChannel, noise *streamNoise, stretch st
 		clear(whole[1:])
 		clear(recent)
 		channel.strikes = 0
-	} else if stretch.skew == 0 {
+	} else if channel == &s.mean {
 		slope = whole.slope()
 	}
 	noise.fit(whole, recent, slope, stretch.floor, channel.strikes)
@@ -137,17 +148,33 @@ func appendTotals(dst, terms []float64) []float64 {
 	return dst
 }
 
-// bestStep tries distances a sixteenth apart, each as its nearest gate would.
+// bestStep tries distances an eighth apart, each as its nearest gate would, and
+// then every distance around the best.
 func (c *streamChannel) bestStep(totals []float64, stretch streamStretch) (best streamStep) {
 	n, perTerm := len(totals)-1, blockLen/stretch.perBlock
-	gate, bestSquare := 0, -1.0
-	for distance := max(2, 3/perTerm); enoughBefore((n-distance)*perTerm, distance*perTerm); distance += max(1, distance/16) {
+	gate, bestSquare, nearest := 0, -1.0, max(2, 3/perTerm)
+	for distance := nearest; enoughBefore((n-distance)*perTerm, distance*perTerm); distance += max(1, distance/8) {
 		step := c.gatedStep(totals, distance, stretch.perBlock, &gate)
-		if square := step.square * skewed(step.shift, distance, stretch.skew); square > bestSquare {
+		// The skew is costly, and cannot make up for much.
+		if step.square*(1+c.skew) <= bestSquare {
+			continue
+		}
+		if square := step.square * skewed(step.shift, distance, c.skew); square > bestSquare {
 			best, bestSquare = step, square
 		}
 	}
+	rough, near, slope := best, best.distance/9, c.slope/float64(stretch.perBlock*stretch.perBlock)
+	for distance := rough.distance - near; distance <= rough.distance+near && near > 0 && distance < n; distance++ {
+		if step := stepAt(totals, distance, min(rough.before, n-distance), distance, rough.inflated, slope); step.square > best.square {
+			best = step
+		}
+	}
 	return best
+}
+
+// plain tells whether the gates are those of independent noise with no trend.
+func (c *streamChannel) plain() bool {
+	return c.slope == 0 && math.Abs(c.gates[len(c.gates)-1].variance/c.gates[0].variance-1) < 0.001
 }
 
 // gatedStep is the step at a distance as the nearest gate would measure it. The
@@ -156,15 +183,19 @@ func (c *streamChannel) gatedStep(totals []float64, distance, perBlock int, gate
 	for *gate+1 < len(c.gates) && 2*distance > int(c.gates[*gate].after+c.gates[*gate+1].after)*perBlock {
 		*gate++
 	}
-	nearest, scale := &c.gates[*gate], 1/float64(perBlock)
+	nearest, scale := &c.gates[*gate], 1.0
+	if perBlock == blockLen {
+		scale = 1.0 / blockLen
+	}
 	before := min(int(nearest.before)*perBlock, len(totals)-1-distance)
 	return stepAt(totals, distance, before, distance, nearest.variance*scale, c.slope*scale*scale)
 }
 
 func stepAt(totals []float64, distance, before, after int, inflated, slope float64) streamStep {
 	at, m, k := len(totals)-1-distance, float64(before), float64(after)
-	shift := ((totals[at+after]-totals[at])*m-(totals[at]-totals[at-before])*k)/(m*k) - slope*(m+k)/2
-	return streamStep{before, after, distance, shift, inflated, shift * shift * m * k / (inflated * (m + k))}
+	contrast := (totals[at+after]-totals[at])*m - (totals[at]-totals[at-before])*k - slope*m*k*(m+k)/2
+	scaled := contrast / (m * k * (m + k) * inflated)
+	return streamStep{before, after, distance, scaled * (m + k) * inflated, inflated, scaled * contrast}
 }
 
 func (step streamStep) variance() float64 {

@@ -1,8 +1,15 @@
 package detect
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
-const maxLevels = 21
+const (
+	maxLevels = 21
+	// perStrike lifts the powers, the coarse and the little known ones most.
+	perStrike = 8 / 5.0
+)
 
 // streamNoise is the noise model: from a history it gives the variance of any
 // contrast between two neighbouring means. It is exact for independent noise and
@@ -12,8 +19,11 @@ type streamNoise struct {
 	// of 2^j terms. It is flat for independent noise, and grows with memory.
 	power [maxLevels]float64
 	// tail is how far the level's largest difference outdid a normal one, in variance.
-	tail        [maxLevels]float64
-	area        [maxLevels]float64 // integral of power/u² from the level's knot upwards
+	tail [maxLevels]float64
+	area [maxLevels]float64 // integral of power/u² from the level's knot upwards
+	// least is the lowest power. It is below the first where errors cancel, as in
+	// dithered readings and the rates of counters.
+	least       float64
 	plainMemory float64
 	levels      int
 	slope       float64
@@ -27,8 +37,8 @@ func (n *streamNoise) fit(whole, recent streamHistory, slope, floor, strikes flo
 	for j, level := range whole {
 		measured[j] = max(level.power(j, slope), floor)
 	}
-	n.believe(whole, measured[:n.levels], strikes)
-	n.plainMemory = max(n.power[min(3, n.levels-1)], n.power[min(4, n.levels-1)]/1.3) / n.power[0]
+	n.believe(whole, measured[:n.levels])
+	n.plainMemory = max(n.power[min(3, n.levels-1)], n.power[min(4, n.levels-1)]/1.3) / slices.Min(n.power[:n.levels])
 	lift := 1.0
 	for j, level := range recent {
 		if lately := level.power(j, slope); level.count >= 3 && lately > 1.2*n.power[j]*lift {
@@ -36,11 +46,12 @@ func (n *streamNoise) fit(whole, recent streamHistory, slope, floor, strikes flo
 		}
 		n.power[j] *= lift
 		if j > 0 {
-			n.power[j] *= 1 + strikes*Tn[9]*float64(j)/5/(whole[j].count+1)
+			n.power[j] *= 1 + strikes*perStrike*float64(j)/(whole[j].count+1)
 		}
 		n.tail[j] = whole[j].tail(j, slope, n.power[j])
 	}
 	top := n.levels - 1
+	n.least = slices.Min(n.power[:n.levels])
 	n.area[top] = n.power[top] / knot(top)
 	for j := top - 1; j >= 0; j-- {
 		n.area[j] = n.area[j+1] + n.areaToNextKnot(j, knot(j))
@@ -62,7 +73,15 @@ func (l streamLevel) tail(level int, slope, power float64) float64 {
 // believe sets the powers from fine to coarse. Coarse levels have few differences,
 // so each is taken to continue the finer ones unless its own data, with those of
 // the next two, clearly say otherwise. Independent noise thus stays exactly flat.
-func (n *streamNoise) believe(whole streamHistory, measured []float64, strikes float64) {
+func (n *streamNoise) believe(whole streamHistory, measured []float64) {
+	const (
+		// The z-scores at which a rise is believed, before and after memory has shown.
+		firstRise, laterRise = 2.6, 2.4
+		// A fall is believed at this z-score, up to this level and down to this share.
+		fall, lastFall, deepestFall = 2.5, 3, 0.35
+		// Once memory has shown, a power is taken this many standard errors high.
+		allowance = 0.7
+	)
 	base := measured[0]
 	n.power[0] = base
 	previous, expected := base, base
@@ -71,18 +90,21 @@ func (n *streamNoise) believe(whole streamHistory, measured []float64, strikes f
 		if count := whole[j].count; count > 0 {
 			// Neighbouring differences share a mean, which makes three of them worth two.
 			variance := 3 / count
-			bar, leeway := Tn[6], 0.0
+			bar, leeway := firstRise, 0.0
 			if previous > 1.1*base {
-				bar, leeway = Tn[7], 0.04
+				bar, leeway = laterRise, 0.04
 			}
-			bar -= Tn[10] * min(strikes, 2)
 			weight := leeway / (leeway + variance)
-			power += weight * (min(measured[j], 2*expected)*(1+Tn[8]*math.Sqrt(min(variance, 1))) - expected)
+			power += weight * (min(measured[j], 2*expected)*(1+allowance*math.Sqrt(min(variance, 1))) - expected)
 			if high := measured[j] * (1 + math.Sqrt(min(variance, 1))/2); high > power {
 				surprise = ramp(jointExcess(whole[j:], measured[j:], expected, expected/previous), bar, bar+1) * (high - power)
 				power += surprise
 			} else if count >= 4 {
 				power = min(power, measured[j]*(1+math.Sqrt(variance)*(2+6*math.Sqrt(variance))))
+				if low := max(high, deepestFall*measured[0]); j <= lastFall && low < base {
+					base += ramp(-excess(measured[j]/measured[0], count), fall, fall+1) * (low - base)
+					power = min(power, max(low, base))
+				}
 			}
 		}
 		power = max(power, base)
@@ -153,29 +175,42 @@ func levelOf(length float64) int { return max(0, int(math.Float64bits(length)>>5
 func (n *streamNoise) inflated(before, after int) float64 {
 	m, k := float64(before), float64(after)
 	both := n.meanVariance(m + k)
-	return max(n.power[0], k*(n.meanVariance(k)-both)+m*(n.meanVariance(m)-both))
+	return max(n.least, k*(n.meanVariance(k)-both)+m*(n.meanVariance(m)-both))
 }
 
 // memory is the factor by which memory widens a contrast's variance.
 func (n *streamNoise) memory(before, after int) float64 {
-	return n.inflated(before, after) / n.power[0]
+	return n.inflated(before, after) / n.least
 }
 
 // reference returns the length before a change that makes the contrast with the
 // after terms sharpest, and its inflated variance. With memory, less is more.
 func (n *streamNoise) reference(after, most int) (before int, inflated float64) {
 	before, inflated = most, n.inflated(most, after)
-	if inflated < 1.01*n.power[0] {
+	if inflated < 1.01*n.least {
 		return before, inflated
 	}
 	least := inflated * (1/float64(most) + 1/float64(after))
 	for m := max(after/2, min(after, 4)); m < most; m *= 2 {
 		candidate := n.inflated(m, after)
-		if variance := candidate * (1/float64(m) + 1/float64(after)); variance < least {
+		variance := candidate * float64(m+after) / float64(m*after)
+		if variance < least {
 			before, inflated, least = m, candidate, variance
+		} else if before < most {
+			break
 		}
 	}
 	return before, inflated
+}
+
+// walks tells whether the noise is as smooth as a random walk, or smoother.
+func (n *streamNoise) walks() bool { return n.power[2] > 3*n.power[0] }
+
+// wanderAt is low if the noise's memory ends before some length, and 1 if it clearly does not.
+func (n *streamNoise) wanderAt(length int) float64 {
+	const least, levelling, growing = 0.35, 1.5, 2.5
+	level := min(max(levelOf(float64(length)), 3), 5, n.levels-2)
+	return max(least, ramp(n.power[level+1]/n.power[level-1], levelling, growing))
 }
 
 // tailAt is the heaviest tail among the levels near a length.
@@ -189,7 +224,7 @@ func (n *streamNoise) tailAt(length int) float64 {
 func (n *streamNoise) driftVariance(gap float64) float64 {
 	level := min(levelOf(gap), n.levels-1)
 	length := float64(int(1) << level)
-	unseen := 3 * (n.power[level] - n.power[0]) / length * (gap / length)
+	unseen := 3 * (n.power[level] - n.least) / length * (gap / length)
 	for j := range level {
 		unseen = max(unseen, 6*(n.power[j]-n.power[0])/float64(int(1)<<j))
 	}

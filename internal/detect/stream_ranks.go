@@ -1,8 +1,8 @@
 package detect
 
 import (
-	"cmp"
 	"math"
+	"math/bits"
 	"slices"
 )
 
@@ -11,10 +11,11 @@ import (
 // log of a Chernoff bound taken from the scores' own distribution, so it holds
 // for ties, skew and heavy tails, where the normal tail does not.
 
-type rankedValue struct {
-	value float64
-	index int
-}
+// scoreGroup is a number of nearly equal scores, and their mean.
+type scoreGroup struct{ score, count float64 }
+
+// groupWidth loses a third of a percent of the scores' variance.
+const groupWidth = 0.2
 
 // A scoreRule gives the score of the value that has a share p of all below it.
 type scoreRule func(p float64) float64
@@ -25,32 +26,44 @@ func normalScore(p float64) float64 { return math.Sqrt2 * math.Erfinv(2*p-1) }
 func wideScore(p float64) float64   { return -math.Log(1 - p) }
 func narrowScore(p float64) float64 { return -math.Log(p + 0.02) }
 
-// toScores replaces values by the scores of their ranks. Ties share their mean score.
+// toScores replaces values by the scores of their ranks, and groups the scores.
+// Ties share their mean score.
 func (w *StreamWorkspace) toScores(values []float64, rule scoreRule) {
-	order := w.order[:0]
+	// Plain integers sort fastest, so each value gives up its last bits for its position.
+	position := uint64(1)<<bits.Len(uint(len(values))) - 1
+	order, centre := w.order[:0], middleOf(values[max(0, len(values)-2*spikeRun+1):])
 	for i, value := range values {
-		order = append(order, rankedValue{value, i})
+		key := math.Float64bits(value - centre + 0)
+		order = append(order, (key^(uint64(int64(key)>>63)|1<<63))&^position|uint64(i))
 	}
-	w.order = order
-	slices.SortFunc(order, func(a, b rankedValue) int { return cmp.Compare(a.value, b.value) })
-	n := float64(len(order))
+	slices.Sort(order)
+	w.order, w.groups = order, w.groups[:0]
+	share, opened := 1/float64(len(order)), math.Inf(1)
 	for first := 0; first < len(order); {
 		end, sum := first, 0.0
-		for end < len(order) && (end == first || order[end].value == order[first].value) {
-			sum += rule((float64(end) + 0.5) / n)
-			end++
+		for ; end < len(order) && order[end]^order[first] <= position; end++ {
+			sum += rule((float64(end) + 0.5) * share)
 		}
+		count := float64(end - first)
+		score := sum / count
 		for _, tied := range order[first:end] {
-			values[tied.index] = sum / float64(end-first)
+			values[tied&position] = score
 		}
-		first = end
+		if math.Abs(score-opened) > groupWidth {
+			w.groups, opened = append(w.groups, scoreGroup{}), score
+		}
+		group := &w.groups[len(w.groups)-1]
+		group.score, group.count, first = group.score+sum, group.count+count, end
+	}
+	for i := range w.groups {
+		w.groups[i].score /= w.groups[i].count
 	}
 }
 
 // shuffleEvidence is the evidence that the last after scores are too high.
 // Tilting the chance of each score to be among them by exp(a + b·score) gives a
 // bound for every a and b; Newton's method finds the tightest.
-func shuffleEvidence(scores []float64, after int) float64 {
+func shuffleEvidence(scores []float64, groups []scoreGroup, after int) float64 {
 	n, k := float64(len(scores)), float64(after)
 	centre := meanOf(scores)
 	observed := k * (meanOf(scores[len(scores)-after:]) - centre)
@@ -59,28 +72,29 @@ func shuffleEvidence(scores []float64, after int) float64 {
 	}
 	entropy := -k*math.Log(k/n) - (n-k)*math.Log(1-k/n)
 	a, b, best := math.Log(k/(n-k)), 0.0, 0.0
+	// The chance of a run of extremes cannot be below that of one arrangement.
+	most := logChoose(n, k)
 	var stepA, stepB float64
 	for range 24 {
 		var logSum, count, total, h00, h01, h11 float64
-		product := 1.0
-		for _, score := range scores {
-			score -= centre
+		for _, group := range groups {
+			score := group.score - centre
 			odds := math.Exp(min(a+b*score, 300))
-			if product *= 1 + odds; product > 1e100 {
-				logSum, product = logSum+math.Log(product), 1
-			}
-			p := odds / (1 + odds)
-			weight := p / (1 + odds)
-			count, total = count+p, total+p*score
+			logSum += group.count * math.Log(1+odds)
+			chosen := group.count * odds / (1 + odds)
+			weight := chosen / (1 + odds)
+			count, total = count+chosen, total+chosen*score
 			h00, h01, h11 = h00+weight, h01+weight*score, h11+weight*score*score
 		}
-		evidence := a*k + b*observed - logSum - math.Log(product) + entropy
+		evidence := a*k + b*observed - logSum + entropy
 		if evidence < best-1e-9 {
 			stepA, stepB = stepA/2, stepB/2
 			a, b = a-stepA, b-stepB
 			continue
 		}
-		best = evidence
+		if best = evidence; best >= most {
+			break
+		}
 		determinant := h00*h11 - h01*h01
 		stepA = (h11*(k-count) - h01*(observed-total)) / determinant
 		stepB = (h00*(observed-total) - h01*(k-count)) / determinant
@@ -92,8 +106,7 @@ func shuffleEvidence(scores []float64, after int) float64 {
 		stepA, stepB = damping*stepA, damping*stepB
 		a, b = a+stepA, b+stepB
 	}
-	// The chance of a run of extremes cannot be below that of one arrangement.
-	return min(best, logChoose(n, k))
+	return min(best, most)
 }
 
 func logChoose(n, k float64) float64 {

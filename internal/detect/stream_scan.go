@@ -3,6 +3,7 @@ package detect
 import (
 	"math"
 	"math/bits"
+	"slices"
 
 	"github.com/cpmon/cpmon/internal/window"
 )
@@ -20,6 +21,8 @@ type streamChannel struct {
 	gates   []streamGate
 	history streamHistory
 	slope   float64 // per block
+	skew    float64 // lowers the bar for rises and lifts it for falls
+	bar     float64 // for the square of the process
 	// memory is how much wider its contrasts of middling length are than independent terms'.
 	memory float64
 	// strikes counts the changes that took long to show, as wander would.
@@ -31,8 +34,13 @@ type streamGate struct {
 	after, before int32
 	// variance is that of a block's term, inflated for memory.
 	variance float64
-	// mutedUntil spares repeated looks at a crossing that has been turned down.
-	mutedUntil int
+	// The process is under the bar while after's sum less ratio times before's is
+	// within reach of centre.
+	centre, reach float64
+	ratio         float32
+	// mutedUntil, a count of blocks that wraps, spares repeated looks at a crossing
+	// that has been turned down.
+	mutedUntil int32
 }
 
 // gatesPerOctave of them are visited half as often as the ones before.
@@ -46,28 +54,66 @@ func newStreamGates(blocks int) []streamGate {
 	for after := 1; after <= blocks*3/4; after += max(1, 1<<bits.Len(uint(after))/4) {
 		gates = append(gates, streamGate{after: int32(after), before: int32(blocks - after), variance: math.Inf(1)})
 	}
-	return gates[:len(gates):len(gates)]
+	return slices.Clone(gates)
 }
 
-// scan returns the longest distance, in blocks, at which the process is beyond
-// the bar, or 0. skew lowers the bar for rises and lifts it for falls.
-func (c *streamChannel) scan(seen int, bar, skew float64) int {
-	due := min(len(c.gates), constantGates+gatesPerOctave*bits.TrailingZeros(uint(seen/blockLen)))
+// due returns the gates that the scan visits on its round of some number.
+func (c *streamChannel) due(round int) []streamGate {
+	return c.gates[:min(len(c.gates), constantGates+gatesPerOctave*bits.TrailingZeros(uint(round)))]
+}
+
+// calm is the scan's short cut: it is true only if none of the gates can cross.
+func (c *streamChannel) calm(gates []streamGate) bool {
+	totals, count := c.sums.Totals()
+	mask := len(totals) - 1
+	if count < mask || mask < 0 {
+		return false
+	}
+	newest := totals[count&mask]
+	for i := range gates {
+		gate := &gates[i]
+		at := count - int(gate.after)
+		middle := totals[at&mask]
+		contrast := newest - middle - float64(gate.ratio)*(middle-totals[(at-int(gate.before))&mask]) - gate.centre
+		if contrast > gate.reach || -contrast > gate.reach {
+			return false
+		}
+	}
+	return true
+}
+
+// scan returns the longest distance, in samples, at which the process is beyond
+// the bar, or 0.
+func (c *streamChannel) scan(gates []streamGate, seen int) int {
+	skew := c.skew
 	held, crossed := c.sums.Len(), 0
-	for i := range c.gates[:due] {
-		gate := &c.gates[i]
+	for i := range gates {
+		gate := &gates[i]
 		after := int(gate.after)
 		before := min(int(gate.before), held-after)
 		if before < 1 {
 			break
 		}
 		contrast, variance := c.contrast(gate, before)
-		if contrast*contrast*(1+skew) > bar*variance && seen >= gate.mutedUntil && enoughBefore(blockLen*(held-after), blockLen*after) &&
-			contrast*contrast*skewed(contrast, after, skew) > bar*variance {
-			crossed = after
+		if contrast*contrast*(1+skew) > c.bar*variance && int32(seen/blockLen)-gate.mutedUntil >= 0 &&
+			enoughBefore(blockLen*(held-after), blockLen*after) && contrast*contrast*skewed(contrast, after, skew) > c.bar*variance {
+			crossed = blockLen * after
 		}
 	}
 	return crossed
+}
+
+// arm works out each gate's short cut.
+func (c *streamChannel) arm() {
+	for i := range c.gates {
+		gate := &c.gates[i]
+		m, k := float64(gate.before), float64(gate.after)
+		gate.ratio = float32(k / m)
+		limit := min(math.Sqrt(c.bar*gate.variance*k*(m+k)/m), hugeValue)
+		lean := math.Sqrt(skewed(1, int(gate.after), c.skew))
+		high, low := limit/lean, -limit*lean
+		gate.centre, gate.reach = c.slope*k*(m+k)/2+(high+low)/2, (high-low)/2
+	}
 }
 
 // contrast returns the difference of means and its variance, both scaled so as
@@ -92,13 +138,13 @@ func skewed(shift float64, blocks int, skew float64) float64 {
 }
 
 // largest is the greatest square of the process over the grid.
-func (c *streamChannel) largest(skew float64) float64 {
+func (c *streamChannel) largest() float64 {
 	var square float64
 	for i := range c.gates {
 		gate := &c.gates[i]
 		if spare := c.sums.Len() - int(gate.after); spare > 0 && enoughBefore(blockLen*spare, blockLen*int(gate.after)) {
 			contrast, variance := c.contrast(gate, min(int(gate.before), spare))
-			square = max(square, contrast*contrast*skewed(contrast, int(gate.after), skew)/variance)
+			square = max(square, contrast*contrast*skewed(contrast, int(gate.after), c.skew)/variance)
 		}
 	}
 	return square
@@ -126,12 +172,16 @@ func (c *streamChannel) inflatedAt(length, perBlock int) float64 {
 	return c.gates[gate].variance / float64(perBlock)
 }
 
-// mute spares the gates near a distance, both in samples, until some later sample.
-func (c *streamChannel) mute(distance, until int) {
+// mute spares the gates near a distance for a while. All three are in samples.
+func (c *streamChannel) mute(distance, seen, while int) {
+	now := int32(seen / blockLen)
 	for i := range c.gates {
-		if gate := &c.gates[i]; 2*blockLen*int(gate.after) >= distance && blockLen*int(gate.after) <= 2*distance {
-			gate.mutedUntil = max(gate.mutedUntil, until)
+		gate := &c.gates[i]
+		left := max(0, gate.mutedUntil-now)
+		if 2*blockLen*int(gate.after) >= distance && blockLen*int(gate.after) <= 2*distance {
+			left = max(left, int32((while+blockLen-1)/blockLen))
 		}
+		gate.mutedUntil = now + left
 	}
 }
 

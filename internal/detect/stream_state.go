@@ -10,11 +10,14 @@ import (
 func (s *Stream) WarmingUp() bool { return s.mean.gates == nil || s.awaitsSeason() }
 
 // Threshold is the height that the process must pass for a change to be tested.
-func (s *Stream) Threshold() float64 { return math.Sqrt(2 * s.needed * *rankingShare) }
+func (s *Stream) Threshold() float64 { return math.Sqrt(2 * s.needed * plainTestingShare) }
 
 // Statistic is the present height of the higher process.
 func (s *Stream) Statistic() float64 {
-	return math.Sqrt(min(max(s.mean.largest(0), s.spread.largest(spreadSkew)), hugeValue))
+	if square := max(s.mean.largest(), s.spread.largest()); square > 0 {
+		return math.Sqrt(min(square, hugeValue))
+	}
+	return 0
 }
 
 // Regime is the index of the oldest sample that is held of the present regime.
@@ -24,10 +27,10 @@ func (s *Stream) Regime() int { return max(s.regime, s.Oldest()) }
 // up to another, for the level or the spread.
 func (s *Stream) Process(from, to int, spread bool) []float64 {
 	process, w := make([]float64, to-from), s.config.Workspace
-	channel, terms, first, perBlock, skew := &s.mean, s.readClean(from, to), 0, blockLen, 0.0
+	channel, terms, first, perBlock := &s.mean, s.readClean(from, to), 0, blockLen
 	if spread {
 		w.spreads = appendSpreads(w.spreads[:0], terms, from, spreadFloor(s.limit))
-		channel, terms, first, perBlock, skew = &s.spread, w.spreads, -from&(blockLen-1), 1, spreadSkew
+		channel, terms, first, perBlock = &s.spread, w.spreads, -from&(blockLen-1), 1
 	}
 	if channel.gates == nil {
 		return process
@@ -36,7 +39,7 @@ func (s *Stream) Process(from, to int, spread bool) []float64 {
 	perTerm, gate := blockLen/perBlock, 0
 	for distance := 1; distance < len(terms); distance++ {
 		step := channel.gatedStep(w.totals, distance, perBlock, &gate)
-		z := math.Copysign(math.Sqrt(min(step.square*skewed(step.shift, distance, skew), 1e12)), step.shift)
+		z := math.Copysign(math.Sqrt(min(step.square*skewed(step.shift, distance, channel.skew), 1e12)), step.shift)
 		last := first + (len(terms)-distance)*perTerm - 1
 		for i := last; i < last+perTerm && !math.IsNaN(z); i++ {
 			process[i] = z
@@ -87,6 +90,7 @@ func (s *Stream) Reconfigure(config *StreamConfig) {
 		s.learnt, s.nextRoutine, s.nextLook = learnt, s.Count()+1, s.Count()+1
 	case config.BudgetSamples != old.BudgetSamples || config.BudgetTime != old.BudgetTime:
 		s.followBudget()
+		s.nextRoutine, s.nextLook = s.Count()+1, s.Count()+1
 	}
 }
 
@@ -103,6 +107,7 @@ func (s *Stream) Code(c *window.Codec) {
 	s.Ring.Code(c)
 	c.Float(&s.anchor, &s.band.low, &s.band.high, &s.limit, &s.needed, &s.block[0], &s.block[1], &s.block[2], &s.block[3])
 	c.Int(&s.outliers, &s.band.outside, &s.nextLook, &s.regime, &s.learnt, &s.born, &s.nextRoutine)
+	c.Int(&s.followUp.mean, &s.followUp.spread, &s.followUpAt)
 	c.Int64(&s.spacing)
 	s.cycles.code(c)
 	s.mean.code(c)
@@ -118,7 +123,7 @@ func (s *Stream) Code(c *window.Codec) {
 		}
 		change := s.change
 		c.Bool(&change.spread)
-		c.Int(&change.from, &change.tau, &change.confirmed, &change.reference, &change.patience, &change.dueAt, &change.nextReview)
+		c.Int(&change.from, &change.tau, &change.reached, &change.confirmed, &change.reference, &change.patience, &change.dueAt, &change.nextReview)
 		c.Float(&change.shift, &change.memory, &change.limit)
 	}
 	if c.Reading() && c.Err() == nil {
@@ -131,17 +136,20 @@ func (s *Stream) Code(c *window.Codec) {
 func (s *Stream) sound() bool {
 	seen, within := s.Count(), func(low, value, high int) bool { return low <= value && value <= high }
 	if s.Size() != s.config.Window || !within(MinWindow, s.Size(), MaxWindow) || seen > math.MaxInt>>1 ||
-		!within(0, s.born, s.regime) || !within(s.born, s.learnt, seen) || s.regime > seen || s.Len() < min(seen-s.born, warmUp) {
+		!within(0, s.born, s.regime) || !within(s.born, s.learnt, seen) || s.regime > seen ||
+		!within(0, s.followUp.mean, 1) || !within(0, s.followUp.spread, 1) || s.Len() < min(seen-s.born, warmUp) {
 		return false
 	}
 	if s.mean.gates == nil {
 		return s.spread.gates == nil && s.change == nil && s.outliers == 0 && math.IsInf(s.limit, 1) &&
 			s.nextLook == s.born+warmUp && s.nextRoutine == s.nextLook
 	}
-	if c := s.change; c != nil && !(within(max(0, s.Oldest()), c.tau, s.regime) && within(0, c.from, c.tau) &&
-		within(c.tau+1, c.confirmed, seen) && within(0, c.reference, MaxWindow) &&
-		s.nextLook <= c.nextReview && c.nextReview <= c.tau+s.longestWait()+1) {
-		return false
+	if c := s.change; c != nil {
+		placed := within(max(0, s.Oldest()), c.tau, s.regime) && within(0, c.from, c.tau) && within(0, c.reached, s.regime)
+		timed := within(c.tau+1, c.confirmed, seen) && within(s.nextLook, c.nextReview, max(c.tau+s.longestWait(), seen)+1)
+		if !placed || !timed || !within(0, c.reference, MaxWindow) {
+			return false
+		}
 	}
 	return s.regime < seen && seen-s.born >= warmUp && s.spacing > 0 && s.limit >= 0 && s.mean.sound(s.reach(), 3) &&
 		(s.spread.gates == nil || s.spread.sound(s.reach(), 1))
@@ -168,13 +176,16 @@ func (e *streamExcursion) code(c *window.Codec) {
 
 func (c *streamChannel) code(codec *window.Codec) {
 	c.sums.Code(codec)
-	codec.Float(&c.slope, &c.memory, &c.strikes)
+	codec.Float(&c.slope, &c.skew, &c.bar, &c.memory, &c.strikes)
 	for i := range window.Slice(codec, &c.gates, 11) {
 		gate := &c.gates[i]
-		after, before := int(gate.after), int(gate.before)
-		codec.Int(&after, &before, &gate.mutedUntil)
-		gate.after, gate.before = int32(after), int32(before)
+		after, before, mutedUntil := int(gate.after), int(gate.before), int(gate.mutedUntil)
+		codec.Int(&after, &before, &mutedUntil)
+		gate.after, gate.before, gate.mutedUntil = int32(after), int32(before), int32(mutedUntil)
 		codec.Float(&gate.variance)
+	}
+	if codec.Reading() {
+		c.arm()
 	}
 	for i := range window.Slice(codec, (*[]streamLevel)(&c.history), 41) {
 		level := &c.history[i]
@@ -198,8 +209,11 @@ func (s *streamCycles) code(c *window.Codec) {
 		c.Floats32(&y.current)
 		c.Floats32(&y.surprise)
 		held := len(y.profile)
-		c.Require(y.width > 0 && y.bin >= 0 && y.bins > 0 && y.bins <= 2*seasonBins && len(y.current) == held && len(y.surprise) == held &&
+		c.Require(y.width > 0 && y.bin >= 0 && y.bins > 0 && y.bins <= 2*seasonBins && len(y.current) == held && (y.surprise == nil || len(y.surprise) == held) &&
 			(held == y.bins || held == 0 && y.periods == 0 && !y.useful && s.active != i+1), "cycle")
+		if c.Reading() && c.Err() == nil {
+			y.moveTo(y.bin)
+		}
 	}
 	c.Require(s.active >= 0 && s.active <= len(s.cycles), "cycle")
 }

@@ -28,9 +28,6 @@ type streamVerdict struct {
 	patience int
 }
 
-// rankingShare is the share below which ranks are not worth their cost.
-var rankingShare = &Tn[1]
-
 func (s *Stream) meanStretch(from int, values []float64) streamStretch {
 	rounding := resolution * values[len(values)-1]
 	return streamStretch{
@@ -42,81 +39,96 @@ func (s *Stream) meanStretch(from int, values []float64) streamStretch {
 func (s *Stream) spreadStretch(from int, spreads []float64) streamStretch {
 	return streamStretch{
 		from: from, terms: spreads, unlearnt: min(max(0, blocksBefore(s.learnt)-blocksBefore(from)), len(spreads)), perBlock: 1,
-		usual: usualSpreadSquare, floor: 0.05, skew: spreadSkew,
+		usual: usualSpreadSquare, floor: 0.05,
 	}
 }
 
-// youth widens variances while so few samples have been seen that memory or drift
-// could hide. Drift matters to long contrasts only.
-func (s *Stream) youth(length int, roughness float64) float64 {
-	age := float64(s.Count() - s.born)
-	return 1 + (Tn[3]+Tn[17]*roughness)/age + Tn[11]*min(1, float64(length)/24)/(1+age*age/(Tn[12]*Tn[12]))
-}
-
-// roughness is 0 for a series that has behaved as independent noise would, in
-// level and in spread, and 1 for one that clearly has not. Only the former's
-// chances can be worked out exactly; the latter is given the benefit of the doubt.
-func (s *Stream) roughness() float64 {
-	var memory float64
-	for _, channel := range [...]*streamChannel{&s.mean, &s.spread} {
-		if channel.gates != nil {
-			memory = max(memory, channel.memory)
-		}
-	}
-	return ramp(memory, 1+Tn[18], 1+Tn[18]+Tn[19])
-}
+// A verdict that falls short says by its share how soon to look again.
+const (
+	shareOfDrift  = 0.5
+	shareToFollow = 0.55
+	shareOfHaste  = 0.9
+)
 
 func (s *Stream) judgeMean(from int, values []float64) streamVerdict {
-	w, seen := s.config.Workspace, s.Count()
+	w := s.config.Workspace
 	noise := &w.mean
 	step := s.search(&s.mean, noise, s.meanStretch(from, values))
 	if step.distance == 0 {
 		return streamVerdict{}
 	}
-	walks := noise.power[2] > 3*noise.power[0]
-	if walks {
+	if noise.walks() {
 		step = sharpestJump(w.totals, noise, step)
 	}
-	tau := seen - step.distance
-	roughness := s.roughness()
-	square := step.square / s.youth(step.after, roughness)
-	unseen := 1.0
-	if gap := s.longestGap(tau-step.before, tau+step.after); gap > 0 {
-		unseen += noise.driftVariance(gap) / step.variance()
+	bar := streamBar{needed: s.neededAt(step.distance), roughness: s.roughness(), unseen: s.unseen(noise, step)}
+	if s.returns(step.shift) {
+		bar.needed, bar.roughness = bar.needed-returnBonus, 0
 	}
-	square /= unseen
-	verdict := streamVerdict{tau: tau, step: step, strength: square, share: square / (2 * s.needed), memory: step.inflated / noise.power[0]}
+	bar.youth = s.youth(bar.roughness) + s.hiddenDrift(math.Abs(step.shift)/math.Sqrt(noise.power[0]))
+	square := step.square / bar.youth / bar.unseen
+	verdict := streamVerdict{
+		tau: s.Count() - step.distance, step: step, strength: square, share: square / (2 * bar.needed), memory: step.inflated / noise.least,
+	}
 	if s.config.Independent {
 		verdict.share = step.square / (2 * s.needed)
-	}
-	if verdict.share < *rankingShare || s.config.Independent {
 		return verdict
 	}
-	contrasted := values[tau-from-step.before : tau-from+step.after]
-	margin := step.square - lineSquare(contrasted, noise.slope)/step.inflated
-	verdict.gradual = margin < 2*Tn[5]*s.needed || walks && tau-s.regime < settlingTime
-	if step.after > 16 && verdict.memory < 2 && verdict.gradual {
-		verdict.share = 0.5
+	if verdict.share < plainTestingShare*(1+roughTesting*bar.roughness) {
 		return verdict
 	}
-
-	start := max(from, tau-max(step.before, 64))
-	w.scores = s.AppendAdjusted(w.scores[:0], start, seen)
-	for i := range w.scores {
-		w.scores[i] = math.Copysign(1, step.shift) * (w.scores[i] - noise.slope*float64(i))
+	if s.drifts(&verdict, values) {
+		verdict.share = shareOfDrift
+		return verdict
 	}
-	apart := standsApart(w.scores, step.distance)
-	w.toScores(w.scores, normalScore)
-	ranks := shuffleEvidence(w.scores, step.distance) / s.needed
-	memory := max(verdict.memory, scoreMemory(w.scores[:tau-start])) * s.youth(step.after, roughness) * unseen
-	size := verdict.share / (Tn[2] * noise.tailAt(step.after))
-	if !apart || size < 2 && !walks {
-		size = min(size, ranks)
-	}
-	verdict.share = max(ranks/memory/(1+Tn[13]*roughness), size/(1+Tn[20]*roughness))
+	verdict.share = s.weigh(from, verdict, bar) / s.slowness(noise, step.distance, bar.roughness)
 	verdict.memory = max(verdict.memory, noise.memory(16, 16))
 	verdict.patience = s.caution()
 	return verdict
+}
+
+// streamBar is what one step is held to: the evidence, and the factors of doubt.
+type streamBar struct{ needed, roughness, youth, unseen float64 }
+
+// sizeMargin is how much more a step's size must show than its ranks.
+const sizeMargin = 1.18
+
+// weigh returns a step's share by the better of the two ways.
+func (s *Stream) weigh(from int, verdict streamVerdict, bar streamBar) float64 {
+	// A series needs this age before its sizes alone are trusted, and its youth
+	// weighs this much on ranks that only back a size up.
+	const trustedAge, youthWeight = 100, 0.3
+	w, step := s.config.Workspace, verdict.step
+	noise := &w.mean
+	start := max(from, verdict.tau-max(step.before, 64))
+	if bar.roughness > 0.5 {
+		start = max(start, verdict.tau-max(128, 2*step.distance))
+	}
+	w.scores = s.AppendAdjusted(w.scores[:0], start, s.Count())
+	sign := math.Copysign(1, step.shift)
+	for i := range w.scores {
+		w.scores[i] = sign * (w.scores[i] - noise.slope*float64(i))
+	}
+	size := verdict.share / (sizeMargin * noise.tailAt(step.after))
+	towers := (size >= 2 || noise.walks()) && s.age() >= trustedAge
+	var least float64
+	if towers && size >= 1 && step.distance < fewestApart {
+		least = shareOfHaste
+	}
+	apart := towers && standsApart(w.scores, step.distance)
+	sizeDoubt, rankDoubt := 1+roughSize*bar.roughness, (1+roughRanks*bar.roughness)*bar.youth*bar.unseen
+	memory := max(1, step.inflated/noise.power[0])
+	// Ranking is costly, and often cannot tip the scale.
+	mostRanks := logChoose(float64(len(w.scores)), float64(step.distance)) / bar.needed
+	if size >= sizeDoubt && apart || size < sizeDoubt && mostRanks < rankDoubt*memory {
+		return max(least, size/sizeDoubt)
+	}
+	w.toScores(w.scores, normalScore)
+	ranks := shuffleEvidence(w.scores, w.groups, step.distance) / bar.needed
+	memory = max(memory, scoreMemory(w.scores[:verdict.tau-start]))
+	if !apart {
+		size = min(size, ranks/(1+(bar.youth-1)*youthWeight))
+	}
+	return max(least, ranks/(memory*rankDoubt), size/sizeDoubt)
 }
 
 // sharpestJump tries single moves too: in a random walk a step shows nowhere else.
@@ -130,24 +142,13 @@ func sharpestJump(totals []float64, noise *streamNoise, best streamStep) streamS
 	return best
 }
 
+const fewestApart = 6
+
 // standsApart tells whether the last values all lie above the few before them.
 func standsApart(values []float64, after int) bool {
-	const fewestAfter, before = 6, 8
+	const before = 8
 	at := len(values) - after
-	return after >= fewestAfter && slices.Min(values[at:]) > slices.Max(values[max(0, at-before):at])
-}
-
-// lineSquare is the sum of squares that a change of slope explains. Where that
-// rivals what the step explains, the series is drifting, not stepping.
-func lineSquare(values []float64, slope float64) float64 {
-	n := float64(len(values))
-	var product float64
-	for i, value := range values {
-		product += (float64(i) - (n-1)/2) * (value - values[0])
-	}
-	spread := n * (n*n - 1) / 12
-	product -= slope * spread
-	return product * product / spread
+	return after >= fewestApart && slices.Min(values[at:]) > slices.Max(values[max(0, at-before):at])
 }
 
 // scoreMemory is the inflation that the scores' lag-1 correlation calls for, less
@@ -178,12 +179,12 @@ func (s *Stream) judgeSpread(from int, spreads []float64) streamVerdict {
 	}
 	tau := (seen/blockLen - step.distance) * blockLen
 	roughness := s.roughness()
-	square := step.square / s.youth(step.after, roughness)
+	square := step.square / s.youth(roughness)
 	verdict := streamVerdict{
 		spread: true, tau: tau, step: step, strength: square, memory: step.inflated / noise.power[0],
 		share: square * skewed(step.shift, step.distance, spreadSkew) / (2 * s.needed),
 	}
-	if verdict.share < scanShare {
+	if verdict.share < s.scanShare() {
 		return verdict
 	}
 
@@ -192,7 +193,7 @@ func (s *Stream) judgeSpread(from int, spreads []float64) streamVerdict {
 	values := s.read(max(from, tau-max(blockLen*step.before, 128)), seen)
 	w.scores = w.scores[:0]
 	for i := len(values) % 2; i < len(values); i += 2 {
-		move := math.Abs(values[i+1] - values[i] - s.mean.slope/(blockLen*blockLen))
+		move := math.Abs(values[i+1] - values[i] - s.slope())
 		if move < 10*resolution*math.Abs(values[i]) {
 			move = 0
 		}
@@ -207,10 +208,10 @@ func (s *Stream) judgeSpread(from int, spreads []float64) streamVerdict {
 	if pairs >= len(w.scores) {
 		return streamVerdict{}
 	}
-	ranks := shuffleEvidence(w.scores, pairs) / s.needed
-	memory := max(verdict.memory, scoreMemory(w.scores[:len(w.scores)-pairs])) * s.youth(step.after, roughness)
-	size := min(square/(2*s.needed*Tn[2]*noise.tailAt(step.after)), ranks)
-	verdict.tau, verdict.share = seen-2*pairs, max(ranks/(memory*Tn[4]), size)/(1+Tn[21]*roughness)
+	ranks := shuffleEvidence(w.scores, w.groups, pairs) / s.needed
+	memory := max(verdict.memory, scoreMemory(w.scores[:len(w.scores)-pairs])) * s.youth(roughness) * s.swing()
+	size := min(square/(2*s.needed*sizeMargin*noise.tailAt(step.after)), ranks)
+	verdict.tau, verdict.share = seen-2*pairs, max(ranks/memory, size)/(1+roughSpread*roughness)
 	verdict.patience = 2 * s.caution()
 	return verdict
 }

@@ -11,8 +11,8 @@ type Ring struct {
 	next   int // slot of the next sample
 	count  int
 	last   int64
-	step   int64   // between all times while times is nil
-	times  []int64 // laid out like values
+	step   int64        // between all times while uneven is nil
+	uneven *unevenTimes // laid out like values
 	// offsets hold what a cycle predicted for each value when it arrived.
 	offsets []float32
 	size    int
@@ -24,15 +24,26 @@ const firstSlots = 32
 // NewRing returns an empty ring for up to size samples.
 func NewRing(size int) Ring { return Ring{size: size} }
 
-// Push adds a sample, dropping the oldest of a full ring.
+// TryPush is Push for the usual case, small enough to be inlined. It does nothing
+// and returns false in any other.
+func (r *Ring) TryPush(t int64, value float64) bool {
+	if uint(r.next) >= uint(len(r.values)) || t-r.last != r.step || r.uneven != nil {
+		return false
+	}
+	r.values[r.next] = value
+	r.next++
+	r.count++
+	r.last = t
+	return true
+}
+
+// Push adds a sample, dropping the oldest of a full ring. Its time must be later than the last.
 func (r *Ring) Push(t int64, value float64) {
 	if r.next == len(r.values) {
 		r.makeRoom()
 	}
-	if r.times != nil {
-		r.times[r.next] = t
-	} else if t-r.last != r.step {
-		r.breakStep(t)
+	if r.uneven != nil || t-r.last != r.step {
+		r.stamp(t)
 	}
 	r.values[r.next] = value
 	r.next++
@@ -44,39 +55,22 @@ func (r *Ring) makeRoom() {
 	r.held = len(r.values)
 	if r.held == r.size {
 		r.next = 0
+		r.tidyTimes()
 		return
 	}
 	slots := min(r.size, max(firstSlots, 4*r.held))
-	r.values, r.times, r.offsets = resized(r.values, slots, true), resized(r.times, slots, false), resized(r.offsets, slots, false)
+	r.values = append(make([]float64, 0, slots), r.values...)[:slots]
+	r.offsets = grown(r.offsets, slots)
+	if u := r.uneven; u != nil {
+		u.ticks, u.nanos = grown(u.ticks, slots), grown(u.nanos, slots)
+	}
 }
 
-func resized[T float32 | float64 | int64](old []T, slots int, always bool) []T {
-	if old == nil && !always {
+func grown[T float32 | uint32 | int64](old []T, slots int) []T {
+	if old == nil {
 		return nil
 	}
-	fresh := make([]T, slots)
-	copy(fresh, old)
-	return fresh
-}
-
-func (r *Ring) breakStep(t int64) {
-	if r.Len() <= 1 {
-		r.step = t - r.last
-		return
-	}
-	r.spellOutTimes()
-	r.times[r.next] = t
-}
-
-func (r *Ring) spellOutTimes() {
-	if r.times != nil {
-		return
-	}
-	times := make([]int64, len(r.values))
-	for i := r.Oldest(); i < r.count; i++ {
-		times[r.slot(i)] = r.Time(i)
-	}
-	r.times = times
+	return append(make([]T, 0, slots), old...)[:slots]
 }
 
 // Size is the most samples that the ring holds.
@@ -105,26 +99,6 @@ func (r *Ring) slot(index int) int {
 // Value returns the value of a sample that is held.
 func (r *Ring) Value(index int) float64 { return r.values[r.slot(index)] }
 
-// Time returns the time of a sample that is held.
-func (r *Ring) Time(index int) int64 {
-	if r.times == nil {
-		return r.last - int64(r.count-1-index)*r.step
-	}
-	return r.times[r.slot(index)]
-}
-
-// Even reports whether all samples so far were equally far apart.
-func (r *Ring) Even() bool { return r.times == nil }
-
-// Restamp gives the samples from an index on the times first, first+1, and so on.
-func (r *Ring) Restamp(from int, first int64) {
-	r.spellOutTimes()
-	for i := from; i < r.count; i++ {
-		r.last = first + int64(i-from)
-		r.times[r.slot(i)] = r.last
-	}
-}
-
 // SetOffset records what Adjusted subtracts from the newest sample. Once called,
 // it must be called for every sample until DropOffsets.
 func (r *Ring) SetOffset(offset float32) {
@@ -132,6 +106,14 @@ func (r *Ring) SetOffset(offset float32) {
 		r.offsets = make([]float32, len(r.values))
 	}
 	r.offsets[r.next-1] = offset
+}
+
+// Offset returns what SetOffset recorded for a sample that is held.
+func (r *Ring) Offset(index int) float64 {
+	if r.offsets == nil {
+		return 0
+	}
+	return float64(r.offsets[r.slot(index)])
 }
 
 // DropOffsets makes all offsets zero.
@@ -181,10 +163,18 @@ func (r *Ring) Code(c *Codec) {
 	c.Int(&r.size, &r.count, &r.next, &r.held)
 	c.Int64(&r.last, &r.step)
 	c.Floats(&r.values)
-	c.Times(&r.times)
+	var times []int64
+	if r.uneven != nil {
+		times = r.spelledOut()
+	}
+	c.Times(&times)
 	c.Floats32(&r.offsets)
 	slots := len(r.values)
 	c.Require(slots <= r.size && r.next >= 0 && r.next <= slots && r.held >= 0 && r.held <= slots && r.Len() <= r.count &&
 		(r.held == slots || r.held <= r.next) &&
-		(r.times == nil || len(r.times) == slots) && (r.offsets == nil || len(r.offsets) == slots), "window")
+		(times == nil || len(times) == slots) && (r.offsets == nil || len(r.offsets) == slots), "window")
+	if c.Reading() && c.Err() == nil && times != nil {
+		r.uneven = &unevenTimes{nanos: times}
+		r.packTimes(r.last)
+	}
 }

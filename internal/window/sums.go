@@ -28,17 +28,22 @@ func (s *Sums) Len() int { return min(s.count, len(s.totals)-1) }
 
 // Push adds a term.
 func (s *Sums) Push(term float64) {
+	if s.Append(term) {
+		s.Rebase()
+	}
+}
+
+// Append is Push for callers that want it inlined. They must call Rebase when it returns true.
+func (s *Sums) Append(term float64) bool {
 	mask := len(s.totals) - 1
 	total := s.totals[s.count&mask] + (term - s.centre)
 	s.count++
 	s.totals[s.count&mask] = total
-	if s.count&mask == mask {
-		s.rebase()
-	}
+	return s.count&mask == mask
 }
 
-// rebase centres on the mean of the lap that has just ended.
-func (s *Sums) rebase() {
+// Rebase centres on the mean of the lap that has just ended.
+func (s *Sums) Rebase() {
 	first, terms := s.totals[0], len(s.totals)-1
 	centre := s.centre + (s.totals[terms]-first)/float64(terms)
 	moved := centre - s.centre
@@ -55,6 +60,10 @@ func (s *Sums) Split(before, after int) (left, right float64) {
 	middle := s.totals[(s.count-after)&mask]
 	return middle - s.totals[(s.count-after-before)&mask], s.totals[s.count&mask] - middle
 }
+
+// Totals returns the running totals, which must not be changed, and the number of
+// terms. The total of the first i terms is at i modulo their length, a power of two.
+func (s *Sums) Totals() (totals []float64, count int) { return s.totals, s.count }
 
 // Code writes or reads the sums.
 func (s *Sums) Code(c *Codec) {

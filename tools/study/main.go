@@ -1,7 +1,7 @@
 // Study measures the monitor's false alarms, delays and coverage on simulated
 // series, and prints the tables of docs/detection.md.
 //
-//	go run ./tools/study [-scale 1] [-only NAME] [kinds] [delay] [coverage] [budget]
+//	go run ./tools/study [-scale 1] [-only NAME] [kinds] [shapes] [delay] [coverage] [budget]
 package main
 
 import (
@@ -24,8 +24,8 @@ func main() {
 	flag.Float64Var(&s.scale, "scale", 1, "factor on the number of series")
 	flag.StringVar(&s.only, "only", "", "study only the kinds of noise whose names contain this")
 	flag.Parse()
-	names := []string{"kinds", "delay", "coverage", "budget"}
-	sections := []func(){s.kinds, s.delay, s.coverage, s.budget}
+	names := []string{"kinds", "shapes", "delay", "coverage", "budget"}
+	sections := []func(){s.kinds, s.shapes, s.delay, s.coverage, s.budget}
 	asked := flag.Args()
 	if len(asked) == 0 {
 		asked = names
@@ -75,22 +75,62 @@ func (s study) delay() {
 }
 
 func (c change) String() string {
-	if c.scale != 0 {
-		return fmt.Sprintf("spread × %g", c.scale)
+	switch {
+	case c.sticks:
+		return "sticks"
+	case c.lasts > 0:
+		return fmt.Sprintf("up for %d samples", c.lasts)
+	case c.lag > 0:
+		return "smoothed step"
+	case c.scale != 0:
+		return fmt.Sprintf("spread × %.2g", c.scale)
 	}
 	return fmt.Sprintf("step of %.3g", c.shift)
 }
 
-func (s study) coverage() {
-	fmt.Println("| Noise | Change | Found | Covered | Mean size of the set | Alerts a change |\n|---|---|--:|--:|--:|--:|")
-	for _, row := range []struct {
-		kind    kind
-		changes []change
-	}{
-		{named("normal"), []change{{shift: 1}, {shift: 2}, {shift: 4}, {scale: 3}, {scale: 2}, {scale: 1.0 / 3}}},
+var shapeKinds = []string{"normal", "log-normal", "AR(1) 0.9", "trend", "daily wave, 5 min"}
+
+func shapesFor(k kind) []change {
+	const tau = 1000
+	return []change{
+		{tau: tau, sticks: true}, {tau: tau, shift: 2 * k.step, lag: 5},
+		{tau: tau, shift: 1.5 * k.step, lasts: 40}, {tau: tau, shift: 1.5 * k.step, lasts: 150},
+	}
+}
+
+func (s study) shapes() {
+	fmt.Print("| Noise |")
+	for _, c := range shapesFor(kind{}) {
+		fmt.Printf(" %s |", c)
+	}
+	fmt.Println("\n|---|--:|--:|--:|--:|")
+	for _, name := range shapeKinds {
+		fmt.Printf("| %s |", name)
+		for _, c := range shapesFor(named(name)) {
+			o := respond(named(name), s.seed, s.count(200), 400, c)
+			fmt.Printf(" %.2f, %.2f |", o.found, o.alerts)
+		}
+		fmt.Println()
+	}
+}
+
+type coverageRow struct {
+	kind    kind
+	changes []change
+}
+
+func coverageRows() []coverageRow {
+	return []coverageRow{
+		{named("normal"), []change{{shift: 1}, {shift: 2}, {shift: 4}}},
+		{named("normal"), []change{{scale: 2}, {scale: 3}, {scale: 1.0 / 3}}},
 		{kind{name: "AR(1) 0.6", make: autoregressive(0.6, normal)}, []change{{shift: 2.5}, {shift: 5}, {scale: 3}}},
 		{named("log-normal"), []change{{shift: 1}, {shift: 2}, {shift: 4}}},
-	} {
+	}
+}
+
+func (s study) coverage() {
+	fmt.Println("| Noise | Change | Found | Covered | Mean size of the set | Alerts a change |\n|---|---|--:|--:|--:|--:|")
+	for _, row := range coverageRows() {
 		for _, c := range row.changes {
 			c.tau = 400
 			o := respond(row.kind, s.seed, s.count(2000), 600, c)

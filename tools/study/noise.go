@@ -85,6 +85,17 @@ func movingAverage(length int) func(*rand.Rand) source {
 	}
 }
 
+func differenced(share float64) func(*rand.Rand) source {
+	return func(r *rand.Rand) source {
+		now := normal(r)
+		return func(time.Time) float64 {
+			last := now
+			now = normal(r)
+			return now - share*last
+		}
+	}
+}
+
 func mapped(inner func(*rand.Rand) source, f func(*rand.Rand, time.Time, float64) float64) func(*rand.Rand) source {
 	return func(r *rand.Rand) source {
 		next := inner(r)
@@ -168,6 +179,7 @@ func kinds() []kind {
 		{name: "AR(1) 0.7, t3 moves", make: autoregressive(0.7, student3), step: 10},
 		{name: "AR(1) 0.8, log-normal", make: mapped(autoregressive(0.8, normal), func(_ *rand.Rand, _ time.Time, x float64) float64 { return math.Exp(0.4 * x) }), step: 5},
 		{name: "AR(1) 0.95, rounded", make: mapped(autoregressive(0.95, normal), func(_ *rand.Rand, _ time.Time, x float64) float64 { return math.Round(x / 4) }), step: 5},
+		{name: "rate of a counter read with jitter", make: differenced(0.9), step: 2},
 		{name: "mean of 10", make: movingAverage(10), step: 5},
 		{name: "random walk", make: autoregressive(1, normal), step: 12},
 		{name: "slow walk under noise", make: underNoise(autoregressive(1, normal), 0.02), step: 3},

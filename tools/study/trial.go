@@ -1,6 +1,7 @@
 package main
 
 import (
+	"math"
 	"math/rand/v2"
 	"runtime"
 	"slices"
@@ -15,6 +16,25 @@ import (
 type change struct {
 	tau          int
 	shift, scale float64 // a scale of 0 leaves the spread alone
+	// lag is the time constant, in samples, with which the sensor follows the shift.
+	lag float64
+	// lasts is the number of samples after which the series goes back. Default: for good.
+	lasts  int
+	sticks bool
+}
+
+// apply alters the i-th value, given the last one as altered.
+func (c change) apply(i int, value, last float64) float64 {
+	since := i - c.tau
+	switch {
+	case since < 0 || c.lasts > 0 && since >= c.lasts:
+		return value
+	case c.sticks:
+		return last
+	case c.scale != 0:
+		return value * c.scale
+	}
+	return value - c.shift*math.Expm1(-float64(since+1)/c.lag)
 }
 
 // watch runs one series of a kind through a monitor.
@@ -24,6 +44,7 @@ func watch(k kind, r *rand.Rand, length int, c change) []cpmon.Event {
 		panic(err)
 	}
 	var events []cpmon.Event
+	var value float64
 	next, at, series := k.make(r), epoch, monitor.Series(k.name, nil)
 	for i := range length {
 		if k.gap == nil {
@@ -31,13 +52,7 @@ func watch(k kind, r *rand.Rand, length int, c change) []cpmon.Event {
 		} else {
 			at = at.Add(k.gap(r))
 		}
-		value := next(at)
-		if i >= c.tau {
-			if c.scale != 0 {
-				value *= c.scale
-			}
-			value += c.shift
-		}
+		value = c.apply(i, next(at), value)
 		pending, err := series.Add(at, value, nil)
 		if err != nil {
 			panic(err)

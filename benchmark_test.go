@@ -1,0 +1,221 @@
+//go:build unix
+
+package cpmon_test
+
+import (
+	"encoding/csv"
+	"flag"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strconv"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/cpmon/cpmon"
+)
+
+var realSeries = flag.String("real", "", "folder of CSV files (time, value) for BenchmarkRealSeries")
+
+const (
+	benchLength = 1 << 20
+	benchStart  = 1_767_225_600
+)
+
+func benchNoise(phi float64) []float64 {
+	r, values, x := rand.New(rand.NewPCG(7, 7)), make([]float64, benchLength), 0.0
+	for i := range values {
+		x = phi*x + r.NormFloat64()
+		values[i] = x
+	}
+	return values
+}
+
+func benchMonitor(b *testing.B, settings cpmon.Settings) *cpmon.Monitor {
+	b.Helper()
+	monitor, err := cpmon.NewMonitor(cpmon.Rule{Settings: settings})
+	if err != nil {
+		b.Fatal(err)
+	}
+	return monitor
+}
+
+// A workload takes in some samples, and returns how many.
+type workload func() int
+
+// oneSeries feeds a fresh series, and hands what it reports to finish.
+func oneSeries(b *testing.B, settings cpmon.Settings, values []float64, seconds int64, finish func(*cpmon.Pending)) workload {
+	b.Helper()
+	monitor := benchMonitor(b, settings)
+	return func() int {
+		monitor.Remove("gauge")
+		series := monitor.Series("gauge", nil)
+		for i, value := range values {
+			pending, err := series.Add(time.Unix(benchStart+int64(i)*seconds, 0), value, nil)
+			if err != nil {
+				b.Fatal(err)
+			}
+			for _, p := range pending {
+				finish(p)
+			}
+		}
+		return len(values)
+	}
+}
+
+func withCurves(p *cpmon.Pending) { p.Event() }
+func noCurves(*cpmon.Pending)     {}
+
+func quiet(b *testing.B) workload {
+	b.Helper()
+	return oneSeries(b, cpmon.Settings{}, benchNoise(0), 60, withCurves)
+}
+
+func cpuSeconds() float64 {
+	var usage syscall.Rusage
+	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &usage)
+	return float64(usage.Utime.Nano()+usage.Stime.Nano()) / 1e9
+}
+
+// compare takes the CPU time of two workloads in turns, and keeps the best turn of each, so that
+// a busy machine does not favour either.
+func compare(b *testing.B, ours, baseline workload) {
+	b.Helper()
+	var best [2]float64
+	for b.Loop() {
+		for i, work := range []workload{ours, baseline} {
+			start := cpuSeconds()
+			samples := work()
+			best[i] = max(best[i], float64(samples)/(cpuSeconds()-start))
+		}
+	}
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(1e9/best[0], "ns/sample")
+	b.ReportMetric(1e9/best[1], "baseline-ns/sample")
+	b.ReportMetric(best[0]/best[1], "rate/baseline")
+}
+
+var focusAlarms int
+
+func BenchmarkQuietAgainstFOCuS(b *testing.B) {
+	values := benchNoise(0)
+	compare(b, quiet(b), func() int {
+		var f focus
+		for _, value := range values {
+			if f.add(value) > 32 {
+				focusAlarms++
+			}
+		}
+		return len(values)
+	})
+}
+
+func BenchmarkMemoryAgainstQuiet(b *testing.B) {
+	compare(b, oneSeries(b, cpmon.Settings{}, benchNoise(0.9), 60, withCurves), quiet(b))
+}
+
+func BenchmarkWindow8192Against512(b *testing.B) {
+	compare(b, oneSeries(b, cpmon.Settings{Window: 8192}, benchNoise(0), 60, withCurves), quiet(b))
+}
+
+func BenchmarkRealSeriesAgainstQuiet(b *testing.B) {
+	paths, _ := filepath.Glob(filepath.Join(*realSeries, "*.csv"))
+	if *realSeries == "" || len(paths) == 0 {
+		b.Skip("name a folder of series with -real")
+	}
+	run := func(name string, finish func(*cpmon.Pending)) {
+		b.Run(name, func(b *testing.B) {
+			var files []workload
+			for _, path := range paths {
+				values, seconds := readSeries(b, path)
+				files = append(files, oneSeries(b, cpmon.Settings{}, values, seconds, finish))
+			}
+			compare(b, func() (samples int) {
+				for _, file := range files {
+					samples += file()
+				}
+				return samples
+			}, quiet(b))
+		})
+	}
+	run("alerts", noCurves)
+	run("alerts-and-curves", withCurves)
+}
+
+// readSeries returns a file's values and the mean seconds between them.
+func readSeries(b *testing.B, path string) (values []float64, seconds int64) {
+	b.Helper()
+	file, err := os.Open(path)
+	if err != nil {
+		b.Fatal(err)
+	}
+	defer func() { _ = file.Close() }()
+	rows, err := csv.NewReader(file).ReadAll()
+	if err != nil {
+		b.Fatal(err)
+	}
+	for _, row := range rows[1:] {
+		value, err := strconv.ParseFloat(row[1], 64)
+		if err != nil {
+			b.Fatal(err)
+		}
+		values = append(values, value)
+	}
+	first, _ := time.Parse(time.DateTime, rows[1][0])
+	last, _ := time.Parse(time.DateTime, rows[len(rows)-1][0])
+	return values, max(1, int64(last.Sub(first).Round(time.Minute).Seconds())/int64(len(values)-1))
+}
+
+func heapInUse() float64 {
+	var stats runtime.MemStats
+	runtime.GC()
+	runtime.ReadMemStats(&stats)
+	return float64(stats.HeapInuse)
+}
+
+// BenchmarkInterleaved gives each of 100,000 series one sample in turn. Both sides
+// look the series up by name, and start with a day and a half behind them.
+func BenchmarkInterleaved(b *testing.B) {
+	const series, past, turn = 100_000, 2200, 160
+	values, names := benchNoise(0), make([]string, series)
+	for i := range names {
+		names[i] = "river,station=s" + strconv.Itoa(i) + " flow"
+	}
+	value := func(i, n int) float64 { return values[(i*4099+n)%benchLength] }
+	empty, monitor := heapInUse(), benchMonitor(b, cpmon.Settings{})
+	add := func(i, n int) {
+		if _, err := monitor.Add(cpmon.Sample{Series: names[i], Time: time.Unix(benchStart+60*int64(n), 0), Value: value(i, n)}); err != nil {
+			b.Fatal(err)
+		}
+	}
+	inTurns := func(add func(i, n int)) workload {
+		for i := range series {
+			for n := range past {
+				add(i, n)
+			}
+		}
+		n := past
+		return func() int {
+			for end := n + turn; n < end; n++ {
+				for i := range series {
+					add(i, n)
+				}
+			}
+			return turn * series
+		}
+	}
+	ours := inTurns(add)
+	bytes := (heapInUse() - empty) / series
+	baselines := map[string]*focus{}
+	for _, name := range names {
+		baselines[name] = &focus{}
+	}
+	compare(b, ours, inTurns(func(i, n int) {
+		if baselines[names[i]].add(value(i, n)) > 32 {
+			focusAlarms++
+		}
+	}))
+	b.ReportMetric(bytes, "B/series")
+}

@@ -1,0 +1,192 @@
+package detect
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+)
+
+func streamMean(values []float64) (mean float64) {
+	for _, value := range values {
+		mean += value / float64(len(values))
+	}
+	return mean
+}
+
+// The scan's running sums and its short cut against the M-test's process, taken
+// literally from the samples.
+func TestScanIsTheLiteralProcess(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 1))
+	var crossings int
+	for trial := range 12 {
+		const reach = 127
+		offset, slope, skew := 1e6*float64(trial%3), 0.01*float64(trial%2), spreadSkew*float64(trial/6)
+		c := streamChannel{gates: newStreamGates(reach), slope: slope * blockLen * blockLen, skew: skew, bar: 6}
+		for i := range c.gates {
+			c.gates[i].variance, c.gates[i].before = blockLen, 1+r.Int32N(c.gates[i].before)
+		}
+		c.arm()
+		c.sums.Reset(reach, blockLen*offset)
+		var samples []float64
+		for seen := 1; seen <= 3000; seen++ {
+			samples = append(samples, offset+slope*float64(seen)+r.NormFloat64())
+			if seen%blockLen != 0 {
+				continue
+			}
+			if c.sums.Push(blockLen * streamMean(samples[seen-blockLen:])); seen < blockLen*reach {
+				continue
+			}
+			gates, want := c.due(seen/blockLen), 0
+			for _, gate := range gates {
+				m, k := blockLen*int(gate.before), blockLen*int(gate.after)
+				shift := streamMean(samples[seen-k:]) - streamMean(samples[seen-k-m:seen-k]) - slope*float64(m+k)/2
+				if shift*shift/(1/float64(m)+1/float64(k))*skewed(shift, int(gate.after), skew) > c.bar {
+					want = k
+				}
+			}
+			if got := c.scan(gates, seen); got != want || c.calm(gates) != (want == 0) {
+				t.Fatalf("trial %d, sample %d: crossed at %d (calm: %v), want %d", trial, seen, got, c.calm(gates), want)
+			}
+			crossings += min(want, 1)
+		}
+	}
+	if crossings < 100 {
+		t.Errorf("only %d crossings were compared", crossings)
+	}
+}
+
+func TestScanVisitsAsManyGatesForAnyWindow(t *testing.T) {
+	for _, window := range []int{512, 8192, MaxWindow} {
+		c, visits := streamChannel{gates: newStreamGates(window/blockLen - 1)}, 0
+		const rounds = 1 << 18
+		for round := range rounds {
+			visits += len(c.due(round + 1))
+		}
+		if visits > rounds*(constantGates+gatesPerOctave) {
+			t.Errorf("window %d: %.2f gates a block", window, float64(visits)/rounds)
+		}
+	}
+}
+
+func TestHistoryIsTheLiteralAllanVariance(t *testing.T) {
+	r := rand.New(rand.NewPCG(2, 2))
+	terms := make([]float64, 1500)
+	for i := range terms {
+		terms[i] = r.NormFloat64() + math.Sin(float64(i)/50)
+	}
+	history := make(streamHistory, 7)
+	for rest := slices.Clone(terms); len(rest) > 0; {
+		batch := min(len(rest), 1+r.IntN(90))
+		history.learn(rest[:batch], 100)
+		rest = rest[batch:]
+	}
+	for j, level := range history {
+		var squares []float64
+		for length, at := 1<<j, 1<<j; at+length <= len(terms); at += length {
+			difference := streamMean(terms[at:at+length]) - streamMean(terms[at-length:at])
+			squares = append(squares, difference*difference)
+		}
+		if want := streamMean(squares); int(level.count) != len(squares) || math.Abs(level.square-want) > 1e-9 {
+			t.Errorf("level %d: %g from %g differences, want %g from %d", j, level.square, level.count, want, len(squares))
+		}
+	}
+}
+
+func TestNoiseModelGivesTheVarianceOfAContrast(t *testing.T) {
+	for _, phi := range []float64{0, 0.5, 0.9, 1} {
+		r, x := rand.New(rand.NewPCG(3, 3)), 0.0
+		totals, terms := []float64{0}, make([]float64, 200_000)
+		for i := range terms {
+			x = phi*x + r.NormFloat64()
+			terms[i], totals = x, append(totals, totals[i]+x)
+		}
+		history := make(streamHistory, 9)
+		for batch := range slices.Chunk(terms, 256) {
+			history.learn(batch, 2)
+		}
+		var noise streamNoise
+		noise.fit(history, make(streamHistory, 9), 0, 0, 0)
+		for _, lengths := range [][2]int{{4, 4}, {64, 8}, {32, 32}, {100, 20}} {
+			var squares []float64
+			for end := 200; end < len(totals); end += 50 {
+				step := stepAt(totals[:end], lengths[1], lengths[0], lengths[1], noise.inflated(lengths[0], lengths[1]), 0)
+				squares = append(squares, step.square)
+			}
+			// The model may err on the wide side.
+			if variance := streamMean(squares); variance > 1.1 || variance < 0.55 {
+				t.Errorf("AR(1) %g, lengths %v: z has variance %.2f", phi, lengths, variance)
+			}
+		}
+	}
+}
+
+// The evidence must never overstate how rare a sum is, whatever the ties and the
+// skew, and must not give away much either.
+func TestShuffleEvidenceBoundsTheChance(t *testing.T) {
+	r := rand.New(rand.NewPCG(4, 4))
+	kinds := map[string]func() float64{
+		"normal":    r.NormFloat64,
+		"rare ones": func() float64 { return float64(r.IntN(12) / 11) },
+		"counts":    func() float64 { return math.Floor(r.ExpFloat64()) },
+	}
+	for name, draw := range kinds {
+		const shuffles, after = 40_000, 10
+		var w StreamWorkspace
+		scores := make([]float64, 120)
+		for i := range scores {
+			scores[i] = draw()
+		}
+		w.toScores(scores, normalScore)
+		var beyond [7]float64
+		for range shuffles {
+			for i := len(scores) - 1; i >= len(scores)-after; i-- {
+				j := r.IntN(i + 1)
+				scores[i], scores[j] = scores[j], scores[i]
+			}
+			if streamMean(scores[len(scores)-after:]) > 0.4 {
+				for nats := range min(len(beyond), 1+int(shuffleEvidence(scores, w.groups, after))) {
+					beyond[nats] += 1.0 / shuffles
+				}
+			}
+		}
+		for nats := 3; nats < len(beyond); nats++ {
+			if bound := math.Exp(-float64(nats)); beyond[nats] > bound || beyond[nats] < bound/40 {
+				t.Errorf("%s: evidence of %d came with chance %.5f, against a bound of %.5f", name, nats, beyond[nats], bound)
+			}
+		}
+	}
+}
+
+func TestScoresFollowTheRanks(t *testing.T) {
+	values := []float64{1e9 + 1, -1e30, 1e9, 1e9 + 1, 1e30, 1e9 + 0.001, 1e9 - 2}
+	want := []float64{5, 0.5, 2.5, 5, 6.5, 3.5, 1.5}
+	new(StreamWorkspace).toScores(values, func(p float64) float64 { return 7 * p })
+	for i := range want {
+		if math.Abs(values[i]-want[i]) > 1e-12 {
+			t.Fatalf("scores %v, want %v", values, want)
+		}
+	}
+}
+
+func TestDespikeClipsSpikesAndKeepsJumps(t *testing.T) {
+	values := []float64{0, 1, 0, 1e30, 1, 0, -9, -9, -9, 0, 20, 21, 20, 21, 20}
+	want := []float64{0, 1, 0, 3, 1, 0, -3, -3, -3, 0, 20, 21, 20, 21, 20}
+	if despike(values, 3); !slices.Equal(values, want) {
+		t.Errorf("got %v, want %v", values, want)
+	}
+}
+
+func TestNthSmallestAgreesWithSorting(t *testing.T) {
+	r := rand.New(rand.NewPCG(5, 5))
+	for n := 1; n < 200; n++ {
+		values := make([]float64, n)
+		for i := range values {
+			values[i] = float64(r.IntN(1 + n/2))
+		}
+		sorted, rank := slices.Sorted(slices.Values(values)), r.IntN(n)
+		if got := nthSmallest(values, rank); got != sorted[rank] {
+			t.Fatalf("rank %d of %v is %g", rank, sorted, got)
+		}
+	}
+}
