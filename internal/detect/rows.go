@@ -43,10 +43,6 @@ func (w *RowsWorkspace) take(n int) []float64 {
 	return w.buffer[used : used+n : used+n]
 }
 
-func (w *RowsWorkspace) clone(values []float64) []float64 {
-	return append(w.take(len(values))[:0], values...)
-}
-
 // RowsScan is Rows made ready for searching. It is valid until its workspace makes another.
 type RowsScan struct {
 	workspace *RowsWorkspace

@@ -32,8 +32,8 @@ func (w *RowsWorkspace) usualMove(values []float64) float64 {
 	return moves[kept/2]
 }
 
-// sortedAround returns the neighbourhood of an index in order, if its value is
-// further than a limit from a neighbour.
+// sortedAround returns the neighbourhood of an index in order, and whether its
+// value is further than a limit from their median.
 func sortedAround(values []float64, i int, limit float64) (near [neighbourhood]float64, far bool) {
 	if len(values) < neighbourhood {
 		return near, false
