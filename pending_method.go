@@ -3,6 +3,7 @@ package cpmon
 import (
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/cpmon/cpmon/internal/confidence"
@@ -70,6 +71,12 @@ func (t *trial) agreed(tau int) bool {
 	return false
 }
 
+// simulatesSlowly says that Method B can take seconds, which a detected alert must not wait.
+func (q inquiry) simulatesSlowly() bool {
+	return q.data.Covariates != nil || strings.HasSuffix(q.Model, "multinomial") ||
+		strings.HasPrefix(q.Model, "gamma-poisson") || strings.HasPrefix(q.Model, "ar1")
+}
+
 // locateByMethod returns the change by the rule's model and curve, and puts the
 // process of its tests in the evidence. It fails if they cannot take the samples.
 func (p *Pending) locateByMethod(evidence *Evidence, options confidence.Options) (Change, bool) {
@@ -78,6 +85,9 @@ func (p *Pending) locateByMethod(evidence *Evidence, options confidence.Options)
 		return Change{}, false
 	}
 	f := finding{focus: p.trial.focus, tau: p.finding.Tau - p.finding.From, provisional: p.event.Status != Settled}
+	if f.provisional && q.curveName() == "method-b" && q.simulatesSlowly() {
+		q.Curve = "posterior"
+	}
 	// Method A's curve is flat at the bottom, and so no guide to the best guess.
 	if q.curveName() == "method-a" {
 		f.placed = true

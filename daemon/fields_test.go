@@ -37,7 +37,7 @@ func TestRulesGetTheOtherFieldsAcrossARestart(t *testing.T) {
 	}
 	slices.Sort(got)
 	wantSame(t, "events", slices.Compact(got), []string{
-		`boiler: detected mean at 300, method-b ""`,
+		`boiler: detected mean at 300, posterior ""`,
 		`boiler: settled mean at 300, method-b ""`,
 		`pump,id=1 in: detected mean at 300, method-b "out flow"`,
 		`pump,id=1 in: settled mean at 300, method-b "out flow"`,
