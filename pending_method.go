@@ -11,9 +11,9 @@ import (
 
 // agreementLevel is that at which the chosen tests must reject. The search that
 // proposed the change has kept the false-alarm budget already. If it made no
-// allowances, it leans more on tests that know the model.
-func (m Method) agreementLevel() float64 {
-	if m.Independent {
+// allowances, or saw proportions but not their trials, it leans more on tests that know the model.
+func (q inquiry) agreementLevel() float64 {
+	if q.Independent || q.data.Trials != nil {
 		return 1e-4
 	}
 	return 0.01

@@ -71,6 +71,7 @@ func modelScenarios() []scenario {
 		{name: "normal: step of 1", settings: model("normal"), data: stepping(white(), 1)},
 		{name: "normal: step of 3", settings: model("normal"), data: stepping(white(), 3)},
 		{name: "normal: AR(1) 0.6, step of 3", settings: model("normal"), data: stepping(autoregressive(0.6), 3)},
+		{name: "normal: AR(1) 0.6, step of 6", settings: model("normal"), data: stepping(autoregressive(0.6), 6)},
 		{name: "normal: glitches, step of 2", settings: model("normal"), data: stepping(glitchy(), 2)},
 		{name: "normal: daily wave, step of 2", settings: model("normal"), data: stepping(waving(24), 2), gap: time.Hour, tau: 1503},
 		{name: "normal-mean-sd: spread × 3", settings: model("normal-mean-sd"), data: widening(white(), 3)},
