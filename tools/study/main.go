@@ -61,7 +61,7 @@ func (s study) kinds() {
 			continue
 		}
 		all, late := falseAlarms(k, s.seed, s.count(400), 25_000, settling, studyBudget)
-		o := respond(k, s.seed, s.count(400), 400, change{tau: settling + 101, shift: k.step})
+		o := respond(k, s.seed, s.count(200), 400, change{tau: settling + 101, shift: k.step})
 		fmt.Printf("| %s | %.2f | %.2f | %g | %.2f | %g | %.2f | %.2f |\n", k.name, all, late, k.step, o.found, o.delay, o.alerts, o.covered)
 	}
 }
@@ -107,7 +107,7 @@ func (s study) shapes() {
 	for _, name := range shapeKinds {
 		fmt.Printf("| %s |", name)
 		for _, c := range shapesFor(named(name)) {
-			o := respond(named(name), s.seed, s.count(200), 400, c)
+			o := respond(named(name), s.seed, s.count(100), 400, c)
 			fmt.Printf(" %.2f, %.2f |", o.found, o.alerts)
 		}
 		fmt.Println()
@@ -133,7 +133,7 @@ func (s study) coverage() {
 	for _, row := range coverageRows() {
 		for _, c := range row.changes {
 			c.tau = 400
-			o := respond(row.kind, s.seed, s.count(2000), 600, c)
+			o := respond(row.kind, s.seed, s.count(1000), 600, c)
 			fmt.Printf("| %s | %s | %.3f | %.3f | %.1f | %.3f |\n", row.kind.name, c, o.found, o.covered, o.size, o.alerts)
 		}
 	}
