@@ -25,6 +25,10 @@ func (s *Stream) roughness() float64 {
 	return ramp(max(s.mean.memory, 1+spreadWeight*(s.spread.memory-1)), from, from+span)
 }
 
+// doubt is the roughness that a change of level is held to. Short memory that is
+// well understood adds little.
+func (s *Stream) doubt() float64 { return s.roughness() * (1 - 0.85*s.mean.tameness) }
+
 // What a wholly rough series adds to each bar, as a share of it.
 const (
 	roughScan    = 0.4
@@ -41,7 +45,7 @@ const (
 	plainTestingShare = 0.7
 )
 
-func (s *Stream) scanShare() float64 { return plainScanShare * (1 + roughScan*s.roughness()) }
+func (s *Stream) scanShare() float64 { return plainScanShare * (1 + roughScan*s.doubt()) }
 
 // caution is how long any change of level must last. With memory, one heavy blow
 // looks like a step until it has had time to fade.
@@ -62,7 +66,7 @@ func (s *Stream) youth(roughness float64) float64 {
 // hiddenDrift does the same for slow drift, which has had time to act but not yet
 // to be measured. It can pass only for a step of few standard deviations.
 func (s *Stream) hiddenDrift(deviations float64) float64 {
-	const weight, worstAge, small, large = 6.5, 200, 1.2, 2.5
+	const weight, worstAge, small, large = 8, 200, 1.2, 2.5
 	age := float64(s.age()) / worstAge
 	square := age * age
 	return weight * (1 - ramp(deviations, small, large)) * square / (1 + square*square*square)

@@ -108,12 +108,12 @@ func (s *Stream) search(channel *streamChannel, noise *streamNoise, stretch stre
 }
 
 // fitNoise fits the model to the history and the unlearnt terms, cut at a position.
-func (s *Stream) fitNoise(channel *streamChannel, noise *streamNoise, stretch streamStretch, cut int) {
+func (s *Stream) fitNoise(channel *streamChannel, noise *streamNoise, stretch streamStretch, split int) {
 	w, levels := s.config.Workspace, len(channel.history)
 	whole, recent := streamHistory(w.whole[:levels]), streamHistory(w.recent[:levels])
 	clear(recent)
 	w.terms = append(w.terms[:0], stretch.terms...)
-	cut = max(cut, stretch.unlearnt)
+	cut := max(split, stretch.unlearnt)
 	usual := max(stretch.usual, channel.history[0].square)
 	for _, part := range [...][2]int{{stretch.unlearnt, cut}, {cut, len(w.terms)}} {
 		if recent.cut(); channel == &s.mean {
@@ -135,6 +135,9 @@ func (s *Stream) fitNoise(channel *streamChannel, noise *streamNoise, stretch st
 		slope = whole.slope()
 	}
 	noise.fit(whole, recent, slope, stretch.floor, channel.strikes)
+	if channel == &s.mean && noise.plainMemory > 1.1 {
+		noise.tame(whole, stretch.terms[:split], stretch.terms[split:])
+	}
 }
 
 // appendTotals appends the running totals of terms, centred on the last, from 0.

@@ -25,6 +25,8 @@ type streamNoise struct {
 	// dithered readings and the rates of counters.
 	least       float64
 	plainMemory float64
+	// tameness is near 1 if an autoregression accounts for the noise: see tame.
+	tameness float64
 	levels      int
 	slope       float64
 }
@@ -32,7 +34,7 @@ type streamNoise struct {
 // fit sets the model from the whole history, and from its recent part alone in
 // case the series has grown wilder.
 func (n *streamNoise) fit(whole, recent streamHistory, slope, floor, strikes float64) {
-	n.levels, n.slope = len(whole), slope
+	n.levels, n.slope, n.tameness = len(whole), slope, 0
 	var measured [maxLevels]float64
 	for j, level := range whole {
 		measured[j] = max(level.power(j, slope), floor)
@@ -50,6 +52,10 @@ func (n *streamNoise) fit(whole, recent streamHistory, slope, floor, strikes flo
 		}
 		n.tail[j] = whole[j].tail(j, slope, n.power[j])
 	}
+	n.integrate()
+}
+
+func (n *streamNoise) integrate() {
 	top := n.levels - 1
 	n.least = slices.Min(n.power[:n.levels])
 	n.area[top] = n.power[top] / knot(top)

@@ -25,6 +25,8 @@ type streamChannel struct {
 	bar     float64 // for the square of the process
 	// memory is how much wider its contrasts of middling length are than independent terms'.
 	memory float64
+	// tameness is that of the noise model, as of the last look.
+	tameness float64
 	// strikes counts the changes that took long to show, as wander would.
 	strikes float64
 }
@@ -153,7 +155,7 @@ func (c *streamChannel) largest() float64 {
 // tune sets the gates from a noise model whose terms come perBlock to a block.
 func (c *streamChannel) tune(noise *streamNoise, perBlock, blocks int) {
 	c.slope = noise.slope * float64(perBlock*perBlock)
-	c.memory = noise.plainMemory
+	c.memory, c.tameness = noise.plainMemory, noise.tameness
 	for i := range c.gates {
 		gate := &c.gates[i]
 		after := int(gate.after)

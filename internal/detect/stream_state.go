@@ -176,7 +176,7 @@ func (e *streamExcursion) code(c *window.Codec) {
 
 func (c *streamChannel) code(codec *window.Codec) {
 	c.sums.Code(codec)
-	codec.Float(&c.slope, &c.skew, &c.bar, &c.memory, &c.strikes)
+	codec.Float(&c.slope, &c.skew, &c.bar, &c.memory, &c.tameness, &c.strikes)
 	for i := range window.Slice(codec, &c.gates, 11) {
 		gate := &c.gates[i]
 		after, before, mutedUntil := int(gate.after), int(gate.before), int(gate.mutedUntil)

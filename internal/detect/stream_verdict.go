@@ -60,7 +60,7 @@ func (s *Stream) judgeMean(from int, values []float64) streamVerdict {
 	if noise.walks() {
 		step = sharpestJump(w.totals, noise, step)
 	}
-	bar := streamBar{needed: s.neededAt(step.distance), roughness: s.roughness(), unseen: s.unseen(noise, step)}
+	bar := streamBar{needed: s.neededAt(step.distance), roughness: s.doubt(), unseen: s.unseen(noise, step)}
 	if s.returns(step.shift) {
 		bar.needed, bar.roughness = bar.needed-returnBonus, 0
 	}
