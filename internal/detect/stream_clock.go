@@ -92,18 +92,6 @@ func (s *Stream) nextGap(from, to int) int {
 	return to
 }
 
-// learnAcrossGaps adds samples to a history, without the moves that gaps hide.
-func (s *Stream) learnAcrossGaps(history streamHistory, from int, values []float64, usual float64) {
-	for len(values) > 0 {
-		run := s.nextGap(from, from+len(values)) - from
-		if from > s.Oldest() && s.nextGap(from-1, from+1) == from {
-			history.cut()
-		}
-		history.learn(values[:run], usual)
-		from, values = from+run, values[run:]
-	}
-}
-
 // Rewind undoes a leap of the clock that began at a sample: from there on times
 // become first, first+1, and so on.
 func (s *Stream) Rewind(from int, first int64) {

@@ -27,8 +27,8 @@ type streamNoise struct {
 	plainMemory float64
 	// tameness is near 1 if an autoregression accounts for the noise: see tame.
 	tameness float64
-	levels      int
-	slope       float64
+	levels   int
+	slope    float64
 }
 
 // fit sets the model from the whole history, and from its recent part alone in

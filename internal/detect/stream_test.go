@@ -1,10 +1,13 @@
 package detect
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"github.com/cpmon/cpmon/internal/window"
 )
 
 func streamMean(values []float64) (mean float64) {
@@ -188,5 +191,70 @@ func TestNthSmallestAgreesWithSorting(t *testing.T) {
 		if got := nthSmallest(values, rank); got != sorted[rank] {
 			t.Fatalf("rank %d of %v is %g", rank, sorted, got)
 		}
+	}
+}
+
+// Whatever arrives, a stream stays one that its own reader accepts, and a copy
+// read back at any point goes on alike.
+func TestWildSeriesKeepAStreamSound(t *testing.T) {
+	var findings int
+	for seed := range uint64(wildSeeds) {
+		r := rand.New(rand.NewPCG(seed, 6))
+		config := StreamConfig{
+			Window: []int{64, 100, 512}[r.IntN(3)], BudgetSamples: 100 << r.IntN(14), SeasonSamples: r.IntN(4) / 3 * r.IntN(200),
+			IgnoreSpread: r.IntN(6) == 0, Independent: r.IntN(6) == 0, Workspace: &StreamWorkspace{},
+		}
+		stream, twin, next := NewStream(&config), NewStream(&config), wildSeries(r)
+		for i := range 4000 {
+			at, value := next()
+			got := slices.Clone(stream.Add(at, value))
+			if again := twin.Add(at, value); len(got)+len(again) > 0 && fmt.Sprint(got) != fmt.Sprint(again) {
+				t.Fatalf("seed %d, sample %d: %v, but %v after a restore", seed, i, got, again)
+			}
+			for _, f := range got {
+				if findings++; f.From < stream.Oldest() || f.From >= f.Tau || f.Tau >= f.To || f.To > stream.Count() {
+					t.Fatalf("seed %d, sample %d: %+v is not within the window", seed, i, f)
+				}
+			}
+			if len(got) > 0 || r.IntN(100) == 0 {
+				writer := window.NewWriter(nil)
+				twin.Code(writer)
+				reader := window.NewReader(writer.Bytes())
+				twin = NewStream(&config)
+				if twin.Code(reader); reader.Err() != nil || math.IsNaN(twin.Statistic()) {
+					t.Fatalf("seed %d, sample %d: %v", seed, i, reader.Err())
+				}
+			}
+		}
+	}
+	if findings < 10*wildSeeds {
+		t.Errorf("only %d findings were compared", findings)
+	}
+}
+
+const wildSeeds = 40
+
+func wildSeries(r *rand.Rand) func() (int64, float64) {
+	var now, spacing int64 = 0, 6e10
+	var x, level, scale, phi, slope, wave, grain, gaps float64
+	return func() (int64, float64) {
+		if r.IntN(60) == 0 {
+			size := []float64{0, 1, 1, 1, 3, 10, 1e-300, 1e9, 1e300}[r.IntN(9)]
+			*[]*float64{&level, &level, &scale, &scale, &slope, &wave, &grain}[r.IntN(7)] = size * r.Float64()
+			phi, gaps = []float64{0, 0, -0.7, 0.9, 1}[r.IntN(5)], float64(r.IntN(4)/3)*0.05
+			if r.IntN(20) == 0 {
+				spacing = []int64{1, 1e9, 6e10, 36e11}[r.IntN(4)]
+			}
+		}
+		if now += spacing; r.Float64() < gaps {
+			now += r.Int64N(300 * spacing)
+		}
+		x = phi*x + r.NormFloat64()
+		level += slope / 100
+		value := level + scale*x + wave*math.Sin(2*math.Pi*float64(now)/864e11)
+		if grain > 0.1 {
+			value = grain * math.Round(value/grain)
+		}
+		return now, value
 	}
 }

@@ -135,8 +135,12 @@ func (r *Ring) AppendAdjusted(dst []float64, from, to int) []float64 {
 	start := len(dst)
 	dst = r.AppendValues(dst, from, to)
 	if r.offsets != nil {
-		for i := from; i < to; i++ {
-			dst[start+i-from] -= float64(r.offsets[r.slot(i)])
+		slot := r.slot(from)
+		for i := start; i < len(dst); i++ {
+			dst[i] -= float64(r.offsets[slot])
+			if slot++; slot == len(r.offsets) {
+				slot = 0
+			}
 		}
 	}
 	return dst
