@@ -288,7 +288,7 @@ func benchMemory(b *testing.B, program string, jitterMillis int64) {
 		r.configText()+fmt.Sprintf("[influxdb]\nurl = %q\nbucket = %q\nmonitor_every = \"5m\"\n", db.URL, r.config.InfluxDB.Bucket))
 	report := func(p *process, unit string) {
 		b.ReportMetric(p.peakMemory()/series, unit)
-		b.Logf("the heap may grow to %.0f bytes a series", p.metric("go_memstats_next_gc_bytes")/series)
+		b.Logf("%.0f %s", p.peakMemory()/series, unit)
 		p.terminate()
 	}
 	p, random := startProcess(b, program, path), rand.New(rand.NewPCG(1, 1))
@@ -303,10 +303,10 @@ func benchMemory(b *testing.B, program string, jitterMillis int64) {
 			line = fmt.Appendf(line[:len(line)-1], " %d", 1000*(gaugeEpoch+tick)+random.Int64N(1+jitterMillis))
 			records[i] = &kgo.Record{Topic: inputTopic, Partition: int32(i % benchPartitions), Key: strconv.AppendInt(nil, int64(i), 10), Value: line}
 		}
-		if r.send(records); tick%100 == 99 {
-			r.waitForCommit()
-			r.Compact()
-		}
+		r.send(records)
+	}
+	for r.committed() < r.sent {
+		time.Sleep(time.Second)
 	}
 	report(p, "B/series")
 
