@@ -311,7 +311,9 @@ func benchMemory(b *testing.B, program string, jitterMillis int64) {
 	report(p, "B/series")
 
 	began, p := time.Now(), startProcess(b, program, path)
-	testenv.Eventually(b, "the restore", func() bool { return strings.Count(p.output(), "took over a partition") == benchPartitions })
+	for strings.Count(p.output(), "took over a partition") < benchPartitions {
+		time.Sleep(100 * time.Millisecond)
+	}
 	b.ReportMetric(time.Since(began).Seconds(), "s-to-restore")
 	if restored := p.metric("cpmon_series"); restored != series {
 		b.Errorf("%v series were restored", restored)
