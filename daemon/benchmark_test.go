@@ -191,7 +191,7 @@ func discardWithCursor(r *rig, partition int, from, to int64) error {
 }
 
 // BenchmarkStorm steps all series at once, and times from when the samples can
-// be read until InfluxDB has every detected alert and the offsets are committed.
+// be read until InfluxDB has every detected alert, and until the offsets are committed.
 func BenchmarkStorm(b *testing.B) {
 	const warm, after, resident = 520, 50, "process_resident_memory_bytes"
 	program := buildCommand(b)
@@ -207,15 +207,21 @@ func BenchmarkStorm(b *testing.B) {
 			r.sendTicks(g, warm, warm+after, lineProtocol)
 
 			calm, cpu, peak, began := p.metric(resident), p.metric("process_cpu_seconds_total"), 0.0, time.Now()
-			for release(); r.committed() < r.sent; time.Sleep(100 * time.Millisecond) {
+			var detected, lastDetected float64
+			release()
+			for done := false; !done; time.Sleep(100 * time.Millisecond) {
+				done = r.committed() == r.sent
 				peak = max(peak, p.metric(resident))
+				if now := p.metric(`cpmon_alerts_total{status="detected"}`); now > detected {
+					detected, lastDetected = now, time.Since(began).Seconds()
+				}
 			}
-			b.ReportMetric(time.Since(began).Seconds(), "s")
+			b.ReportMetric(lastDetected, "s")
+			b.ReportMetric(time.Since(began).Seconds(), "s-to-commit")
 			b.ReportMetric(p.metric("process_cpu_seconds_total")-cpu, "daemon-cpu-s")
 			b.ReportMetric(calm/1e6, "MB-before")
 			b.ReportMetric(peak/1e6, "MB-at-peak")
 
-			detected := p.metric(`cpmon_alerts_total{status="detected"}`)
 			stored := db.Query(b, r.config.InfluxDB.Bucket, "SELECT count(tau) FROM cpmon_alert WHERE status = 'detected'")
 			if all, want := p.metric("cpmon_alerts_total"), g.countEvents(b); stored[0]["count"] != detected || all != want {
 				b.Errorf("%v events, want %v; %v detected, %v stored", all, want, detected, stored)
