@@ -22,9 +22,11 @@ type scoreRule func(p float64) float64
 
 func normalScore(p float64) float64 { return math.Sqrt2 * math.Erfinv(2*p-1) }
 
-// wideScore and narrowScore suit absolute moves that have grown or shrunk.
+// These suit absolute moves that have grown, all but stopped, or merely shrunk. A
+// lesser spread shows less in its small moves than in the lack of large ones.
 func wideScore(p float64) float64   { return -math.Log(1 - p) }
-func narrowScore(p float64) float64 { return -math.Log(p + 0.02) }
+func stillScore(p float64) float64  { return -math.Log(p + 0.02) }
+func narrowScore(p float64) float64 { return -3*p - 0.15*math.Log(p+0.02) }
 
 // toScores replaces values by the scores of their ranks, and groups the scores.
 // Ties share their mean score.

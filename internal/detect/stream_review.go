@@ -44,6 +44,9 @@ func (s *Stream) review() {
 	terms, at, perTerm := s.changeTerms(c.reference)
 	before, after := meanOf(terms[:at]), terms[at:]
 	if end, back := s.comesBack(after, before, blockLen/perTerm); back && at > 0 && !s.stillStuck() {
+		if s.staysWide() {
+			return
+		}
 		c.shift = meanOf(after[:end]) - before
 		s.undo(min(c.tau+end*perTerm, seen-1))
 		return
@@ -68,6 +71,9 @@ func (s *Stream) review() {
 	fresh := after[min(len(after), (c.confirmed-c.tau)/perTerm):]
 	faded := len(fresh)*perTerm >= shortestRegime && at > 0 && (meanOf(fresh)-before)/c.shift < 0.3
 	if (seen < c.dueAt || faded) && !s.stillStuck() {
+		if s.staysWide() {
+			return
+		}
 		s.remember(seen - c.tau)
 		s.close(StreamRetracted, seen)
 		s.beginRegime(max(c.confirmed, seen-len(fresh)*perTerm/2))
@@ -89,12 +95,34 @@ func (s *Stream) refocus() {
 	shift, count := meanOf(terms[at:])-meanOf(terms[:at]), float64(len(terms)-at)
 	widened := math.Log(right / left)
 	if left > 0 && widened > 0.5 && widened*widened*count > s.needed*0.8 && shift*shift*count < s.needed*right*right*min(c.memory, count) {
-		c.spread, c.shift, c.reference, c.memory = true, 2*widened, max(c.reference, 128), 1
-		// A burst that fades is wide too, so the wait is that of any change of spread.
-		if s.Count() <= c.dueAt {
-			c.patience = min(max(c.patience, 2*s.caution()), s.longestWait())
-			c.dueAt = max(c.dueAt, c.tau+c.patience)
-		}
+		s.turnToSpread(widened)
+	}
+}
+
+// staysWide turns a change of level that came undone before it was reported into
+// one of spread, if its moves are still wide.
+func (s *Stream) staysWide() bool {
+	c := s.change
+	if c.spread || s.spread.gates == nil || s.Count() > c.dueAt {
+		return false
+	}
+	terms, at, _ := s.changeTerms(max(c.reference, 64))
+	left, right := typicalMove(terms[:at]), typicalMove(terms[(at+len(terms))/2:])
+	if at < 48 || left == 0 || right < 2*left {
+		return false
+	}
+	s.turnToSpread(math.Log(right / left))
+	s.scheduleReview()
+	return true
+}
+
+func (s *Stream) turnToSpread(widened float64) {
+	c := s.change
+	c.spread, c.shift, c.reference, c.memory = true, 2*widened, max(c.reference, 128), 1
+	// A burst that fades is wide too, so the wait is that of any change of spread.
+	if s.Count() <= c.dueAt {
+		c.patience = min(max(c.patience, 2*s.caution()), s.longestWait())
+		c.dueAt = max(c.dueAt, c.tau+c.patience)
 	}
 }
 

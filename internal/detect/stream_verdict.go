@@ -170,6 +170,8 @@ func scoreMemory(scores []float64) float64 {
 	return (1 + correlation) / (1 - correlation)
 }
 
+const manyPairs = 12
+
 func (s *Stream) judgeSpread(from int, spreads []float64) streamVerdict {
 	w, seen := s.config.Workspace, s.Count()
 	noise := &w.spread
@@ -201,7 +203,9 @@ func (s *Stream) judgeSpread(from int, spreads []float64) streamVerdict {
 	}
 	rule, pairs := wideScore, (seen-tau)/2
 	if step.shift < 0 {
-		rule = narrowScore
+		if rule = stillScore; pairs >= manyPairs {
+			rule = narrowScore
+		}
 	}
 	w.toScores(w.scores, rule)
 	pairs = bestTail(w.scores, max(spikeRun, pairs/2), min(2*pairs, len(w.scores)-6))
@@ -210,7 +214,12 @@ func (s *Stream) judgeSpread(from int, spreads []float64) streamVerdict {
 	}
 	ranks := shuffleEvidence(w.scores, w.groups, pairs) / s.needed
 	memory := max(verdict.memory, scoreMemory(w.scores[:len(w.scores)-pairs])) * s.youth(roughness) * s.swing()
-	size := min(square/(2*s.needed*sizeMargin*noise.tailAt(step.after)), ranks)
+	size, backing := square/(2*s.needed*sizeMargin*noise.tailAt(step.after)), ranks
+	// Pairs hold half of what the samples say, so a fall that is plain by its size needs less of them.
+	if step.shift < 0 && pairs >= manyPairs {
+		backing *= 1 + 0.5*ramp(size, 1.5, 2.5)
+	}
+	size = min(size, backing)
 	verdict.tau, verdict.share = seen-2*pairs, max(ranks/memory, size)/(1+roughSpread*roughness)
 	verdict.patience = 2 * s.caution()
 	return verdict
