@@ -97,8 +97,10 @@ func runDemo(ctx context.Context, flags demoFlags, stdout, stderr io.Writer) err
 
 	if flags.duration > 0 {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, flags.duration)
+		// A deadline would reach the sockets first, and be logged as their failure.
+		ctx, cancel = context.WithCancel(ctx)
 		defer cancel()
+		defer time.AfterFunc(flags.duration, cancel).Stop()
 	}
 	work, ctx := errgroup.WithContext(ctx)
 	work.Go(func() error { return d.Run(ctx) })

@@ -20,7 +20,7 @@ type SeriesState struct {
 
 // processPoints is how many points of an alert's process are written. They are
 // most of what InfluxDB has to do in a storm.
-const processPoints = 32
+const processPoints = 16
 
 // reservedInInflux lists the tags and fields of all four measurements, and the
 // names that InfluxDB keeps for itself. InfluxDB 3 refuses a tag named as a field,
@@ -121,14 +121,18 @@ func (b *pointBatch) addCurve(e *cpmon.Event) {
 	}
 }
 
-// addProcess adds the highest point of each of some equal stretches, which keeps
-// the outline and the peak.
+// addProcess adds the highest point of each of some stretches, which keeps the
+// outline and the peak. They shorten towards the alarm, where the process is steep.
 func (b *pointBatch) addProcess(evidence *cpmon.Evidence) {
 	n := len(evidence.Process)
 	stretches := min(n, processPoints)
+	edge := func(stretch int) int {
+		left := stretches - stretch
+		return n - left - (n-stretches)*left*left/(stretches*stretches)
+	}
 	for stretch := range stretches {
-		top := stretch * n / stretches
-		for i := top; i < (stretch+1)*n/stretches; i++ {
+		top := edge(stretch)
+		for i := top; i < edge(stretch+1); i++ {
 			if math.Abs(evidence.Process[i]) > math.Abs(evidence.Process[top]) {
 				top = i
 			}
