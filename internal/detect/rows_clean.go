@@ -16,7 +16,7 @@ func (w *RowsWorkspace) usualMove(values []float64) float64 {
 	moves := w.take(len(values))[:0]
 	defer func() { w.buffer = w.buffer[:min(used, len(w.buffer))] }()
 	for i := 1; i < len(values); i++ {
-		if move := math.Abs(values[i] - values[i-1]); move > 1e-13*math.Abs(values[i]) {
+		if move := math.Abs(values[i] - values[i-1]); move > resolution*math.Abs(values[i]) {
 			moves = append(moves, move)
 		}
 	}
@@ -56,7 +56,7 @@ func (w *RowsWorkspace) clipSpikes(values []float64) {
 			continue
 		}
 		if near, far := sortedAround(values, i, limit); far {
-			values[i] = min(max(values[i], near[neighbourhood/2]-limit), near[neighbourhood/2]+limit)
+			values[i] = clip(values[i], near[neighbourhood/2], limit)
 		}
 	}
 }

@@ -239,8 +239,6 @@ func (s *Stream) attend(crossed streamCrossing) []StreamFinding {
 		s.nextRoutine = seen + min(seen-s.born, 4096)
 		s.followClock()
 		s.adaptLimit(max(s.regime, seen-256))
-	}
-	if routine {
 		crossed = streamCrossing{max(crossed.mean, 1), max(crossed.spread, 1)}
 	}
 	if crossed != (streamCrossing{}) {

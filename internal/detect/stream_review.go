@@ -7,10 +7,10 @@ import "math"
 func (s *Stream) changeTerms(reference int) (terms []float64, at, perTerm int) {
 	c, w := s.change, s.config.Workspace
 	from := max(c.from, s.Oldest(), c.tau-reference)
-	if !c.spread {
-		return s.readLevel(from, s.Count(), 1), c.tau - from, 1
-	}
 	values := s.readLevel(from, s.Count(), 1)
+	if !c.spread {
+		return values, c.tau - from, 1
+	}
 	w.spreads = appendSpreads(w.spreads[:0], values, from, spreadFloor(min(s.limit, c.limit)))
 	return w.spreads, min(max(0, (c.tau+blockLen/2)/blockLen-blocksBefore(from)), len(w.spreads)), blockLen
 }

@@ -108,14 +108,6 @@ func (r *Ring) SetOffset(offset float32) {
 	r.offsets[r.next-1] = offset
 }
 
-// Offset returns what SetOffset recorded for a sample that is held.
-func (r *Ring) Offset(index int) float64 {
-	if r.offsets == nil {
-		return 0
-	}
-	return float64(r.offsets[r.slot(index)])
-}
-
 // DropOffsets makes all offsets zero.
 func (r *Ring) DropOffsets() { r.offsets = nil }
 

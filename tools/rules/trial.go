@@ -4,13 +4,10 @@ import (
 	"cmp"
 	"math"
 	"math/rand/v2"
-	"runtime"
-	"slices"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/cpmon/cpmon"
+	"github.com/cpmon/cpmon/tools/internal/trial"
 )
 
 const (
@@ -48,34 +45,15 @@ func (s scenario) watch(r *rand.Rand, tau, length int) []cpmon.Event {
 
 func fieldNames(count int) []string { return []string{"a", "b", "c", "d", "e", "f", "g", "h"}[:count] }
 
-// trials watches many series. The result does not depend on the number of cores.
-func (s scenario) trials(seed uint64, count, tau, length int) [][]cpmon.Event {
-	var group errgroup.Group
-	group.SetLimit(runtime.GOMAXPROCS(0))
-	all := make([][]cpmon.Event, count)
-	for i := range all {
-		group.Go(func() error {
-			all[i] = s.watch(rand.New(rand.NewPCG(seed, uint64(i))), tau, length)
-			return nil
-		})
-	}
-	_ = group.Wait()
-	return all
-}
-
-func withStatus(events []cpmon.Event, status cpmon.Status, after int) []cpmon.Event {
-	return slices.DeleteFunc(slices.Clone(events), func(e cpmon.Event) bool { return e.Status != status || e.Seen <= after })
+func (s scenario) trials(seed uint64, count, tau, length int) trial.Events {
+	return trial.Run(seed, count, func(r *rand.Rand) []cpmon.Event { return s.watch(r, tau, length) })
 }
 
 // falseAlarms gives the alerts of unchanging series as a multiple of the budget.
 func (s scenario) falseAlarms(seed uint64, count int) float64 {
 	// The curve has no say in whether there is an alert, so the cheapest will do.
 	s.settings.FalseAlarmEvery, s.settings.Curve, s.settings.Replicates = cpmon.Span{Samples: budget}, "posterior", 1
-	var alerts int
-	for _, events := range s.trials(seed, count, math.MaxInt, quietLength) {
-		alerts += len(withStatus(events, cpmon.Detected, 0))
-	}
-	return float64(alerts) * budget / float64(count*quietLength)
+	return s.trials(seed, count, math.MaxInt, quietLength).Alerts(0) * budget / float64(count*quietLength)
 }
 
 // outcome sums up the alerts for one change in each of many series, at the default budget.
@@ -89,24 +67,7 @@ type outcome struct {
 
 func (s scenario) respond(seed uint64, count, replicates int) outcome {
 	s.settings.Replicates = replicates
-	var o outcome
-	tau, delays := cmp.Or(s.tau, usualTau), slices.Repeat([]int{horizon}, count)
-	var alerted float64
-	for i, events := range s.trials(seed, count, tau, tau+horizon) {
-		if detected := withStatus(events, cpmon.Detected, tau); len(detected) > 0 {
-			delays[i] = detected[0].Seen - tau
-			o.alerts, alerted = o.alerts+float64(len(detected)), alerted+1
-		}
-		if settled := withStatus(events, cpmon.Settled, tau); len(settled) > 0 {
-			set, _ := settled[0].Set(0.95)
-			o.found, o.size = o.found+1, o.size+float64(set.Size)
-			if slices.ContainsFunc(set.Ranges, func(r [2]int) bool { return r[0] <= tau && tau <= r[1] }) {
-				o.covered++
-			}
-		}
-	}
-	slices.Sort(delays)
-	o.covered, o.size = o.covered/max(1, o.found), o.size/max(1, o.found)
-	o.delay, o.alerts, o.found = delays[count/2], o.alerts/max(1, alerted), o.found/float64(count)
-	return o
+	tau := cmp.Or(s.tau, usualTau)
+	r := s.trials(seed, count, tau, tau+horizon).Response(tau, horizon)
+	return outcome{found: r.Settled, alerts: r.Alerts, delay: r.Delays[count/2], covered: r.Covered, size: r.Size}
 }

@@ -3,13 +3,10 @@ package main
 import (
 	"math"
 	"math/rand/v2"
-	"runtime"
-	"slices"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/cpmon/cpmon"
+	"github.com/cpmon/cpmon/tools/internal/trial"
 )
 
 // change alters a series from some sample on.
@@ -64,24 +61,8 @@ func watch(k kind, r *rand.Rand, length int, c change) []cpmon.Event {
 	return events
 }
 
-// trials watches many series. The result does not depend on the number of cores.
-func trials(k kind, seed uint64, count, length int, c change) [][]cpmon.Event {
-	var group errgroup.Group
-	group.SetLimit(runtime.GOMAXPROCS(0))
-	all := make([][]cpmon.Event, count)
-	for i := range all {
-		group.Go(func() error {
-			all[i] = watch(k, rand.New(rand.NewPCG(seed, uint64(i))), length, c)
-			return nil
-		})
-	}
-	_ = group.Wait()
-	return all
-}
-
-// withStatus keeps the events of a status that arose after so many samples.
-func withStatus(events []cpmon.Event, status cpmon.Status, after int) []cpmon.Event {
-	return slices.DeleteFunc(slices.Clone(events), func(e cpmon.Event) bool { return e.Status != status || e.Seen <= after })
+func trials(k kind, seed uint64, count, length int, c change) trial.Events {
+	return trial.Run(seed, count, func(r *rand.Rand) []cpmon.Event { return watch(k, r, length, c) })
 }
 
 func (k kind) withBudget(samples int) kind {
@@ -92,10 +73,8 @@ func (k kind) withBudget(samples int) kind {
 // falseAlarms gives the alerts of unchanging series as a multiple of the budget:
 // all of them, and those after the first settling samples.
 func falseAlarms(k kind, seed uint64, count, length, settling, budget int) (all, late float64) {
-	for _, events := range trials(k.withBudget(budget), seed, count, length, change{}) {
-		all += float64(len(withStatus(events, cpmon.Detected, 0)))
-		late += float64(len(withStatus(events, cpmon.Detected, settling)))
-	}
+	events := trials(k.withBudget(budget), seed, count, length, change{})
+	all, late = events.Alerts(0), events.Alerts(settling)
 	return all * float64(budget) / float64(count*length), late * float64(budget) / float64(count*(length-settling))
 }
 
@@ -107,28 +86,7 @@ type outcome struct {
 }
 
 func respond(k kind, seed uint64, count, horizon int, c change) outcome {
-	var o outcome
-	var settled float64
-	delays := make([]int, count)
-	for i, events := range trials(k, seed, count, c.tau+horizon, c) {
-		delays[i] = horizon
-		if detected := withStatus(events, cpmon.Detected, c.tau); len(detected) > 0 {
-			delays[i] = detected[0].Seen - c.tau
-			o.found++
-			o.alerts += float64(len(detected))
-		}
-		if ended := withStatus(events, cpmon.Settled, c.tau); len(ended) > 0 {
-			set, _ := ended[0].Set(0.95)
-			settled++
-			o.size += float64(set.Size)
-			if slices.ContainsFunc(set.Ranges, func(r [2]int) bool { return r[0] <= c.tau && c.tau <= r[1] }) {
-				o.covered++
-			}
-		}
-	}
-	slices.Sort(delays)
-	o.delay = float64(delays[count/2]+delays[(count-1)/2]) / 2
-	o.alerts, o.found = o.alerts/max(1, o.found), o.found/float64(count)
-	o.covered, o.size = o.covered/max(1, settled), o.size/max(1, settled)
-	return o
+	r := trials(k, seed, count, c.tau+horizon, c).Response(c.tau, horizon)
+	delay := float64(r.Delays[count/2]+r.Delays[(count-1)/2]) / 2
+	return outcome{found: r.Detected, delay: delay, alerts: r.Alerts, covered: r.Covered, size: r.Size}
 }
