@@ -33,6 +33,7 @@ const (
 type StreamWorkspace struct {
 	raw, clean, spreads, terms, totals, scores []float64
 	order                                      []uint64
+	sorter                                     keySorter
 	groups                                     []scoreGroup
 	whole, recent                              [maxLevels]streamLevel
 	mean, spread                               streamNoise
@@ -322,14 +323,16 @@ func (s *Stream) refill() (values []float64) {
 	for i := range s.block {
 		s.block[i] = s.anchor
 	}
-	b := &s.block
-	for i, value := range values {
-		b[(from+i)&(blockLen-1)] = value
-		if (from+i+1)&(blockLen-1) == 0 && i >= blockLen-1 {
-			s.mean.sums.Push(b[0] + b[1] + b[2] + b[3])
-			if s.spread.gates != nil {
-				s.spread.sums.Push(blockSpread(b[0], b[1], b[2], b[3], floor))
-			}
+	for i := max(0, len(values)-blockLen); i < len(values); i++ {
+		s.block[(from+i)&(blockLen-1)] = values[i]
+	}
+	for i := -from & (blockLen - 1); i+blockLen <= len(values); i += blockLen {
+		b := (*[blockLen]float64)(values[i:])
+		if s.mean.sums.Append(b[0] + b[1] + b[2] + b[3]) {
+			s.mean.sums.Rebase()
+		}
+		if s.spread.gates != nil && s.spread.sums.Append(blockSpread(b[0], b[1], b[2], b[3], floor)) {
+			s.spread.sums.Rebase()
 		}
 	}
 	return values

@@ -22,13 +22,14 @@ func despike(values []float64, limit float64) {
 		return
 	}
 	anchor := middleOf(values[:min(len(values), 2*spikeRun-1)])
-	for i := 0; i < len(values); i++ {
-		if math.Abs(values[i]-anchor) <= limit {
-			anchor = values[i]
+	for i := 0; i < len(values); {
+		if !beyond(values[i]-anchor, limit) {
+			i += 1 + ordinaryMoves(values[i:], limit)
+			anchor = values[i-1]
 			continue
 		}
 		end := i + 1
-		for end < len(values) && end-i < spikeRun && math.Abs(values[end]-anchor) > limit {
+		for end < len(values) && end-i < spikeRun && beyond(values[end]-anchor, limit) {
 			end++
 		}
 		if end-i == spikeRun {
@@ -37,9 +38,23 @@ func despike(values []float64, limit float64) {
 		for ; i < end; i++ {
 			values[i] = clip(values[i], anchor, limit)
 		}
-		i--
 	}
 }
+
+// ordinaryMoves counts the moves between values before the first that is beyond a limit.
+func ordinaryMoves(values []float64, limit float64) int {
+	last := values[0]
+	for i, value := range values[1:] {
+		if beyond(value-last, limit) {
+			return i
+		}
+		last = value
+	}
+	return len(values) - 1
+}
+
+// beyond is quicker than math.Abs, which takes a detour through an integer register.
+func beyond(move, limit float64) bool { return move > limit || move < -limit }
 
 func clip(value, centre, limit float64) float64 {
 	if value > centre+limit {
@@ -51,28 +66,17 @@ func clip(value, centre, limit float64) float64 {
 	return value
 }
 
-// middleOf returns the median of a few values; of two middle ones, the nearer to zero.
-func middleOf(few []float64) float64 {
-	var buffer [2 * spikeRun]float64
-	sorted := buffer[:copy(buffer[:], few)]
-	slices.Sort(sorted)
-	low, high := sorted[(len(sorted)-1)/2], sorted[len(sorted)/2]
-	if math.Abs(low) < math.Abs(high) {
-		return low
-	}
-	return high
-}
-
 // spikeLimit estimates the limit from raw values, by the median of their
 // moves that are not zero. It is zero for a series that moved only once or twice.
 func spikeLimit(values []float64, scratch *[]float64) float64 {
 	const fewestMoves, limitPerMedian = 6, 6
-	moves := (*scratch)[:0]
+	moves, count := slices.Grow((*scratch)[:0], len(values))[:len(values)], 0
 	for i := 1; i < len(values); i++ {
-		if move := math.Abs(values[i] - values[i-1]); move > resolution*math.Abs(values[i]) {
-			moves = append(moves, move)
-		}
+		move := math.Abs(values[i] - values[i-1])
+		moves[count] = move
+		count += oneIf(move > resolution*math.Abs(values[i]))
 	}
+	moves = moves[:count]
 	*scratch = moves
 	if len(moves) < fewestMoves {
 		return 0
@@ -80,32 +84,6 @@ func spikeLimit(values []float64, scratch *[]float64) float64 {
 	// Where moves are rare, each is something of a spike.
 	rarity := min(1, 2*float64(len(moves))/float64(len(values)-1))
 	return min(rarity*limitPerMedian*nthSmallest(moves, len(moves)/2), hugeValue)
-}
-
-// nthSmallest reorders values to find the one of a rank, counted from zero.
-func nthSmallest(values []float64, rank int) float64 {
-	for low, high := 0, len(values)-1; low < high; {
-		pivot, i, j := values[rank], low, high
-		for i <= j {
-			for values[i] < pivot {
-				i++
-			}
-			for values[j] > pivot {
-				j--
-			}
-			if i <= j {
-				values[i], values[j] = values[j], values[i]
-				i, j = i+1, j-1
-			}
-		}
-		if j < rank {
-			low = i
-		}
-		if rank < i {
-			high = j
-		}
-	}
-	return values[rank]
 }
 
 // spreadFloor is added to a block's sum of squares, so that a flat block is about

@@ -61,32 +61,41 @@ func (l *streamLevel) difference(terms []float64, limit float64) (means []float6
 	if l.run == 0 {
 		previous, rest, l.run = terms[0], terms[1:], 1
 	}
-	var sum, squares, peak float64
-	last := previous
-	for _, term := range rest {
-		difference := term - last
-		if square := difference * difference; square > peak {
-			peak = square
-		}
-		squares += difference * difference
-		last = term
-	}
-	if sum = last - previous; peak > limit*limit {
+	squares, peak := moveSquares(previous, rest)
+	last := terms[len(terms)-1]
+	sum := last - previous
+	if peak > limit*limit {
 		sum, squares = clippedMoments(previous, rest, limit)
 	}
 	pairs, i := 0, 0
 	if l.run&1 == 1 && len(rest) > 0 {
 		terms[0], pairs, i = (previous+rest[0])/2, 1, 1
 	}
-	for ; i+1 < len(rest); i += 2 {
-		terms[pairs] = (rest[i] + rest[i+1]) / 2
-		pairs++
-	}
+	pairs += pairMeans(terms[pairs:], rest[i:])
 	l.previous, l.run = last, l.run+len(rest)
 	if n := float64(len(rest)); n > 0 {
 		batch = streamLevel{count: n, mean: sum / n, square: squares / n, peak: peak}
 	}
 	return terms[:pairs], batch
+}
+
+// moveSquares returns the sum and the largest of the squared moves from previous through terms.
+func moveSquares(previous float64, terms []float64) (squares, peak float64) {
+	var most uint64 // Squares sort as their bits do, and integers need no branch.
+	for _, term := range terms {
+		square := (term - previous) * (term - previous)
+		squares, most, previous = squares+square, max(most, math.Float64bits(square)), term
+	}
+	return squares, math.Float64frombits(most)
+}
+
+// pairMeans may write to the start of terms. It returns the number of pairs.
+func pairMeans(means, terms []float64) int {
+	means = means[:len(terms)/2]
+	for i := range means {
+		means[i] = (terms[2*i] + terms[2*i+1]) / 2
+	}
+	return len(means)
 }
 
 func clippedMoments(previous float64, terms []float64, limit float64) (sum, squares float64) {

@@ -1,6 +1,9 @@
 package detect
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // streamStep is a candidate change in one channel's terms.
 type streamStep struct {
@@ -142,11 +145,12 @@ func (s *Stream) fitNoise(channel *streamChannel, noise *streamNoise, stretch st
 
 // appendTotals appends the running totals of terms, centred on the last, from 0.
 func appendTotals(dst, terms []float64) []float64 {
-	var total float64
-	dst = append(dst, 0)
-	for _, term := range terms {
+	start := len(dst) + 1
+	dst = slices.Grow(append(dst, 0), len(terms))[:start+len(terms)]
+	totals, total := dst[start:], 0.0
+	for i, term := range terms {
 		total += term - terms[len(terms)-1]
-		dst = append(dst, total)
+		totals[i] = total
 	}
 	return dst
 }
@@ -155,20 +159,25 @@ func appendTotals(dst, terms []float64) []float64 {
 // then every distance around the best.
 func (c *streamChannel) bestStep(totals []float64, stretch streamStretch) (best streamStep) {
 	n, perTerm := len(totals)-1, blockLen/stretch.perBlock
-	gate, bestSquare, nearest := 0, -1.0, max(2, 3/perTerm)
-	for distance := nearest; enoughBefore((n-distance)*perTerm, distance*perTerm); distance += max(1, distance/8) {
-		step := c.gatedStep(totals, distance, stretch.perBlock, &gate)
-		// The skew is costly, and cannot make up for much.
-		if step.square*(1+c.skew) <= bestSquare {
+	walk, bestSquare := c.walk(stretch.perBlock), -1.0
+	for distance := max(2, 3/perTerm); enoughBefore((n-distance)*perTerm, distance*perTerm); distance += max(1, distance>>3) {
+		if distance > walk.until {
+			walk.advance(distance)
+		}
+		before := min(walk.before, n-distance)
+		contrast, weight := contrastAt(totals, distance, before, distance, walk.slope)
+		// A division is costly and so is the skew, which cannot make up for much.
+		if contrast*contrast*(1+c.skew) <= bestSquare*weight*walk.inflated {
 			continue
 		}
+		step := stepAt(totals, distance, before, distance, walk.inflated, walk.slope)
 		if square := step.square * skewed(step.shift, distance, c.skew); square > bestSquare {
 			best, bestSquare = step, square
 		}
 	}
-	rough, near, slope := best, best.distance/9, c.slope/float64(stretch.perBlock*stretch.perBlock)
+	rough, near := best, best.distance/9
 	for distance := rough.distance - near; distance <= rough.distance+near && near > 0 && distance < n; distance++ {
-		if step := stepAt(totals, distance, min(rough.before, n-distance), distance, rough.inflated, slope); step.square > best.square {
+		if step := stepAt(totals, distance, min(rough.before, n-distance), distance, rough.inflated, walk.slope); step.square > best.square {
 			best = step
 		}
 	}
@@ -180,25 +189,40 @@ func (c *streamChannel) plain() bool {
 	return c.slope == 0 && math.Abs(c.gates[len(c.gates)-1].variance/c.gates[0].variance-1) < 0.001
 }
 
-// gatedStep is the step at a distance as the nearest gate would measure it. The
-// search for that gate goes on from where the last, at a shorter distance, ended.
-func (c *streamChannel) gatedStep(totals []float64, distance, perBlock int, gate *int) streamStep {
-	for *gate+1 < len(c.gates) && 2*distance > int(c.gates[*gate].after+c.gates[*gate+1].after)*perBlock {
-		*gate++
+// gateWalk holds the nearest gate, in terms and not blocks, as a distance grows.
+type gateWalk struct {
+	ahead    []streamGate
+	perBlock int
+	// until is the last distance to which this gate is the nearest.
+	until, before   int
+	inflated, slope float64
+}
+
+func (c *streamChannel) walk(perBlock int) gateWalk {
+	return gateWalk{ahead: c.gates, perBlock: perBlock, slope: c.slope / float64(perBlock*perBlock)}
+}
+
+func (w *gateWalk) advance(distance int) {
+	for distance > w.until {
+		gate := &w.ahead[0]
+		w.before, w.inflated, w.until = int(gate.before)*w.perBlock, gate.variance/float64(w.perBlock), math.MaxInt
+		if w.ahead = w.ahead[1:]; len(w.ahead) > 0 {
+			w.until = int(gate.after+w.ahead[0].after) * w.perBlock / 2
+		}
 	}
-	nearest, scale := &c.gates[*gate], 1.0
-	if perBlock == blockLen {
-		scale = 1.0 / blockLen
-	}
-	before := min(int(nearest.before)*perBlock, len(totals)-1-distance)
-	return stepAt(totals, distance, before, distance, nearest.variance*scale, c.slope*scale*scale)
+}
+
+// contrastAt is a difference of means times the two lengths. Its variance is weight times a term's.
+func contrastAt(totals []float64, distance, before, after int, slope float64) (contrast, weight float64) {
+	at, m, k := len(totals)-1-distance, float64(before), float64(after)
+	weight = m * k * (m + k)
+	return (totals[at+after]-totals[at])*m - (totals[at]-totals[at-before])*k - slope*weight/2, weight
 }
 
 func stepAt(totals []float64, distance, before, after int, inflated, slope float64) streamStep {
-	at, m, k := len(totals)-1-distance, float64(before), float64(after)
-	contrast := (totals[at+after]-totals[at])*m - (totals[at]-totals[at-before])*k - slope*m*k*(m+k)/2
-	scaled := contrast / (m * k * (m + k) * inflated)
-	return streamStep{before, after, distance, scaled * (m + k) * inflated, inflated, scaled * contrast}
+	contrast, weight := contrastAt(totals, distance, before, after, slope)
+	scaled := contrast / (weight * inflated)
+	return streamStep{before, after, distance, scaled * float64(before+after) * inflated, inflated, scaled * contrast}
 }
 
 func (step streamStep) variance() float64 {

@@ -20,7 +20,9 @@ type streamNoise struct {
 	power [maxLevels]float64
 	// tail is how far the level's largest difference outdid a normal one, in variance.
 	tail [maxLevels]float64
-	area [maxLevels]float64 // integral of power/u² from the level's knot upwards
+	// spans hold the integral of power/u² from a length upwards, between each level's knot and the next.
+	spans  [maxLevels]noiseSpan
+	single float64 // the same integral from a length of 1
 	// least is the lowest power. It is below the first where errors cancel, as in
 	// dithered readings and the rates of counters.
 	least       float64
@@ -55,13 +57,23 @@ func (n *streamNoise) fit(whole, recent streamHistory, slope, floor, strikes flo
 	n.integrate()
 }
 
+// noiseSpan is the function fixed + falling/length − rising·length.
+type noiseSpan struct{ fixed, falling, rising float64 }
+
+func (s *noiseSpan) at(length float64) float64 { return s.fixed + s.falling/length - s.rising*length }
+
+// integrate takes the power to be a + b·u² between two knots, and flat beyond the last.
 func (n *streamNoise) integrate() {
 	top := n.levels - 1
 	n.least = slices.Min(n.power[:n.levels])
-	n.area[top] = n.power[top] / knot(top)
+	n.spans[top] = noiseSpan{falling: n.power[top]}
 	for j := top - 1; j >= 0; j-- {
-		n.area[j] = n.area[j+1] + n.areaToNextKnot(j, knot(j))
+		low := knot(j)
+		b := (n.power[j+1] - n.power[j]) / (3 * low * low)
+		a := n.power[j] - b*low*low
+		n.spans[j] = noiseSpan{n.spans[j+1].at(2*low) - a/(2*low) + b*2*low, a, b}
 	}
+	n.single = n.spans[0].at(knot(0)) + n.power[0]*(1-1/math.Sqrt2)
 }
 
 func (l streamLevel) power(level int, slope float64) float64 {
@@ -154,24 +166,12 @@ func ramp(x, from, to float64) float64 { return min(max((x-from)/(to-from), 0), 
 // knot is the length at which a level's power applies when interpolating.
 func knot(level int) float64 { return math.Sqrt2 * float64(int(1)<<level) }
 
-// areaToNextKnot integrates power/u² with power = a + b·u² between two knots.
-func (n *streamNoise) areaToNextKnot(level int, from float64) float64 {
-	low := knot(level)
-	b := (n.power[level+1] - n.power[level]) / (3 * low * low)
-	a := n.power[level] - b*low*low
-	return (2*low - from) * (a/(2*low*from) + b)
-}
-
 // meanVariance is the variance of a mean of length terms, up to a constant.
 func (n *streamNoise) meanVariance(length float64) float64 {
-	level := levelOf(length / math.Sqrt2)
-	switch {
-	case length < math.Sqrt2:
-		return n.area[0] + n.power[0]*(1/length-1/math.Sqrt2)
-	case level >= n.levels-1:
-		return n.power[n.levels-1] / length
+	if length < math.Sqrt2 {
+		return n.single
 	}
-	return n.area[level+1] + n.areaToNextKnot(level, length)
+	return n.spans[min(int(math.Float64bits(length*(1/math.Sqrt2))>>52)-1023, n.levels-1)].at(length)
 }
 
 func levelOf(length float64) int { return max(0, int(math.Float64bits(length)>>52)-1023) }
@@ -181,7 +181,10 @@ func levelOf(length float64) int { return max(0, int(math.Float64bits(length)>>5
 func (n *streamNoise) inflated(before, after int) float64 {
 	m, k := float64(before), float64(after)
 	both := n.meanVariance(m + k)
-	return max(n.least, k*(n.meanVariance(k)-both)+m*(n.meanVariance(m)-both))
+	if inflated := k*(n.meanVariance(k)-both) + m*(n.meanVariance(m)-both); !(inflated < n.least) {
+		return inflated
+	}
+	return n.least
 }
 
 // memory is the factor by which memory widens a contrast's variance.

@@ -3,7 +3,6 @@ package detect
 import (
 	"math"
 	"math/bits"
-	"slices"
 )
 
 // The rank test asks how unlikely it is that the newest values would hold such
@@ -18,35 +17,63 @@ type scoreGroup struct{ score, count float64 }
 const groupWidth = 0.2
 
 // A scoreRule gives the score of the value that has a share p of all below it.
-type scoreRule func(p float64) float64
+// Away from the ends it interpolates in a table, to within 0.0002.
+type scoreRule struct {
+	exact func(p float64) float64
+	table [scoreSteps]float64
+}
 
-func normalScore(p float64) float64 { return math.Sqrt2 * math.Erfinv(2*p-1) }
+const scoreSteps, steepSteps = 1024, 32
 
-// These suit absolute moves that have grown, all but stopped, or merely shrunk. A
-// lesser spread shows less in its small moves than in the lack of large ones.
-func wideScore(p float64) float64   { return -math.Log(1 - p) }
-func stillScore(p float64) float64  { return -math.Log(p + 0.02) }
-func narrowScore(p float64) float64 { return -3*p - 0.15*math.Log(p+0.02) }
+func newScoreRule(exact func(p float64) float64) *scoreRule {
+	rule := &scoreRule{exact: exact}
+	for i := range rule.table {
+		rule.table[i] = exact(float64(i) / scoreSteps)
+	}
+	return rule
+}
+
+// sum adds up the scores of the ranks from one up to another, each of which is a share of all.
+func (r *scoreRule) sum(from, to int, share float64) (sum float64) {
+	for rank := from; rank < to; rank++ {
+		p := (float64(rank) + 0.5) * share
+		if step := int(p * scoreSteps); step >= steepSteps && step < scoreSteps-steepSteps {
+			sum += r.table[step] + (p*scoreSteps-float64(step))*(r.table[step+1]-r.table[step])
+		} else {
+			sum += r.exact(p)
+		}
+	}
+	return sum
+}
+
+var (
+	normalScore = newScoreRule(func(p float64) float64 { return math.Sqrt2 * math.Erfinv(2*p-1) })
+
+	// These suit absolute moves that have grown, all but stopped, or merely shrunk. A
+	// lesser spread shows less in its small moves than in the lack of large ones.
+	wideScore   = newScoreRule(func(p float64) float64 { return -math.Log(1 - p) })
+	stillScore  = newScoreRule(func(p float64) float64 { return -math.Log(p + 0.02) })
+	narrowScore = newScoreRule(func(p float64) float64 { return -3*p - 0.15*math.Log(p+0.02) })
+)
 
 // toScores replaces values by the scores of their ranks, and groups the scores.
 // Ties share their mean score.
-func (w *StreamWorkspace) toScores(values []float64, rule scoreRule) {
+func (w *StreamWorkspace) toScores(values []float64, rule *scoreRule) {
 	// Plain integers sort fastest, so each value gives up its last bits for its position.
 	position := uint64(1)<<bits.Len(uint(len(values))) - 1
 	order, centre := w.order[:0], middleOf(values[max(0, len(values)-2*spikeRun+1):])
 	for i, value := range values {
-		key := math.Float64bits(value - centre + 0)
-		order = append(order, (key^(uint64(int64(key)>>63)|1<<63))&^position|uint64(i))
+		order = append(order, orderKey(clip(value-centre+0, 0, math.MaxFloat64))&^position|uint64(i))
 	}
-	slices.Sort(order)
 	w.order, w.groups = order, w.groups[:0]
+	order = w.sorter.sort(order, position)
 	share, opened := 1/float64(len(order)), math.Inf(1)
 	for first := 0; first < len(order); {
-		end, sum := first, 0.0
-		for ; end < len(order) && order[end]^order[first] <= position; end++ {
-			sum += rule((float64(end) + 0.5) * share)
+		end := first + 1
+		for end < len(order) && order[end]^order[first] <= position {
+			end++
 		}
-		count := float64(end - first)
+		sum, count := rule.sum(first, end, share), float64(end-first)
 		score := sum / count
 		for _, tied := range order[first:end] {
 			values[tied&position] = score

@@ -36,10 +36,11 @@ func (s *Stream) Process(from, to int, spread bool) []float64 {
 		return process
 	}
 	w.totals = appendTotals(w.totals[:0], terms)
-	perTerm, gate := blockLen/perBlock, 0
+	perTerm, walk := blockLen/perBlock, channel.walk(perBlock)
 	for distance := 1; distance < len(terms); distance++ {
-		step := channel.gatedStep(w.totals, distance, perBlock, &gate)
-		z := math.Copysign(math.Sqrt(min(step.square*skewed(step.shift, distance, channel.skew), 1e12)), step.shift)
+		walk.advance(distance)
+		contrast, weight := contrastAt(w.totals, distance, min(walk.before, len(terms)-distance), distance, walk.slope)
+		z := clip(contrast*math.Sqrt(skewed(contrast, distance, channel.skew)/(weight*walk.inflated)), 0, 1e6)
 		last := first + (len(terms)-distance)*perTerm - 1
 		for i := last; i < last+perTerm && !math.IsNaN(z); i++ {
 			process[i] = z

@@ -164,7 +164,7 @@ func TestShuffleEvidenceBoundsTheChance(t *testing.T) {
 func TestScoresFollowTheRanks(t *testing.T) {
 	values := []float64{1e9 + 1, -1e30, 1e9, 1e9 + 1, 1e30, 1e9 + 0.001, 1e9 - 2}
 	want := []float64{5, 0.5, 2.5, 5, 6.5, 3.5, 1.5}
-	new(StreamWorkspace).toScores(values, func(p float64) float64 { return 7 * p })
+	new(StreamWorkspace).toScores(values, newScoreRule(func(p float64) float64 { return 7 * p }))
 	for i := range want {
 		if math.Abs(values[i]-want[i]) > 1e-12 {
 			t.Fatalf("scores %v, want %v", values, want)
@@ -177,20 +177,6 @@ func TestDespikeClipsSpikesAndKeepsJumps(t *testing.T) {
 	want := []float64{0, 1, 0, 3, 1, 0, -3, -3, -3, 0, 20, 21, 20, 21, 20}
 	if despike(values, 3); !slices.Equal(values, want) {
 		t.Errorf("got %v, want %v", values, want)
-	}
-}
-
-func TestNthSmallestAgreesWithSorting(t *testing.T) {
-	r := rand.New(rand.NewPCG(5, 5))
-	for n := 1; n < 200; n++ {
-		values := make([]float64, n)
-		for i := range values {
-			values[i] = float64(r.IntN(1 + n/2))
-		}
-		sorted, rank := slices.Sorted(slices.Values(values)), r.IntN(n)
-		if got := nthSmallest(values, rank); got != sorted[rank] {
-			t.Fatalf("rank %d of %v is %g", rank, sorted, got)
-		}
 	}
 }
 

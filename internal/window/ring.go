@@ -127,15 +127,18 @@ func (r *Ring) AppendAdjusted(dst []float64, from, to int) []float64 {
 	start := len(dst)
 	dst = r.AppendValues(dst, from, to)
 	if r.offsets != nil {
-		slot := r.slot(from)
-		for i := start; i < len(dst); i++ {
-			dst[i] -= float64(r.offsets[slot])
-			if slot++; slot == len(r.offsets) {
-				slot = 0
-			}
-		}
+		subtract(subtract(dst[start:], r.offsets[r.slot(from):]), r.offsets)
 	}
 	return dst
+}
+
+// subtract returns the values for which the offsets ran out.
+func subtract(values []float64, offsets []float32) []float64 {
+	count := min(len(values), len(offsets))
+	for i, offset := range offsets[:count] {
+		values[i] -= float64(offset)
+	}
+	return values[count:]
 }
 
 // Clear drops all samples, but not their count or the time of the last.

@@ -1,0 +1,82 @@
+package detect
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+)
+
+// awkwardValues yields lists of every short length, with ties, heavy tails, runs and extremes.
+func awkwardValues(yield func([]float64) bool) {
+	r := rand.New(rand.NewPCG(5, 5))
+	for _, draw := range []func(i int) float64{
+		func(int) float64 { return r.NormFloat64() },
+		func(int) float64 { return r.NormFloat64() / r.NormFloat64() },
+		func(int) float64 { return float64(r.IntN(4)) },
+		func(int) float64 { return float64(r.IntN(40) / 39) },
+		func(int) float64 { return 7 },
+		func(i int) float64 { return float64(-i) },
+		func(int) float64 { return math.MaxFloat64 * (2*r.Float64() - 1) },
+		func(int) float64 { return math.SmallestNonzeroFloat64 * float64(r.IntN(9999)-5000) },
+	} {
+		for n := 1; n < 300; n += 1 + n/8 {
+			values := make([]float64, n)
+			for i := range values {
+				values[i] = draw(i)
+			}
+			if !yield(values) {
+				return
+			}
+		}
+	}
+}
+
+func TestNthSmallestAgreesWithSorting(t *testing.T) {
+	for values := range awkwardValues {
+		sorted := slices.Sorted(slices.Values(values))
+		for rank, want := range sorted {
+			moved := slices.Clone(values)
+			got := nthSmallest(moved, rank)
+			if slices.Sort(moved); got != want || !slices.Equal(moved, sorted) {
+				t.Fatalf("rank %d of %v is %g, and leaves %v", rank, values, got, moved)
+			}
+		}
+	}
+}
+
+func TestMiddleOfAgreesWithSorting(t *testing.T) {
+	for values := range awkwardValues {
+		few := values[:min(len(values), 8)]
+		sorted := slices.Sorted(slices.Values(few))
+		middle := sorted[(len(few)-1)/2 : len(few)/2+1]
+		if got := middleOf(few); !slices.Contains(middle, got) || math.Abs(got) > min(math.Abs(middle[0]), math.Abs(middle[len(middle)-1])) {
+			t.Fatalf("the middle of %v is %g", few, got)
+		}
+	}
+}
+
+func TestKeySorterAgreesWithSorting(t *testing.T) {
+	const mask = 511
+	var sorter keySorter
+	for values := range awkwardValues {
+		keys := make([]uint64, len(values))
+		for i, value := range values {
+			keys[i] = orderKey(value)&^mask | uint64(i)
+		}
+		if got, want := sorter.sort(keys, mask), slices.Sorted(slices.Values(keys)); !slices.Equal(got, want) {
+			t.Fatalf("%v is sorted as %x", values, got)
+		}
+	}
+}
+
+func TestTabledScoresAreCloseToExact(t *testing.T) {
+	const n = 5003
+	for i, rule := range []*scoreRule{normalScore, wideScore, stillScore, narrowScore} {
+		for rank := range n {
+			if got, want := rule.sum(rank, rank+1, 1.0/n), rule.exact((float64(rank)+0.5)/n); !(math.Abs(got-want) < 0.0002) {
+				t.Fatalf("rule %d gives rank %d a score of %g, want %g", i, rank, got, want)
+			}
+		}
+	}
+}
