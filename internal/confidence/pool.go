@@ -15,8 +15,8 @@ type residual struct{ clipped, jump float64 }
 type pool struct {
 	// parts hold the side's own residuals and the borrowed ones. Their sign is such that the step rises.
 	parts [2][]residual
-	// own is the share of draws from the first part.
-	own float64
+	// ownBits is the share of draws from the first part, times 2³².
+	ownBits uint64
 	// offset is the mean that was taken out of the residuals.
 	offset, variance float64
 }
@@ -32,11 +32,12 @@ const (
 
 // newPool sorts the residuals if a cell's largest will be needed.
 func newPool(own, loan []float64, b bounds, mean, unit float64, sorted bool) pool {
-	p, count := pool{own: 1}, float64(len(own))
+	ownShare, count := 1.0, float64(len(own))
 	if len(loan) > 1 {
-		p.own = (count - 1) / (count - 1 + min(borrowedShape, float64(len(loan))/2))
+		ownShare = (count - 1) / (count - 1 + min(borrowedShape, float64(len(loan))/2))
 	}
-	shares, squares := [2]float64{p.own, 1 - p.own}, [2]float64{}
+	p := pool{ownBits: uint64(ownShare * (1 << 32))}
+	shares, squares := [2]float64{ownShare, 1 - ownShare}, [2]float64{}
 	for i, values := range [][]float64{own, loan} {
 		if sorted {
 			values = slices.Clone(values)

@@ -11,8 +11,10 @@ import (
 
 // cell is a run of samples. Its start is a candidate, if the trim allows.
 type cell struct {
-	start, length int
-	root          float64
+	start        int
+	length, root float64
+	// rankScale is the expected share of all values that exceed the cell's largest.
+	rankScale float64
 	// mean and weight are the pattern's mean and inverse sum of squares; weight is 0 for no candidate.
 	mean, weight float64
 	// bonus makes up for the candidates inside the cell.
@@ -20,7 +22,7 @@ type cell struct {
 }
 
 func (p *levelProblem) cell(start, length int) cell {
-	c := cell{start: start, length: length, root: math.Sqrt(float64(length))}
+	c := cell{start: start, length: float64(length), root: math.Sqrt(float64(length)), rankScale: 1 / float64(length+1)}
 	if start >= p.first && start <= p.last {
 		var squares float64
 		c.mean, squares = pattern(p.rho, start, p.n)
@@ -36,7 +38,7 @@ func (p *levelProblem) cell(start, length int) cell {
 
 // cells divides a record that changes at tau.
 func (p *levelProblem) cells(tau int) []cell {
-	var cells []cell
+	cells := make([]cell, 0, min(p.count()+2, 96))
 	for end := tau; end > p.first; {
 		length := p.cellLength(tau-end, end-p.first, p.n-tau)
 		end -= length
@@ -56,9 +58,10 @@ func (p *levelProblem) cells(tau int) []cell {
 }
 
 func (p *levelProblem) bootstrap(cells []cell, tau int, o Options) law {
+	at := slices.IndexFunc(cells, func(c cell) bool { return c.start == tau })
 	return o.simulate(tau, func() func(stream) float64 {
-		products := make([]float64, len(cells))
-		return func(rng stream) float64 { return p.resample(cells, tau, products, rng) }
+		draws := make([]residual, len(cells))
+		return func(rng stream) float64 { return p.resample(cells, at, draws, rng) }
 	})
 }
 
@@ -74,46 +77,27 @@ func (p *levelProblem) cellLength(distance, room, opposite int) int {
 	return max(1, min(distance, room)/fineness)
 }
 
-// resample returns the deviance at tau of one resampled record. products is scratch space.
-func (p *levelProblem) resample(cells []cell, tau int, products []float64, rng stream) float64 {
-	lasting := 1 - p.rho
-	var total float64
-	for i := len(cells) - 1; i >= 0; i-- {
-		c, pool, level := &cells[i], &p.pools[0], p.pools[0].offset
-		if c.start >= tau {
-			pool, level = &p.pools[1], p.pools[1].offset+lasting*p.size
-		}
-		bits, part := rng.source.Uint64(), 0
-		if float64(bits>>32) >= pool.own*(1<<32) {
-			part = 1
-		}
-		residuals := pool.parts[part]
-		drawn := residuals[pick(bits, len(residuals))]
-		sum, jump := float64(c.length)*level+c.root*drawn.clipped, level+drawn.jump
-		switch {
-		case c.start == tau && p.rho != 0:
-			jump = p.size + drawn.jump
-			sum = min(p.size+drawn.clipped, p.ceiling)
-		case c.length > 1 && p.rho > 0:
-			// The cell's largest innovation is the one that could pass for the step.
-			rank := int(float64(len(residuals)) * rng.ExpFloat64() / float64(c.length+1))
-			jump = level + residuals[max(0, len(residuals)-1-rank)].jump
-		}
-		total += sum
-		products[i] = lasting*total + p.rho*jump
+// resample returns the deviance of one resampled record at the cell where it
+// changes. draws is scratch space.
+func (p *levelProblem) resample(cells []cell, at int, draws []residual, rng stream) float64 {
+	p.pools[0].draw(draws[:at], rng.source.Uint64())
+	p.pools[1].draw(draws[at:], rng.source.Uint64())
+	first := draws[at]
+	if p.rho > 0 {
+		p.pools[0].drawLargest(draws[:at], cells[:at], rng.source.Uint64())
+		p.pools[1].drawLargest(draws[at:], cells[at:], rng.source.Uint64())
 	}
-	var peak, own float64
-	for i := range cells {
-		c := &cells[i]
-		product := math.Abs(products[i]-c.mean*total) + c.bonus
-		gain := product * product * c.weight
-		if gain > peak {
-			peak = gain
-		}
-		if c.start == tau {
-			own = gain
-		}
+	// From here on a draw's clipped part is the product of the record and the cell's pattern.
+	after := p.pools[1].offset + (1-p.rho)*p.size
+	total := p.addUp(draws[at+1:], cells[at+1:], after, 0)
+	if p.rho == 0 {
+		total = p.addUp(draws[at:at+1], cells[at:at+1], after, total)
+	} else {
+		total += min(p.size+first.clipped, p.ceiling)
+		draws[at].clipped = (1-p.rho)*total + p.rho*(p.size+first.jump)
 	}
+	total = p.addUp(draws[:at], cells[:at], p.pools[0].offset, total)
+	peak, own := peakGain(draws, cells, total), peakGain(draws[at:at+1], cells[at:], total)
 	if peak == own {
 		return 0
 	}
@@ -121,4 +105,55 @@ func (p *levelProblem) resample(cells []cell, tau int, products []float64, rng s
 	spread := 2 / (9 * p.freedom)
 	root := max(1-spread+math.Sqrt(spread)*rng.NormFloat64(), 0.1)
 	return (peak - own) / (root * root * root)
+}
+
+// addUp goes on with a total from the last of some cells at a level to the first.
+func (p *levelProblem) addUp(draws []residual, cells []cell, level, total float64) float64 {
+	rho, cells := p.rho, cells[:len(draws)]
+	for i := len(draws) - 1; i >= 0; i-- {
+		c, drawn := &cells[i], &draws[i]
+		total += c.length*level + c.root*drawn.clipped
+		drawn.clipped = (1-rho)*total + rho*(level+drawn.jump)
+	}
+	return total
+}
+
+func peakGain(products []residual, cells []cell, total float64) float64 {
+	var peak uint64 // Gains sort as their bits do, and integers need no branch.
+	cells = cells[:len(products)]
+	for i := range products {
+		c := &cells[i]
+		product := math.Abs(products[i].clipped-c.mean*total) + c.bonus
+		peak = max(peak, math.Float64bits(product*product*c.weight))
+	}
+	return math.Float64frombits(peak)
+}
+
+// draw steps SplitMix64 in a register, and chooses the part without a branch.
+func (p *pool) draw(draws []residual, state uint64) {
+	for i := range draws {
+		bits := scramble(state)
+		state += golden
+		part := p.partFor(bits)
+		draws[i] = part[pick(bits, len(part))]
+	}
+}
+
+// partFor chooses by the high 32 random bits.
+func (p *pool) partFor(bits uint64) []residual { return p.parts[(p.ownBits-1-bits>>32)>>63] }
+
+// drawLargest gives each cell of several samples its largest innovation, which is
+// the one that could pass for the step. The parts must be sorted.
+func (p *pool) drawLargest(draws []residual, cells []cell, state uint64) {
+	for i := range draws {
+		if c := &cells[i]; c.length > 1 {
+			bits := scramble(state)
+			state += golden
+			// The series is that of -log(1-u), an exponential draw, and is closest for the highest ranks.
+			u, part := float64(int64(uint32(bits)))/(1<<32), p.partFor(bits)
+			t := u / (2 - u)
+			rank := int(float64(len(part)) * c.rankScale * t * (2 + t*t*(2.0/3+t*t*(2.0/5))))
+			draws[i].jump = part[max(0, len(part)-1-rank)].jump
+		}
+	}
 }
