@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/window"
 )
 
 // Monitor watches any number of series. It and its Series must be used by one
@@ -16,7 +17,6 @@ import (
 type Monitor struct {
 	rules     []*rule // the last matches everything
 	series    map[string]*Series
-	last      *Series // spares a lookup when samples come in runs
 	workspace workspace
 }
 
@@ -24,6 +24,28 @@ type Monitor struct {
 type workspace struct {
 	stream detect.StreamWorkspace
 	rows   detect.RowsWorkspace
+	last   *Series // to get a sample
+}
+
+// turnTo learns the order in which series get their samples. Most producers keep
+// to one, so memory can be asked for ahead: that of the next series, and the part
+// of the one after that says where the rest of it lies.
+func (w *workspace) turnTo(s *Series) {
+	last := w.last
+	if w.last = s; last == nil {
+		return
+	}
+	if last.follower != s {
+		last.follower = s
+		return
+	}
+	if next := s.follower; next != nil {
+		next.stream.Prefetch()
+		if later := next.follower; later != nil {
+			window.Prefetch(&later.follower)
+			later.stream.PrefetchHead()
+		}
+	}
 }
 
 // NewMonitor returns a monitor that gives each series the settings of the first
@@ -66,12 +88,14 @@ func (m *Monitor) ruleFor(name string) *rule {
 // nearly always none. An error means that the sample was skipped and nothing
 // else was harmed.
 func (m *Monitor) Add(sample Sample) ([]Event, error) {
-	s := m.last
-	if s == nil || s.name != sample.Series {
+	s := m.workspace.last
+	if s != nil && s.name != sample.Series {
+		s = s.follower
+	}
+	if s == nil || s.name != sample.Series || s.removed {
 		if s = m.Series(sample.Series, sample.Tags); s == nil {
 			return nil, nil
 		}
-		m.last = s
 	}
 	pending, err := s.Add(sample.Time, sample.Value, sample.Fields)
 	if pending == nil {
@@ -105,8 +129,11 @@ func (m *Monitor) Lookup(name string) *Series { return m.series[name] }
 
 // Remove forgets a series.
 func (m *Monitor) Remove(name string) {
-	delete(m.series, name)
-	m.last = nil
+	if s := m.series[name]; s != nil {
+		s.removed, s.follower = true, nil
+		delete(m.series, name)
+	}
+	m.workspace.last = nil
 }
 
 // Len is the number of series.

@@ -15,10 +15,14 @@ type Series struct {
 	direct bool
 	// ignored is set while a new rule leaves the series unwatched.
 	ignored bool
-	stream  detect.Stream
-	rule    *rule
-	name    string
-	tags    []Tag
+	// removed is set once the monitor no longer has the series.
+	removed bool
+	// follower is the series that got the sample after this one's, the last time.
+	follower *Series
+	rule     *rule
+	name     string
+	stream   detect.Stream
+	tags     []Tag
 	// quantity is the rule's, as of the last sample. A new rule takes effect with
 	// the next sample, so that an alert which it cuts short can be reported.
 	quantity string
@@ -84,6 +88,9 @@ func (s *Series) Add(t time.Time, value float64, fields []Field) ([]*Pending, er
 	}
 	if !(math.Abs(value) <= math.MaxFloat64) {
 		return nil, ErrNotFinite
+	}
+	if w := s.rule.workspace; w.last != s {
+		w.turnTo(s)
 	}
 	nanos := second*1e9 + int64(t.Nanosecond())
 	if !s.direct || nanos <= s.stream.Last() {

@@ -3,6 +3,7 @@ package detect
 import (
 	"math"
 	"math/bits"
+	"unsafe"
 
 	"github.com/cpmon/cpmon/internal/window"
 )
@@ -54,24 +55,25 @@ type Stream struct {
 	outliers      int
 	block         [blockLen]float64
 	nextLook      int
-	cycles        streamCycles
 	config        *StreamConfig
+	cycles        streamCycles
 
-	mean, spread streamChannel
-	band         streamBand
-	needed       float64 // evidence, in nats
-	regime       int     // index of the present regime's first sample
-	learnt       int     // index of the first sample that the histories lack
-	born         int     // index at which the histories began
-	nextRoutine  int
+	band   streamBand
+	mean   streamScan[float64]
+	spread streamScan[float32] // Logarithms need no more.
+
+	needed      float64 // evidence, in nats
+	regime      int     // index of the present regime's first sample
+	learnt      int     // index of the first sample that the histories lack
+	born        int     // index at which the histories began
+	nextRoutine int
 	// followUp is a candidate that came near, to be looked at again.
 	followUp   streamCrossing
 	followUpAt int
 	spacing    int64
 
-	change     *streamChange
-	latest     streamExcursion // the last settled change, which ends where it began
-	excursions [keptExcursions]streamExcursion
+	change *streamChange
+	past   *streamPast
 }
 
 // warmUp is the number of samples before the first look.
@@ -94,10 +96,12 @@ func (s *Stream) Forget() {
 
 // restart forgets all that the stream has learnt of its noise.
 func (s *Stream) restart() {
-	s.mean, s.spread = streamChannel{}, streamChannel{}
+	s.mean, s.spread = streamScan[float64]{}, streamScan[float32]{}
 	s.born, s.regime, s.learnt = s.Count(), s.Count(), s.Count()
 	s.limit, s.outliers, s.band = math.Inf(1), 0, openBand()
-	s.excursions = [keptExcursions]streamExcursion{}
+	if s.past != nil {
+		clear(s.past.excursions[:])
+	}
 	s.nextRoutine = s.born + warmUp
 	s.nextLook, s.followUp, s.followUpAt = s.nextRoutine, streamCrossing{}, math.MaxInt
 }
@@ -138,6 +142,29 @@ func (s *Stream) Add(t int64, value float64) []StreamFinding {
 		return nil
 	}
 	return s.attend(crossed)
+}
+
+// PrefetchHead hints that Prefetch is soon to be called.
+func (s *Stream) PrefetchHead() {
+	window.Prefetch((*[unsafe.Offsetof(s.spread) + unsafe.Offsetof(s.spread.history)]byte)(unsafe.Pointer(s)))
+}
+
+// Prefetch hints that a sample is soon to be added.
+func (s *Stream) Prefetch() {
+	s.Ring.Prefetch()
+	seen := s.Count() + 1
+	if seen&(blockLen-1) != 0 || s.mean.gates == nil {
+		return
+	}
+	round := seen / blockLen
+	s.mean.sums.Prefetch()
+	window.PrefetchAll(s.mean.due(round))
+	if s.spread.gates != nil {
+		s.spread.sums.Prefetch()
+		if round&1 == 0 {
+			window.PrefetchAll(s.spread.due(round >> 1))
+		}
+	}
 }
 
 // outlier returns a far sample as the scan and as the cycles should see it.
@@ -271,7 +298,7 @@ func (s *Stream) start() {
 	if !s.config.IgnoreSpread {
 		s.spread.gates, s.spread.history, s.spread.skew = newStreamGates(s.reach()), make(streamHistory, levels-2), spreadSkew
 	}
-	for _, channel := range [...]*streamChannel{&s.mean, &s.spread} {
+	for _, channel := range [...]*streamChannel{&s.mean.streamChannel, &s.spread.streamChannel} {
 		channel.bar = 1
 		channel.arm()
 		for i := range channel.gates {

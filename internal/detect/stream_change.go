@@ -54,6 +54,28 @@ type streamExcursion struct {
 	length, end int
 }
 
+// streamPast is what a stream remembers of its changes.
+type streamPast struct {
+	latest     streamExcursion // the last settled change, which ends where it began
+	excursions [keptExcursions]streamExcursion
+}
+
+// recall returns the past. A series that has none spends no memory on it.
+func (s *Stream) recall() streamPast {
+	if s.past == nil {
+		return streamPast{}
+	}
+	return *s.past
+}
+
+// revise returns the past, to be written to.
+func (s *Stream) revise() *streamPast {
+	if s.past == nil {
+		s.past = new(streamPast)
+	}
+	return s.past
+}
+
 const (
 	keptExcursions  = 4
 	excursionMemory = 8192 // samples
@@ -104,21 +126,21 @@ func (s *Stream) lastChange() streamExcursion {
 	if c := s.change; c != nil {
 		return streamExcursion{spread: c.spread, shift: c.shift, end: c.tau}
 	}
-	return s.latest
+	return s.recall().latest
 }
 
 func (s *Stream) channel(spread bool) *streamChannel {
 	if spread {
-		return &s.spread
+		return &s.spread.streamChannel
 	}
-	return &s.mean
+	return &s.mean.streamChannel
 }
 
 // patience is how long a change must last before it is reported.
 func (s *Stream) patience(change *streamChange) int {
 	var longest int
 	rough := s.roughness() > 0.5
-	for _, past := range s.excursions {
+	for _, past := range s.recall().excursions {
 		growth := math.Log(change.shift / past.shift)
 		if past.spread != change.spread || !(growth < math.Ln2) || s.Count()-past.end > excursionMemory {
 			continue
@@ -135,7 +157,8 @@ func (s *Stream) patience(change *streamChange) int {
 }
 
 func (s *Stream) open(change *streamChange, patience int) {
-	if last := s.latest; last.shift != 0 && change.tau-last.end <= longestExcursion && last.end > s.excursions[0].end &&
+	past := s.recall()
+	if last := past.latest; last.shift != 0 && change.tau-last.end <= longestExcursion && last.end > past.excursions[0].end &&
 		(last.spread != change.spread || last.shift*change.shift < 0) && s.roughness() > 0.5 {
 		last.length, last.end = change.tau-last.end, s.Count()
 		s.keep(last)
@@ -204,8 +227,9 @@ func (s *Stream) remember(length int) {
 }
 
 func (s *Stream) keep(excursion streamExcursion) {
-	copy(s.excursions[1:], s.excursions[:])
-	s.excursions[0] = excursion
+	kept := &s.revise().excursions
+	copy(kept[1:], kept[:])
+	kept[0] = excursion
 }
 
 // close reports the open change for the last time, on the samples up to an index.
@@ -213,7 +237,7 @@ func (s *Stream) close(stage StreamStage, to int) {
 	s.report(stage, to)
 	if stage == StreamSettled {
 		s.followSpread(to)
-		s.latest = s.lastChange()
+		s.revise().latest = s.lastChange()
 	}
 	s.change = nil
 }

@@ -72,7 +72,7 @@ func (s *Stream) elapsed(from, to int) float64 { return float64(uint64(s.Time(to
 // Gaps that uneven sampling makes all the time are in the history, and count as none.
 func (s *Stream) longestGap(from, to int) float64 {
 	var longest float64
-	if !s.Even() {
+	if !s.Even() && s.MaySpan(ordinaryGap*float64(s.spacing)) {
 		for i := from + 1; i < to; i++ {
 			longest = max(longest, s.elapsed(i-1, i)/float64(s.spacing))
 		}
@@ -84,8 +84,12 @@ const ordinaryGap = 4
 
 // nextGap is the index of the first sample after a gap between two indexes, or the second.
 func (s *Stream) nextGap(from, to int) int {
-	for i := from + 1; i < to && !s.Even(); i++ {
-		if s.elapsed(i-1, i) > 2*ordinaryGap*float64(s.spacing) {
+	gap := 2 * ordinaryGap * float64(s.spacing)
+	if s.Even() || !s.MaySpan(gap) {
+		return to
+	}
+	for i := from + 1; i < to; i++ {
+		if s.elapsed(i-1, i) > gap {
 			return i
 		}
 	}

@@ -65,8 +65,8 @@ func (s *Stream) look(crossed streamCrossing) {
 	case spread.share >= 1:
 		s.confirm(spread)
 	default:
-		s.postpone(&s.mean, mean, crossed.mean, &s.followUp.mean)
-		s.postpone(&s.spread, spread, crossed.spread, &s.followUp.spread)
+		s.postpone(&s.mean.streamChannel, mean, crossed.mean, &s.followUp.mean)
+		s.postpone(&s.spread.streamChannel, spread, crossed.spread, &s.followUp.spread)
 	}
 }
 
@@ -119,7 +119,7 @@ func (s *Stream) fitNoise(channel *streamChannel, noise *streamNoise, stretch st
 	cut := max(split, stretch.unlearnt)
 	usual := max(stretch.usual, channel.history[0].square)
 	for _, part := range [...][2]int{{stretch.unlearnt, cut}, {cut, len(w.terms)}} {
-		if recent.cut(); channel == &s.mean {
+		if recent.cut(); channel == &s.mean.streamChannel {
 			s.learnAcrossGaps(recent, stretch.from+part[0], w.terms[part[0]:part[1]], usual)
 		} else {
 			recent.learn(w.terms[part[0]:part[1]], usual)
@@ -134,11 +134,11 @@ func (s *Stream) fitNoise(channel *streamChannel, noise *streamNoise, stretch st
 		clear(whole[1:])
 		clear(recent)
 		channel.strikes = 0
-	} else if channel == &s.mean {
+	} else if channel == &s.mean.streamChannel {
 		slope = whole.slope()
 	}
 	noise.fit(whole, recent, slope, stretch.floor, channel.strikes)
-	if channel == &s.mean && noise.plainMemory > 1.1 {
+	if channel == &s.mean.streamChannel && noise.plainMemory > 1.1 {
 		noise.tame(whole, stretch.terms[:split], stretch.terms[split:])
 	}
 }

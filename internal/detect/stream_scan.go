@@ -17,7 +17,6 @@ import (
 // window. The score and log-likelihood bridges are these sums under another
 // weight, so they cannot cross without the scan crossing first.
 type streamChannel struct {
-	sums    window.Sums // of one term a block
 	gates   []streamGate
 	history streamHistory
 	slope   float64 // per block
@@ -29,6 +28,12 @@ type streamChannel struct {
 	tameness float64
 	// strikes counts the changes that took long to show, as wander would.
 	strikes float64
+}
+
+// streamScan is a channel with the running sums of its terms, one to a block.
+type streamScan[T window.Total] struct {
+	sums window.Sums[T]
+	streamChannel
 }
 
 // streamGate is one distance of the scan. Lengths are in blocks.
@@ -65,7 +70,7 @@ func (c *streamChannel) due(round int) []streamGate {
 }
 
 // calm is the scan's short cut: it is true only if none of the gates can cross.
-func (c *streamChannel) calm(gates []streamGate) bool {
+func (c *streamScan[T]) calm(gates []streamGate) bool {
 	totals, count := c.sums.Totals()
 	mask := len(totals) - 1
 	if count < mask || mask < 0 {
@@ -76,7 +81,7 @@ func (c *streamChannel) calm(gates []streamGate) bool {
 		gate := &gates[i]
 		at := count - int(gate.after)
 		middle := totals[at&mask]
-		contrast := newest - middle - float64(gate.ratio)*(middle-totals[(at-int(gate.before))&mask]) - gate.centre
+		contrast := float64(newest-middle-T(gate.ratio)*(middle-totals[(at-int(gate.before))&mask])) - gate.centre
 		if contrast > gate.reach || -contrast > gate.reach {
 			return false
 		}
@@ -86,7 +91,7 @@ func (c *streamChannel) calm(gates []streamGate) bool {
 
 // scan returns the longest distance, in samples, at which the process is beyond
 // the bar, or 0.
-func (c *streamChannel) scan(gates []streamGate, seen int) int {
+func (c *streamScan[T]) scan(gates []streamGate, seen int) int {
 	skew := c.skew
 	held, crossed := c.sums.Len(), 0
 	for i := range gates {
@@ -120,7 +125,7 @@ func (c *streamChannel) arm() {
 
 // contrast returns the difference of means and its variance, both scaled so as
 // to need no division.
-func (c *streamChannel) contrast(gate *streamGate, before int) (contrast, variance float64) {
+func (c *streamScan[T]) contrast(gate *streamGate, before int) (contrast, variance float64) {
 	left, right := c.sums.Split(before, int(gate.after))
 	m, k := float64(before), float64(gate.after)
 	weight := m * k * (m + k)
@@ -140,7 +145,7 @@ func skewed(shift float64, blocks int, skew float64) float64 {
 }
 
 // largest is the greatest square of the process over the grid.
-func (c *streamChannel) largest() float64 {
+func (c *streamScan[T]) largest() float64 {
 	var square float64
 	for i := range c.gates {
 		gate := &c.gates[i]

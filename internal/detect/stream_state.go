@@ -27,10 +27,10 @@ func (s *Stream) Regime() int { return max(s.regime, s.Oldest()) }
 // up to another, for the level or the spread.
 func (s *Stream) Process(from, to int, spread bool) []float64 {
 	process, w := make([]float64, to-from), s.config.Workspace
-	channel, terms, first, perBlock := &s.mean, s.readClean(from, to), 0, blockLen
+	channel, terms, first, perBlock := &s.mean.streamChannel, s.readClean(from, to), 0, blockLen
 	if spread {
 		w.spreads = appendSpreads(w.spreads[:0], terms, from, spreadFloor(s.limit))
-		channel, terms, first, perBlock = &s.spread, w.spreads, -from&(blockLen-1), 1
+		channel, terms, first, perBlock = &s.spread.streamChannel, w.spreads, -from&(blockLen-1), 1
 	}
 	if channel.gates == nil {
 		return process
@@ -84,7 +84,7 @@ func (s *Stream) Reconfigure(config *StreamConfig) {
 	case s.mean.gates == nil:
 	case !fits:
 		mean, spread, learnt := s.mean.history, s.spread.history, s.learnt
-		s.mean, s.spread = streamChannel{}, streamChannel{}
+		s.mean, s.spread = streamScan[float64]{}, streamScan[float32]{}
 		s.start()
 		copy(s.mean.history, mean)
 		copy(s.spread.history, spread)
@@ -113,9 +113,13 @@ func (s *Stream) Code(c *window.Codec) {
 	s.cycles.code(c)
 	s.mean.code(c)
 	s.spread.code(c)
-	s.latest.code(c)
-	for i := range s.excursions {
-		s.excursions[i].code(c)
+	past := s.recall()
+	past.latest.code(c)
+	for i := range past.excursions {
+		past.excursions[i].code(c)
+	}
+	if c.Reading() && past != (streamPast{}) {
+		*s.revise() = past
 	}
 	open := s.change != nil
 	if c.Bool(&open); open {
@@ -156,7 +160,7 @@ func (s *Stream) sound() bool {
 		(s.spread.gates == nil || s.spread.sound(s.reach(), 1))
 }
 
-func (c *streamChannel) sound(reach, fewestLevels int) bool {
+func (c *streamScan[T]) sound(reach, fewestLevels int) bool {
 	grid := newStreamGates(reach)
 	if len(grid) != len(c.gates) || len(c.history) < fewestLevels || len(c.history) > maxLevels || c.sums.Reach() < reach {
 		return false
@@ -175,7 +179,7 @@ func (e *streamExcursion) code(c *window.Codec) {
 	c.Int(&e.length, &e.end)
 }
 
-func (c *streamChannel) code(codec *window.Codec) {
+func (c *streamScan[T]) code(codec *window.Codec) {
 	c.sums.Code(codec)
 	codec.Float(&c.slope, &c.skew, &c.bar, &c.memory, &c.tameness, &c.strikes)
 	for i := range window.Slice(codec, &c.gates, 11) {

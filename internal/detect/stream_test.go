@@ -25,7 +25,8 @@ func TestScanIsTheLiteralProcess(t *testing.T) {
 	for trial := range 12 {
 		const reach = 127
 		offset, slope, skew := 1e6*float64(trial%3), 0.01*float64(trial%2), spreadSkew*float64(trial/6)
-		c := streamChannel{gates: newStreamGates(reach), slope: slope * blockLen * blockLen, skew: skew, bar: 6}
+		c := streamScan[float64]{}
+		c.streamChannel = streamChannel{gates: newStreamGates(reach), slope: slope * blockLen * blockLen, skew: skew, bar: 6}
 		for i := range c.gates {
 			c.gates[i].variance, c.gates[i].before = blockLen, 1+r.Int32N(c.gates[i].before)
 		}

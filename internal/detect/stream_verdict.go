@@ -53,7 +53,7 @@ const (
 func (s *Stream) judgeMean(from int, values []float64) streamVerdict {
 	w := s.config.Workspace
 	noise := &w.mean
-	step := s.search(&s.mean, noise, s.meanStretch(from, values))
+	step := s.search(&s.mean.streamChannel, noise, s.meanStretch(from, values))
 	if step.distance == 0 {
 		return streamVerdict{}
 	}
@@ -175,7 +175,7 @@ const manyPairs = 12
 func (s *Stream) judgeSpread(from int, spreads []float64) streamVerdict {
 	w, seen := s.config.Workspace, s.Count()
 	noise := &w.spread
-	step := s.search(&s.spread, noise, s.spreadStretch(from, spreads))
+	step := s.search(&s.spread.streamChannel, noise, s.spreadStretch(from, spreads))
 	if step.distance == 0 {
 		return streamVerdict{}
 	}

@@ -11,15 +11,18 @@ type Ring struct {
 	next   int // slot of the next sample
 	count  int
 	last   int64
-	step   int64        // between all times while uneven is nil
-	uneven *unevenTimes // laid out like values
+	step   int64 // between all times while they are even
+	times  timeline
 	// offsets hold what a cycle predicted for each value when it arrived.
 	offsets []float32
-	size    int
-	held    int // samples held as of the last time the slots filled
+	// staged has the values of the newest slots until they fill a group. With many
+	// series, reaching the page of values costs more than the rest of a sample's work.
+	staged [groupSlots]float64
+	size   int
+	held   int // samples held as of the last time the slots filled
 }
 
-const firstSlots = 32
+const firstSlots, groupSlots = 32, 8
 
 // NewRing returns an empty ring for up to size samples.
 func NewRing(size int) Ring { return Ring{size: size} }
@@ -27,10 +30,11 @@ func NewRing(size int) Ring { return Ring{size: size} }
 // TryPush is Push for the usual case, small enough to be inlined. It does nothing
 // and returns false in any other.
 func (r *Ring) TryPush(t int64, value float64) bool {
-	if uint(r.next) >= uint(len(r.values)) || t-r.last != r.step || r.uneven != nil {
+	at := uint(r.next) % groupSlots
+	if at == groupSlots-1 || r.next == len(r.values) || t-r.last != r.step || r.times.words != nil {
 		return false
 	}
-	r.values[r.next] = value
+	r.staged[at] = value
 	r.next++
 	r.count++
 	r.last = t
@@ -42,16 +46,23 @@ func (r *Ring) Push(t int64, value float64) {
 	if r.next == len(r.values) {
 		r.makeRoom()
 	}
-	if r.uneven != nil || t-r.last != r.step {
-		r.stamp(t)
-	}
-	r.values[r.next] = value
+	r.staged[uint(r.next)%groupSlots] = value
 	r.next++
 	r.count++
+	if uint(r.next)%groupSlots == 0 {
+		*(*[groupSlots]float64)(r.values[r.next-groupSlots:]) = r.staged
+	}
+	if !r.Even() || t-r.last != r.step {
+		r.stamp(t)
+	}
 	r.last = t
 }
 
+// openGroup is the slots whose values are still staged.
+func (r *Ring) openGroup() []float64 { return r.values[r.next&^(groupSlots-1) : r.next] }
+
 func (r *Ring) makeRoom() {
+	copy(r.openGroup(), r.staged[:])
 	r.held = len(r.values)
 	if r.held == r.size {
 		r.next = 0
@@ -61,12 +72,10 @@ func (r *Ring) makeRoom() {
 	slots := min(r.size, max(firstSlots, 4*r.held))
 	r.values = append(make([]float64, 0, slots), r.values...)[:slots]
 	r.offsets = grown(r.offsets, slots)
-	if u := r.uneven; u != nil {
-		u.ticks, u.nanos = grown(u.ticks, slots), grown(u.nanos, slots)
-	}
+	r.times.words = grown(r.times.words, wordsFor(slots, r.times.width))
 }
 
-func grown[T float32 | uint32 | int64](old []T, slots int) []T {
+func grown[T float32 | uint64](old []T, slots int) []T {
 	if old == nil {
 		return nil
 	}
@@ -97,7 +106,14 @@ func (r *Ring) slot(index int) int {
 }
 
 // Value returns the value of a sample that is held.
-func (r *Ring) Value(index int) float64 { return r.values[r.slot(index)] }
+func (r *Ring) Value(index int) float64 {
+	if at := index - r.firstStaged(); at >= 0 {
+		return r.staged[at]
+	}
+	return r.values[r.slot(index)]
+}
+
+func (r *Ring) firstStaged() int { return r.count - r.next&(groupSlots-1) }
 
 // SetOffset records what Adjusted subtracts from the newest sample. Once called,
 // it must be called for every sample until DropOffsets.
@@ -119,7 +135,11 @@ func (r *Ring) AppendValues(dst []float64, from, to int) []float64 {
 	first := r.slot(from)
 	unwrapped := min(to-from, len(r.values)-first)
 	dst = append(slices.Grow(dst, to-from), r.values[first:first+unwrapped]...)
-	return append(dst, r.values[:to-from-unwrapped]...)
+	dst = append(dst, r.values[:to-from-unwrapped]...)
+	if start := max(from, r.firstStaged()); start < to {
+		copy(dst[len(dst)-(to-start):], r.staged[start-r.firstStaged():])
+	}
+	return dst
 }
 
 // AppendAdjusted is AppendValues with each sample's offset subtracted.
@@ -159,21 +179,21 @@ func (r *Ring) Resize(size int) {
 
 // Code writes or reads the ring.
 func (r *Ring) Code(c *Codec) {
+	copy(r.openGroup(), r.staged[:])
 	c.Int(&r.size, &r.count, &r.next, &r.held)
 	c.Int64(&r.last, &r.step)
 	c.Floats(&r.values)
-	var times []int64
-	if r.uneven != nil {
-		times = r.spelledOut()
-	}
-	c.Times(&times)
+	times := r.codeTimes(c)
 	c.Floats32(&r.offsets)
 	slots := len(r.values)
 	c.Require(slots <= r.size && r.next >= 0 && r.next <= slots && r.held >= 0 && r.held <= slots && r.Len() <= r.count &&
 		(r.held == slots || r.held <= r.next) &&
 		(times == nil || len(times) == slots) && (r.offsets == nil || len(r.offsets) == slots), "window")
-	if c.Reading() && c.Err() == nil && times != nil {
-		r.uneven = &unevenTimes{nanos: times}
-		r.packTimes(r.last)
+	if !c.Reading() || c.Err() != nil {
+		return
+	}
+	copy(r.staged[:], r.openGroup())
+	if times != nil && r.Len() > 0 {
+		r.packTimes(func(index int) int64 { return times[r.slot(index)] })
 	}
 }

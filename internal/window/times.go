@@ -1,113 +1,166 @@
 package window
 
-import "math"
+import (
+	"math"
+	"math/bits"
+)
 
-// unevenTimes holds a ring's times in one of two forms. Most clocks count whole
-// seconds or milliseconds, and fit in half the room as ticks.
-type unevenTimes struct {
-	// ticks count units modulo 2³², up to newest at the ring's last time.
-	ticks  []uint32
-	newest uint32
-	unit   uint64
-	nanos  []int64
+// timeline holds uneven times: that of an index is origin + index·step + unit·ticks.
+// Ticks take as few bits as the clock's jitter needs. The arithmetic wraps, and so
+// is exact for any times.
+type timeline struct {
+	step int64
+	// words hold each slot's ticks, width bits to a slot. They are nil while times are even.
+	words        []uint64
+	origin, unit uint64
+	width        uint
+}
+
+func wordsFor(slots int, width uint) int { return (slots*int(width) + 63) / 64 }
+
+func (l *timeline) mask() uint64 { return math.MaxUint64 >> (64 - l.width) }
+
+func (l *timeline) ticks(slot int) uint64 {
+	at := uint(slot) * l.width
+	ticks := l.words[at/64] >> (at % 64)
+	if at%64+l.width > 64 {
+		ticks |= l.words[at/64+1] << (64 - at%64)
+	}
+	return ticks & l.mask()
+}
+
+func (l *timeline) setTicks(slot int, ticks uint64) {
+	at := uint(slot) * l.width
+	word := &l.words[at/64]
+	*word = *word&^(l.mask()<<(at%64)) | ticks<<(at%64)
+	if at%64+l.width > 64 {
+		word = &l.words[at/64+1]
+		*word = *word&^(l.mask()>>(64-at%64)) | ticks>>(64-at%64)
+	}
+}
+
+// store keeps a time if it fits.
+func (l *timeline) store(slot, index int, t int64) bool {
+	offset := uint64(t-int64(index)*l.step) - l.origin
+	ticks := offset / l.unit
+	if ticks*l.unit != offset || ticks > l.mask() {
+		return false
+	}
+	l.setTicks(slot, ticks)
+	return true
 }
 
 // Time returns the time of a sample that is held.
 func (r *Ring) Time(index int) int64 {
-	u := r.uneven
-	switch {
-	case u == nil:
+	l := &r.times
+	if l.words == nil {
 		return r.last - int64(r.count-1-index)*r.step
-	case u.nanos != nil:
-		return u.nanos[r.slot(index)]
 	}
-	return r.last - int64(uint64(u.newest-u.ticks[r.slot(index)])*u.unit)
+	return int64(index)*l.step + int64(l.origin+l.unit*l.ticks(r.slot(index)))
 }
 
 // Even reports whether the samples are known to be equally far apart.
-func (r *Ring) Even() bool { return r.uneven == nil }
+func (r *Ring) Even() bool { return r.times.words == nil }
+
+// MaySpan is false only if no two neighbouring samples are further apart than some time.
+func (r *Ring) MaySpan(nanos float64) bool {
+	widest := float64(uint64(r.step))
+	if l := &r.times; l.words != nil {
+		widest = float64(uint64(l.step)) + float64(l.unit)*float64(l.mask())
+	}
+	return widest*(1+1e-12) > nanos
+}
 
 // Restamp gives the samples from an index on the times first, first+1, and so on.
 func (r *Ring) Restamp(from int, first int64) {
-	r.uneven = &unevenTimes{nanos: r.spelledOut()}
-	for i := from; i < r.count; i++ {
-		r.last = first + int64(i-from)
-		r.uneven.nanos[r.slot(i)] = r.last
-	}
+	old := *r
+	r.last = first + int64(r.count-1-from)
+	r.packTimes(func(index int) int64 {
+		if index < from {
+			return old.Time(index)
+		}
+		return first + int64(index-from)
+	})
 }
 
-// stamp stores the time of the next sample, which the step does not give.
+// stamp takes the time of the newest sample, which the step of even times does not give.
 func (r *Ring) stamp(t int64) {
-	if r.uneven == nil && r.Len() <= 1 {
+	switch l := &r.times; {
+	case l.words == nil && r.Len() <= 2:
 		r.step = t - r.last
-		return
+	case l.words == nil || !l.store(r.next-1, r.count-1, t):
+		old := *r
+		old.last += r.step
+		r.packTimes(func(index int) int64 {
+			if index < r.count-1 {
+				return old.Time(index)
+			}
+			return t
+		})
 	}
-	if r.uneven != nil && r.tick(t) {
-		return
-	}
-	r.uneven = &unevenTimes{nanos: r.spelledOut()}
-	r.packTimes(t)
-	r.tick(t)
 }
 
-// tick stores a time, if the present form can hold it.
-func (r *Ring) tick(t int64) bool {
-	u, gap := r.uneven, uint64(t-r.last)
-	if u.nanos != nil {
-		u.nanos[r.next] = t
-		return true
-	}
-	ticks := gap / u.unit
-	if ticks*u.unit != gap || ticks > uint64(math.MaxUint32-(u.newest-u.ticks[r.slot(r.Oldest())])) {
-		return false
-	}
-	u.newest += uint32(ticks)
-	u.ticks[r.next] = u.newest
-	return true
-}
-
-func (r *Ring) spelledOut() []int64 {
-	nanos := make([]int64, len(r.values))
-	for i := r.Oldest(); i < r.count; i++ {
-		nanos[r.slot(i)] = r.Time(i)
-	}
-	return nanos
-}
-
-// packTimes turns nanoseconds into ticks, if they and a time to come allow it.
-func (r *Ring) packTimes(coming int64) {
-	if r.Len() == 0 {
-		return
-	}
-	unit, span := uint64(coming-r.last), uint64(coming-r.Time(r.Oldest()))
-	for i := r.Oldest(); i < r.count; i++ {
-		for rest := uint64(r.last - r.Time(i)); rest > 0; {
+// packTimes fits the timeline to the times of the samples held. It has read a
+// slot's time for the last time when it writes that slot.
+func (r *Ring) packTimes(timeOf func(index int) int64) {
+	oldest := r.Oldest()
+	first, unit := timeOf(oldest), uint64(0)
+	for i := oldest + 1; i < r.count && unit != 1; i++ {
+		for rest := uint64(timeOf(i) - first); rest > 0; {
 			unit, rest = rest, unit%rest
 		}
-		if unit == 0 || span/unit > math.MaxUint32 {
-			return
-		}
 	}
-	ticks := make([]uint32, len(r.values))
-	for i := r.Oldest(); i < r.count; i++ {
-		ticks[r.slot(i)] = -uint32(uint64(r.last-r.Time(i)) / unit)
+	unit = max(unit, 1)
+	gaps := uint64(max(1, r.Len()-1))
+	stride := (uint64(timeOf(r.count-1)-first)/unit + gaps/2) / gaps
+	deviation := func(i int) int64 { return int64(uint64(timeOf(i)-first)/unit - uint64(i-oldest)*stride) }
+	var low, high int64
+	for i := oldest; i < r.count; i++ {
+		ticks := deviation(i)
+		low, high = min(low, ticks), max(high, ticks)
 	}
-	r.uneven = &unevenTimes{ticks: ticks, unit: unit}
+	// Spare bits let the clock stray for a lap or more before all must be packed again.
+	spread := uint64(high - low)
+	packed := timeline{step: int64(stride * unit), unit: unit, width: uint(min(bits.Len64(spread)+1, 64))}
+	if held := r.times; held.words != nil && held.width >= packed.width && held.width <= packed.width+1 {
+		packed.width, packed.words = held.width, held.words
+	} else {
+		packed.words = make([]uint64, wordsFor(len(r.values), packed.width))
+	}
+	low -= int64((packed.mask() - spread) / 2)
+	packed.origin = uint64(first-int64(oldest)*packed.step) + uint64(low)*unit
+	for i := oldest; i < r.count; i++ {
+		packed.setTicks(r.slot(i), uint64(deviation(i)-low))
+	}
+	r.times = packed
 }
 
 // tidyTimes gives back the room that a gap or an odd time took, once it has left the ring.
 func (r *Ring) tidyTimes() {
-	if r.uneven == nil {
+	const lapsToRepack = 4
+	if r.Even() {
 		return
 	}
 	step := r.last - r.Time(r.count-2)
 	for i := r.Oldest() + 1; i < r.count; i++ {
 		if r.Time(i)-r.Time(i-1) != step {
-			if r.uneven.nanos != nil {
-				r.packTimes(r.last)
+			if r.count/r.size%lapsToRepack == 0 {
+				r.packTimes(r.Time)
 			}
 			return
 		}
 	}
-	r.uneven, r.step = nil, step
+	r.times, r.step = timeline{}, step
+}
+
+// codeTimes writes or reads uneven times in the order of their slots.
+func (r *Ring) codeTimes(c *Codec) (bySlot []int64) {
+	if !r.Even() {
+		bySlot = make([]int64, len(r.values))
+		for i := r.Oldest(); i < r.count; i++ {
+			bySlot[r.slot(i)] = r.Time(i)
+		}
+	}
+	c.Times(&bySlot)
+	return bySlot
 }

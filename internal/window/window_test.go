@@ -53,8 +53,11 @@ func TestRingHoldsWhatASliceWould(t *testing.T) {
 					t.Fatalf("after sample %d the ring holds other values, from %d", i, ring.Oldest())
 				}
 				for j := oldest; j <= i; j++ {
-					if ring.Time(j) != times[j] {
-						t.Fatalf("after sample %d, time %d is %d, want %d", i, j, ring.Time(j), times[j])
+					if ring.Time(j) != times[j] || ring.Value(j) != values[j] {
+						t.Fatalf("after sample %d, sample %d is %g at %d, want %g at %d", i, j, ring.Value(j), ring.Time(j), values[j], times[j])
+					}
+					if j > oldest && !ring.MaySpan(float64(times[j]-times[j-1])-0.5) {
+						t.Fatalf("after sample %d the gap before %d is denied", i, j)
 					}
 				}
 			}
@@ -67,8 +70,8 @@ func TestRingGivesBackTheRoomOfAGap(t *testing.T) {
 	for i := range int64(100) {
 		ring.Push(1e9*(i+i/90), 0)
 	}
-	if ring.Even() || ring.uneven.nanos != nil {
-		t.Fatalf("one gap among whole seconds should be held as ticks: %+v", ring.uneven)
+	if ring.Even() || ring.times.width > 4 {
+		t.Fatalf("one gap among whole seconds should take a few bits a sample: %+v", ring.times)
 	}
 	for i := range int64(128) {
 		ring.Push(1e9*(101+i), 0)
@@ -78,9 +81,39 @@ func TestRingGivesBackTheRoomOfAGap(t *testing.T) {
 	}
 }
 
+func TestJitterTakesFewBitsEvenAfterAnOutage(t *testing.T) {
+	r, ring := rand.New(rand.NewPCG(5, 6)), NewRing(512)
+	for i := range int64(9 * 512) {
+		ring.Push(1e6*(1000*i+r.Int64N(50)+min(i/700, 1)*86_400_000), 0)
+	}
+	if ring.times.width > 8 || ring.MaySpan(2e9) {
+		t.Errorf("a jitter of 50 ms takes %d bits a sample", ring.times.width)
+	}
+}
+
+func TestRestampKeepsTheEarlierTimes(t *testing.T) {
+	ring, times := NewRing(64), []int64{math.MinInt64, -7, 0, 90, math.MaxInt64 - 1, math.MaxInt64}
+	check := func() {
+		t.Helper()
+		for i, want := range times {
+			if got := ring.Time(i); got != want {
+				t.Errorf("time %d is %d, want %d", i, got, want)
+			}
+		}
+	}
+	for _, when := range times {
+		ring.Push(when, 0)
+	}
+	check()
+	ring.Restamp(4, 100)
+	ring.Push(120, 0)
+	times = append(times[:4], 100, 101, 120)
+	check()
+}
+
 func TestSumsKeepTheirPrecision(t *testing.T) {
 	r := rand.New(rand.NewPCG(3, 4))
-	var sums Sums
+	var sums Sums[float64]
 	sums.Reset(100, 1e9)
 	var terms []float64
 	for i := range 200_000 {

@@ -1,0 +1,8 @@
+//go:build !purego
+
+package window
+
+import "unsafe"
+
+//go:noescape
+func prefetch(start unsafe.Pointer, bytes uintptr)
