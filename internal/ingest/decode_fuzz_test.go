@@ -108,25 +108,31 @@ func FuzzDecode(f *testing.F) {
 	})
 }
 
-// FuzzJSONShape holds a Decoder that has read another message to one that is new.
-func FuzzJSONShape(f *testing.F) {
+// FuzzShapes holds a Decoder that has read another message to one that remembers nothing.
+func FuzzShapes(f *testing.F) {
 	const nested = `{"name":"m","ok":true,"tags":{"a":"b"},"in":[1],"fields":{"x":1,"y":{"z":2}},"timestamp":"5"}`
-	for _, earlier := range []string{typicalMessages[0].text, typicalMessages[2].text, nested, "[" + nested + "]"} {
+	for _, earlier := range []string{
+		typicalMessages[0].text, typicalMessages[1].text, typicalMessages[2].text, typicalMessages[3].text, nested, "[" + nested + "]",
+		`{"value":1,"unit":"m","in":{"n":21},"time":null}`, "m,a=x1,b=e\\ 1 v=1i,s=\"1\"  21 \r", "m v=1",
+	} {
 		for _, change := range [][2]string{
 			{"1", "-7e1"}, {"1", ""}, {`:"`, `:"a b,`}, {`:"`, `:"été-long-name=`}, {`:"`, ":\"long-name\xff"},
 			{`:"`, `:"\"`}, {":", ": "}, {"true", "false"}, {"}", ""}, {"e", "E"},
+			{"1", "1\\"}, {"1", "1 1"}, {"1", "1\n"}, {"00", "000"}, {"=", "=\xff"}, {"=", "=,"}, {"gauge-1234", ""}, {"Z", "Z1"}, {"10:", "25:"},
 		} {
 			f.Add([]byte(earlier), []byte(" "+strings.ReplaceAll(earlier, change[0], change[1])))
 		}
 	}
 	f.Fuzz(func(t *testing.T, earlier, message []byte) {
 		for _, options := range []DecoderOptions{{}, {ValueField: "*", TagFields: []string{"tags.a"}}, {ValueField: "fields.x", MaxDepth: 3}} {
-			var got decodeRecord
+			var got, want decodeRecord
 			d := NewDecoder(options)
 			d.Decode(nil, earlier, recordStamp, &decodeRecord{})
 			d.Decode([]byte("key"), message, recordStamp, &got)
-			if want := decodeAll(options, message); fmt.Sprint(got) != fmt.Sprint(*want) {
-				t.Fatalf("got %v\nwant %v", got, *want)
+			forgetful := NewDecoder(options)
+			forgetful.template.rest, forgetful.shape.rest = math.MaxInt, math.MaxInt
+			if forgetful.Decode([]byte("key"), message, recordStamp, &want); fmt.Sprint(got) != fmt.Sprint(want) {
+				t.Fatalf("got %v\nwant %v", got, want)
 			}
 		}
 	})

@@ -32,7 +32,10 @@ func (d *Decoder) decodeJSON(start int) int {
 	switch {
 	case keys.value < 0 && keys.fields < 0 && keys.metrics >= 0:
 		d.decodeElements(start, int(d.members[keys.metrics].value.start), 2)
-	case keys.value >= 0 || from == start+1:
+	case from == start+1:
+		d.rememberObject(keys, end)
+		d.decodeObject(keys)
+	case keys.value >= 0:
 		d.decodeObject(keys)
 	}
 	return end

@@ -52,7 +52,9 @@ func (d *Decoder) decodeLine(start int) int {
 		d.refuse(ReasonNoValue, start, "every field is text")
 	case len(p.fields) == 1 && &p.fields[0].name[0] == &b[headEnd+1] && p.tagsRise():
 		// The line spells the series' name, which spares a copy.
-		d.emit(b[start:headEnd+1+len(p.fields[0].name)], p.fields[0].value)
+		nameEnd := headEnd + 1 + len(p.fields[0].name)
+		d.rememberLine(nameEnd, at, end)
+		d.emit(b[start:nameEnd], p.fields[0].value)
 	case p.tagsRise():
 		p.name = append(p.name[:0], b[start:headEnd+1]...)
 		d.emitFields()

@@ -19,6 +19,8 @@ type point struct {
 	fields []pointField
 	// flat marks flat JSON, whose other numbers are collected only on request.
 	flat bool
+	// unparsed marks an entry that fitted the template, of which only start is known.
+	unparsed bool
 	// text holds names that had to be rewritten, and name the series' name.
 	text, name []byte
 
@@ -40,7 +42,7 @@ const (
 )
 
 func (p *point) reset(start int) {
-	p.start, p.flat = start, false
+	p.start, p.flat, p.unparsed = start, false, false
 	p.tags, p.fields, p.text, p.siblings = p.tags[:0], p.fields[:0], p.text[:0], p.siblings[:0]
 }
 

@@ -61,11 +61,17 @@ type Reading struct {
 }
 
 // Tags returns a new copy of the series' tags.
-func (r *Reading) Tags() []cpmon.Tag { return r.decoder.point.copyTags() }
+func (r *Reading) Tags() []cpmon.Tag {
+	r.decoder.parsePoint()
+	return r.decoder.point.copyTags()
+}
 
 // Fields returns the numbers of the reading's line or object, its own included.
 // The slice is reused.
-func (r *Reading) Fields() []cpmon.Field { return r.decoder.siblings() }
+func (r *Reading) Fields() []cpmon.Field {
+	r.decoder.parsePoint()
+	return r.decoder.siblings()
+}
 
 // Reason is the kind of a Refusal, fit to be a metric's label.
 type Reason string
@@ -124,13 +130,14 @@ type Decoder struct {
 	// unbalanced is whether the message's brackets have proved useless for recovery.
 	unbalanced bool
 
-	members []member
-	keys    jsonKeys
-	shape   jsonShape
-	point   point
-	dates   epochDates
-	reading Reading
-	refusal Refusal
+	members  []member
+	keys     jsonKeys
+	shape    jsonShape
+	template template
+	point    point
+	dates    epochDates
+	reading  Reading
+	refusal  Refusal
 }
 
 // decodeDetails are the refusals that depend on the options, spelt once so that
@@ -174,6 +181,10 @@ func (d *Decoder) Decode(key, message []byte, stamp time.Time, to Receiver) {
 		return
 	}
 	for at := scanPreamble(message); at < len(message); {
+		if end := d.decodeLikeTemplate(at); end >= 0 {
+			at = end
+			continue
+		}
 		switch message[at] {
 		case ' ', '\t', '\r', '\n':
 			at++

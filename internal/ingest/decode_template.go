@@ -1,0 +1,202 @@
+package ingest
+
+import "time"
+
+// template is a recent line or flat object that gave one reading under a name that
+// it spelt out. A producer's next entry mostly differs from it only in some blanks,
+// and is then read without being parsed. An entry that does not fit is left to the
+// parsers, so a template never refuses anything but a name.
+type template struct {
+	text   []byte
+	blanks []blank
+	// tail is the text after the last blank.
+	tail []byte
+	line bool
+	// timeText is the last time that filled a blank, since entries often share one.
+	timeText []byte
+	time     time.Time
+	// rest counts the entries that pass before another is remembered, where they keep changing.
+	rest int
+}
+
+type blank struct {
+	// before is the text since the last blank.
+	before []byte
+	kind   blankKind
+}
+
+type blankKind uint8
+
+const (
+	blankTag blankKind = iota
+	blankText
+	blankSeries
+	blankNumber
+	blankValue
+	blankEpoch
+	blankDate
+)
+
+// decodeLikeTemplate returns the end of the entry at start, or -1 if it does not fit.
+func (d *Decoder) decodeLikeTemplate(start int) int {
+	t, b, at := &d.template, d.message, start
+	series, when := d.key, &d.stamp
+	var value float64
+	for i := range t.blanks {
+		blank := &t.blanks[i]
+		if !hasAt(b, at, blank.before) {
+			return -1
+		}
+		from := at + len(blank.before)
+		var n decimal
+		switch blank.kind {
+		case blankTag:
+			at = lineName(b, from, keySpecials)
+		case blankText:
+			at, _ = jsonUnescapedEnd(b, from)
+		case blankSeries:
+			at, _ = jsonUnescapedEnd(b, from)
+			series = b[from:at]
+		case blankNumber:
+			at = n.scan(b, from)
+		case blankValue:
+			if at = n.scan(b, from); t.line {
+				series = b[start : from-1]
+			}
+			value = n.float(b[from:at])
+		default:
+			at, when = d.fillTime(blank.kind, from), &t.time
+		}
+		if at == from {
+			return -1
+		}
+	}
+	end := at + len(t.tail)
+	if len(t.blanks) == 0 || len(series) == 0 || !hasAt(b, at, t.tail) || t.line && end < len(b) && b[end] != '\n' {
+		return -1
+	}
+	d.point.start, d.point.unparsed, d.reading.Time = start, true, *when
+	d.emit(series, value)
+	return end
+}
+
+func hasAt(b []byte, at int, text []byte) bool {
+	switch end := at + len(text); {
+	case end > len(b):
+		return false
+	case len(text) == 1: // spares a call
+		return b[at] == text[0]
+	default:
+		return len(text) == 0 || string(b[at:end]) == string(text)
+	}
+}
+
+// fillTime reads a time into the template and returns its end, or from if it is none.
+func (d *Decoder) fillTime(kind blankKind, from int) (end int) {
+	t, b := &d.template, d.message
+	if len(t.timeText) > 0 && hasAt(b, from, t.timeText) {
+		// If the time goes on, the text that should follow will not be found.
+		return from + len(t.timeText)
+	}
+	var ok bool
+	if kind == blankDate {
+		end, _ = jsonUnescapedEnd(b, from)
+		t.time, ok = d.dates.parse(b[from:end])
+	} else {
+		var n decimal
+		end = n.scan(b, from)
+		t.time, ok = n.epoch(d.options.TimeUnit)
+	}
+	if !ok || t.time.IsZero() {
+		end = from
+	}
+	t.timeText = append(t.timeText[:0], b[from:end]...)
+	return end
+}
+
+// parsePoint gives an entry that fitted the template its tags and fields.
+func (d *Decoder) parsePoint() {
+	if !d.point.unparsed {
+		return
+	}
+	to := d.to
+	d.to = deafReceiver{}
+	if d.template.line {
+		d.decodeLine(d.point.start)
+	} else {
+		d.decodeJSON(d.point.start)
+	}
+	d.to = to
+}
+
+type deafReceiver struct{}
+
+func (deafReceiver) Reading(*Reading) {}
+func (deafReceiver) Refuse(*Refusal)  {}
+
+// begin makes the template that of an entry, unless it is resting. The blanks
+// must then be cut from left to right.
+func (t *template) begin(entry []byte, line bool) bool {
+	if t.rest--; t.rest >= 0 || len(entry) > longestShape {
+		return false
+	}
+	*t = template{text: append(t.text[:0], entry...), blanks: t.blanks[:0], line: line, timeText: t.timeText[:0], rest: shapeRest}
+	t.tail = t.text
+	return true
+}
+
+// cut makes a blank of the entry's bytes between two offsets.
+func (t *template) cut(from, to int, kind blankKind) {
+	t.blanks = append(t.blanks, blank{t.text[len(t.text)-len(t.tail) : from], kind})
+	t.tail = t.text[to:]
+}
+
+// rememberLine takes the line just parsed, whose one number follows its name.
+func (d *Decoder) rememberLine(nameEnd, fieldsEnd, end int) {
+	t, start := &d.template, d.point.start
+	var n decimal
+	valueEnd := n.scan(d.message, nameEnd+1)
+	if valueEnd == nameEnd+1 || !t.begin(d.message[start:end], true) {
+		return
+	}
+	at := lineName(d.message, start, measurementSpecials) - start
+	for _, tag := range d.point.tags {
+		at += len(",=") + len(tag.key) + len(tag.value)
+		t.cut(at-len(tag.value), at, blankTag)
+	}
+	t.cut(nameEnd+1-start, valueEnd-start, blankValue)
+	if from, over := lineIsOver(d.message, fieldsEnd); !over {
+		t.cut(from-start, n.scan(d.message, from)-start, blankEpoch)
+	}
+}
+
+// rememberObject takes the object just parsed, if it is flat and has no tags.
+func (d *Decoder) rememberObject(keys *jsonKeys, end int) {
+	t, start := &d.template, d.point.start
+	is := func(index int, kind jsonKind) bool { return index >= 0 && d.members[index].kind == kind }
+	if !is(keys.value, jsonNumber) || keys.tags >= 0 || len(d.options.TagFields) > 0 || keys.time == keys.value ||
+		keys.series >= 0 && (!is(keys.series, jsonString) || keys.series == keys.time) ||
+		keys.time >= 0 && !is(keys.time, jsonString) && !is(keys.time, jsonNumber) || !t.begin(d.message[start:end], false) {
+		return
+	}
+	for i, m := range d.members {
+		var kind blankKind
+		switch text := m.kind == jsonString; {
+		case !text && m.kind != jsonNumber:
+			continue
+		case i == keys.value:
+			kind = blankValue
+		case i == keys.series:
+			kind = blankSeries
+		case i == keys.time && text:
+			kind = blankDate
+		case i == keys.time:
+			kind = blankEpoch
+		case text:
+			kind = blankText
+		default:
+			kind = blankNumber
+		}
+		t.cut(int(m.value.start)-start, int(m.value.end)-start, kind)
+	}
+}
