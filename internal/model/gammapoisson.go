@@ -83,12 +83,17 @@ func (t *gammaPoissonTally) Fit(theta Params) float64 {
 }
 
 func (t *gammaPoissonTally) withShape(a float64, theta Params) float64 {
-	return t.at(a, a/max(t.mean(), leastShape), theta)
+	return t.at(a, newGammaRate(a/max(t.mean(), leastShape)), theta)
 }
 
-func (t *gammaPoissonTally) at(a, b float64, theta Params) float64 {
-	theta[0], theta[1] = t.order(a, b)
-	return t.logRising(a) - t.samples*a*math.Log1p(1/b) - t.sum*math.Log1p(b) + t.constant
+// gammaRate is b, and what it takes from the log-likelihood for each sample (times a) and each count.
+type gammaRate struct{ b, perSample, perCount float64 }
+
+func newGammaRate(b float64) gammaRate { return gammaRate{b, math.Log1p(1 / b), math.Log1p(b)} }
+
+func (t *gammaPoissonTally) at(a float64, rate gammaRate, theta Params) float64 {
+	theta[0], theta[1] = t.order(a, rate.b)
+	return t.logRising(a) - t.samples*a*rate.perSample - t.sum*rate.perCount + t.constant
 }
 
 // commonShape fits one a to runs that each have their own mean.
@@ -103,19 +108,31 @@ func commonShape(runs ...*histogram) float64 {
 	if excess <= 0 {
 		return limit
 	}
-	return math.Exp(summit(math.Log(scale/excess), math.Log(leastShape), math.Log(limit), func(logA float64) (first, second float64) {
-		a := math.Exp(logA)
+	return runs[0].climb(scale/excess, limit, func(a float64) (first, second float64) {
 		for _, run := range runs {
 			f, s := run.slopes(a)
 			first += f - run.samples*math.Log1p(run.mean()/a)
 			second += s + run.sum/(a*(a+run.mean()))
 		}
 		return a * first, a*a*second + a*first
-	}))
+	})
 }
 
-// commonRate fits one b to two runs that each have their own a. It starts from a guess, if that is above 0.
-func commonRate(runs [2]*histogram, guess float64) float64 {
+// climb fits a parameter from its estimate by moments, given the slopes in its
+// logarithm. From one split to the next, the fit keeps about the same ratio to that estimate.
+func (h *histogram) climb(byMoments, limit float64, slopes func(x float64) (first, second float64)) float64 {
+	x, found := nearbySummit(byMoments*h.overMoments, slopes)
+	if !found || x < leastShape || x > limit {
+		x = math.Exp(summit(math.Log(byMoments), math.Log(leastShape), math.Log(limit), func(logX float64) (first, second float64) {
+			return slopes(math.Exp(logX))
+		}))
+	}
+	h.overMoments = x / byMoments
+	return x
+}
+
+// commonRate fits one b to two runs that each have their own a.
+func commonRate(runs [2]*histogram) float64 {
 	var excess, samples float64
 	for _, run := range runs {
 		if run.sum > 0 {
@@ -126,25 +143,20 @@ func commonRate(runs [2]*histogram, guess float64) float64 {
 	if excess <= 0 {
 		return poissonLimit
 	}
-	// Near the Poisson limit the likelihood is too flat to lead back from a poor guess.
-	if byMoments := samples / excess; !(guess > byMoments/2 && guess < 2*byMoments) {
-		guess = byMoments
-	}
-	return math.Exp(summit(math.Log(guess), math.Log(leastShape), math.Log(poissonLimit), func(logB float64) (first, second float64) {
+	return runs[0].climb(samples/excess, poissonLimit, func(b float64) (first, second float64) {
 		// The profile's slope in log b has the sign of the fitted total less the observed one.
-		b := math.Exp(logB)
+		perSample := math.Log1p(1 / b)
 		for _, run := range runs {
-			a, inverseSecond := run.solve(run.samples * math.Log1p(1/b))
+			a, inverseSecond := run.solve(run.samples * perSample)
 			first += run.samples*a/b - run.sum
 			second -= run.samples * (a/b + run.samples*inverseSecond/(b*(1+b)))
 		}
 		return first, second
-	}))
+	})
 }
 
 func (f gammaPoisson) splitter(r Record) func(tau int, left, right Params) float64 {
 	before, after := f.NewTally(r).(*gammaPoissonTally), tallyOf(f, r, 0, r.Len()).(*gammaPoissonTally)
-	var b float64
 	return func(tau int, left, right Params) float64 {
 		for i := int(before.samples); i < tau; i++ {
 			before.move(i, 1)
@@ -154,9 +166,9 @@ func (f gammaPoisson) splitter(r Record) func(tau int, left, right Params) float
 			a := commonShape(&before.histogram, &after.histogram)
 			return before.withShape(a, left) + after.withShape(a, right)
 		}
-		b = commonRate([2]*histogram{&before.histogram, &after.histogram}, b)
-		leftA, _ := before.solve(before.samples * math.Log1p(1/b))
-		rightA, _ := after.solve(after.samples * math.Log1p(1/b))
-		return before.at(leftA, b, left) + after.at(rightA, b, right)
+		rate := newGammaRate(commonRate([2]*histogram{&before.histogram, &after.histogram}))
+		leftA, _ := before.solve(before.samples * rate.perSample)
+		rightA, _ := after.solve(after.samples * rate.perSample)
+		return before.at(leftA, rate, left) + after.at(rightA, rate, right)
 	}
 }

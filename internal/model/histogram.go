@@ -2,6 +2,7 @@ package model
 
 import (
 	"math"
+	"math/bits"
 	"slices"
 )
 
@@ -15,6 +16,8 @@ type histogram struct {
 	large, repeats []float64
 	// solved is the latest answer of solve, which is a good start for the next.
 	solved float64
+	// overMoments is the latest answer of climb over its estimate by moments, or 0.
+	overMoments float64
 }
 
 const smallCounts = 32
@@ -48,13 +51,37 @@ func (h *histogram) excess() float64 { return h.squares - h.sum*h.mean() - h.sum
 
 // logRising is the sum of log Γ(a+count) - log Γ(a).
 func (h *histogram) logRising(a float64) (sum float64) {
-	for j, times := range h.above {
-		sum += xLogY(times, a+float64(j))
-	}
+	sum = h.logRisingSmall(a)
 	for i, count := range h.large {
 		sum += h.repeats[i] * logRising(a+smallCounts, count-smallCounts)
 	}
 	return sum
+}
+
+// logRisingSmall is the sum of above[j]·log(a+j), taken as the log of one product.
+// That is built by Horner's rule from the base-4 digits of the powers.
+func (h *histogram) logRisingSmall(a float64) float64 {
+	if len(h.above) == 0 {
+		return 0
+	}
+	// A power of two scales the factors exactly, and keeps their products in range.
+	_, scale := math.Frexp(a + smallCounts)
+	shrink, fraction, exponent := math.Ldexp(1, -scale), 1.0, 0
+	for shift := (bits.Len(uint(h.above[0])) - 1) &^ 1; shift >= 0; shift -= 2 {
+		product, digits, factor := 1.0, 0, a*shrink
+		for _, times := range h.above {
+			digit := int(times) >> (shift & 63)
+			if digit == 0 {
+				break
+			}
+			product *= [4]float64{1, factor, factor * factor, factor * factor * factor}[digit&3]
+			digits, factor = digits+digit&3, factor+shrink
+		}
+		var lost int
+		fraction, lost = math.Frexp(fraction * fraction * fraction * fraction * product)
+		exponent = 4*exponent + lost + digits*scale
+	}
+	return math.Log(fraction) + float64(exponent)*math.Ln2
 }
 
 // slopes are the first two derivatives of logRising.

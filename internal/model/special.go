@@ -23,7 +23,19 @@ func logGamma(x float64) float64 {
 	return value
 }
 
-func logFactorial(count float64) float64 { return logGamma(count + 1) }
+var smallLogFactorials = func() (table [256]float64) {
+	for count := range table {
+		table[count] = logGamma(float64(count + 1))
+	}
+	return table
+}()
+
+func logFactorial(count float64) float64 {
+	if small := int(count); small >= 0 && small < len(smallLogFactorials) && float64(small) == count {
+		return smallLogFactorials[small]
+	}
+	return logGamma(count + 1)
+}
 
 // stirling is log Γ(x) less (x - ½) log x - x + ½ log 2π, for x of at least stirlingFrom.
 func stirling(x float64) float64 {
@@ -89,4 +101,20 @@ func summit(x, low, high float64, slopes func(x float64) (first, second float64)
 		x = next
 	}
 	return x
+}
+
+// nearbySummit is summit in log x from a good guess at x, and takes no logarithm or power.
+func nearbySummit(x float64, slopes func(x float64) (first, second float64)) (top float64, found bool) {
+	const longestStep, closeEnough = 0.4, 1e-3
+	for tries := 0; tries < 4 && x > 0; tries++ {
+		first, second := slopes(x)
+		step := -first / second
+		if !(second < 0 && math.Abs(step) < longestStep) {
+			break
+		}
+		if x *= 1 + step*(1+step/2); math.Abs(step) < closeEnough {
+			return x, true
+		}
+	}
+	return 0, false
 }
