@@ -39,11 +39,10 @@ func (s *Stream) measureBand() {
 		s.band = openBand()
 		return
 	}
-	values := s.read(from, to)
 	w.terms = w.terms[:0]
 	for i := range few {
 		// An uneven stride does not fall into step with a cycle.
-		w.terms = append(w.terms, values[(i*len(values)+i*i%7*few/4)/few])
+		w.terms = append(w.terms, s.Adjusted(from+(i*(to-from)+i*i%7*few/4)/few))
 	}
 	low, high := usualRange(w.terms)
 	s.band.low, s.band.high = blockLen*(low-(high-low)/4), blockLen*(high+(high-low)/4)

@@ -99,8 +99,9 @@ func shuffleEvidence(scores []float64, groups []scoreGroup, after int) float64 {
 	if !(observed > 1e-9) {
 		return 0
 	}
-	entropy := -k*math.Log(k/n) - (n-k)*math.Log(1-k/n)
-	a, b, best := math.Log(k/(n-k)), 0.0, 0.0
+	odds := k / (n - k)
+	a, b, best, logShare := math.Log(odds), 0.0, 0.0, math.Log(1+odds)
+	entropy := n*logShare - k*a
 	// The chance of a run of extremes cannot be below that of one arrangement.
 	most := logChoose(n, k)
 	var stepA, stepB float64
@@ -108,8 +109,11 @@ func shuffleEvidence(scores []float64, groups []scoreGroup, after int) float64 {
 		var logSum, count, total, h00, h01, h11 float64
 		for _, group := range groups {
 			score := group.score - centre
-			odds := math.Exp(min(a+b*score, 300))
-			logSum += group.count * math.Log(1+odds)
+			if b != 0 { // At the start all odds are alike.
+				odds = math.Exp(min(a+b*score, 300))
+				logShare = math.Log(1 + odds)
+			}
+			logSum += group.count * logShare
 			chosen := group.count * odds / (1 + odds)
 			weight := chosen / (1 + odds)
 			count, total = count+chosen, total+chosen*score
@@ -163,9 +167,10 @@ func meanOf(values []float64) float64 {
 	if len(values) == 0 {
 		return 0
 	}
-	var sum float64
-	for _, value := range values {
-		sum += value - values[0]
+	// Two sums do not wait for each other.
+	first, odd, even := values[0], 0.0, 0.0
+	for i := len(values) - 1; i > 0; i -= 2 {
+		odd, even = odd+(values[i]-first), even+(values[i-1]-first)
 	}
-	return values[0] + sum/float64(len(values))
+	return first + (odd+even)/float64(len(values))
 }

@@ -113,6 +113,14 @@ func (r *Ring) Value(index int) float64 {
 	return r.values[r.slot(index)]
 }
 
+// Adjusted is Value with the sample's offset subtracted.
+func (r *Ring) Adjusted(index int) float64 {
+	if r.offsets == nil {
+		return r.Value(index)
+	}
+	return r.Value(index) - float64(r.offsets[r.slot(index)])
+}
+
 func (r *Ring) firstStaged() int { return r.count - r.next&(groupSlots-1) }
 
 // SetOffset records what Adjusted subtracts from the newest sample. Once called,

@@ -45,6 +45,15 @@ func (s *Sums[T]) Append(term float64) bool {
 	return s.count&mask == mask
 }
 
+// ReplaceNewest puts another term in the place of the last that was added.
+func (s *Sums[T]) ReplaceNewest(term float64) {
+	mask := len(s.totals) - 1
+	s.totals[s.count&mask] = s.totals[(s.count-1)&mask] + T(term-s.centre)
+}
+
+// Centre is what has been taken off each term.
+func (s *Sums[T]) Centre() float64 { return s.centre }
+
 // Rebase centres on the mean of the lap that has just ended.
 func (s *Sums[T]) Rebase() {
 	first, terms := s.totals[0], len(s.totals)-1
