@@ -15,6 +15,24 @@ func oneIf(holds bool) int {
 	return 0
 }
 
+func atLeast(x, low float64) float64 {
+	if x < low {
+		return low
+	}
+	return x
+}
+
+// between and atLeast are quicker than min and max, which take care over NaN and signed zeros.
+func between(x, low, high float64) float64 {
+	if x < low {
+		return low
+	}
+	if x > high {
+		return high
+	}
+	return x
+}
+
 // orderKey is an integer that sorts as its value does.
 func orderKey(value float64) uint64 {
 	key := math.Float64bits(value)
@@ -60,6 +78,15 @@ func nthSmallest(values []float64, rank int) float64 {
 		}
 	}
 	return values[0]
+}
+
+// rankWithin tells whether nthSmallest would lie between two bounds, at less cost.
+func rankWithin(values []float64, rank int, low, high float64) bool {
+	var under, over int
+	for _, value := range values {
+		under, over = under+oneIf(value < low), over+oneIf(value > high)
+	}
+	return under <= rank && over < len(values)-rank
 }
 
 // gatherBelow moves the values under a bound to the front, and counts them.

@@ -36,6 +36,10 @@ func TestNthSmallestAgreesWithSorting(t *testing.T) {
 	for values := range awkwardValues {
 		sorted := slices.Sorted(slices.Values(values))
 		for rank, want := range sorted {
+			if !rankWithin(values, rank, want, want) ||
+				rankWithin(values, rank, math.Nextafter(want, math.Inf(1)), math.Inf(1)) || rankWithin(values, rank, math.Inf(-1), math.Nextafter(want, math.Inf(-1))) {
+				t.Fatalf("rank %d of %v is not placed at %g", rank, values, want)
+			}
 			moved := slices.Clone(values)
 			got := nthSmallest(moved, rank)
 			if slices.Sort(moved); got != want || !slices.Equal(moved, sorted) {

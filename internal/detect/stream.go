@@ -404,8 +404,13 @@ func (s *Stream) resume(values []float64) {
 
 // adaptLimit measures the spike limit afresh, and adopts it if it has moved.
 func (s *Stream) adaptLimit(from int) {
-	limit := spikeLimit(s.read(max(from, s.Oldest()), s.Count()), &s.config.Workspace.terms)
-	if limit > 1.3*s.limit || limit > 0 && limit < s.limit/1.3 {
+	const leeway = 1.3
+	moves, perMedian := movesOf(s.read(max(from, s.Oldest()), s.Count()), &s.config.Workspace.terms)
+	low, high := s.limit/leeway, s.limit*leeway
+	if len(moves) == 0 || rankWithin(moves, len(moves)/2, low/perMedian, high/perMedian) {
+		return
+	}
+	if limit := limitOf(moves, perMedian); limit > high || limit < low {
 		s.limit = limit
 		s.refill()
 	}

@@ -56,34 +56,37 @@ func ordinaryMoves(values []float64, limit float64) int {
 // beyond is quicker than math.Abs, which takes a detour through an integer register.
 func beyond(move, limit float64) bool { return move > limit || move < -limit }
 
-func clip(value, centre, limit float64) float64 {
-	if value > centre+limit {
-		return centre + limit
-	}
-	if value < centre-limit {
-		return centre - limit
-	}
-	return value
-}
+func clip(value, centre, limit float64) float64 { return between(value, centre-limit, centre+limit) }
 
 // spikeLimit estimates the limit from raw values, by the median of their
 // moves that are not zero. It is zero for a series that moved only once or twice.
 func spikeLimit(values []float64, scratch *[]float64) float64 {
+	moves, perMedian := movesOf(values, scratch)
+	return limitOf(moves, perMedian)
+}
+
+// movesOf returns the moves that are not zero, and the limit as a multiple of their median.
+func movesOf(values []float64, scratch *[]float64) (moves []float64, perMedian float64) {
 	const fewestMoves, limitPerMedian = 6, 6
-	moves, count := slices.Grow((*scratch)[:0], len(values))[:len(values)], 0
+	*scratch = slices.Grow((*scratch)[:0], len(values))
+	moves, count := (*scratch)[:len(values)], 0
 	for i := 1; i < len(values); i++ {
 		move := math.Abs(values[i] - values[i-1])
 		moves[count] = move
 		count += oneIf(move > resolution*math.Abs(values[i]))
 	}
-	moves = moves[:count]
-	*scratch = moves
-	if len(moves) < fewestMoves {
-		return 0
+	if count < fewestMoves {
+		return nil, 0
 	}
 	// Where moves are rare, each is something of a spike.
-	rarity := min(1, 2*float64(len(moves))/float64(len(values)-1))
-	return min(rarity*limitPerMedian*nthSmallest(moves, len(moves)/2), hugeValue)
+	return moves[:count], limitPerMedian * min(1, 2*float64(count)/float64(len(values)-1))
+}
+
+func limitOf(moves []float64, perMedian float64) float64 {
+	if len(moves) == 0 {
+		return 0
+	}
+	return min(perMedian*nthSmallest(moves, len(moves)/2), hugeValue)
 }
 
 // spreadFloor is added to a block's sum of squares, so that a flat block is about

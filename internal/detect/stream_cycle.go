@@ -140,16 +140,20 @@ func (c *streamCycle) beside(bins int) float64 {
 	return c.expected(slot)
 }
 
-// predict returns the cycle at the middle of the open bin and its slope per tick.
-// The slope is limited by both neighbours, so that sharp edges stay sharp.
-func (c *streamCycle) predict() (middle, slope float64) {
-	middle = c.expected(c.slot)
-	for back := 1; math.IsNaN(middle); back++ {
-		if back > c.bins {
-			return 0, 0
+// middle is the cycle at the middle of the open bin, or else of the last that is known.
+func (c *streamCycle) middle() float64 {
+	for back := 0; back <= c.bins; back++ {
+		if middle := c.beside(-back); !math.IsNaN(middle) {
+			return middle
 		}
-		middle = c.beside(-back)
 	}
+	return 0
+}
+
+// predict returns middle, and the slope there per tick. The slope is limited by
+// both neighbours, so that sharp edges stay sharp.
+func (c *streamCycle) predict() (middle, slope float64) {
+	middle = c.middle()
 	in, out := middle-c.beside(-1), c.beside(1)-middle
 	if !(in*out > 0) {
 		return middle, 0

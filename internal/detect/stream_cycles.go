@@ -51,24 +51,28 @@ func (s *streamCycles) findEdge() {
 
 // turn closes the bins that now has left.
 func (s *streamCycles) turn(now int64) {
-	var rival float64
+	var rivalSum float64
+	edge := int64(math.MaxInt64)
 	for i := range s.cycles {
 		cycle := &s.cycles[i]
 		cycle.sum += s.sum
-		cycle.rivalSum += rival * float64(s.count)
+		cycle.rivalSum += rivalSum
 		cycle.count += s.count
 		if i+1 == s.active {
-			rival = s.middle
+			rivalSum = s.middle * float64(s.count)
 		} else if cycle.useful && i+1 < len(s.cycles) {
-			rival, _ = cycle.predict()
+			rivalSum = cycle.middle() * float64(s.count)
 		}
-		if now >= cycle.binEnd() {
+		end := cycle.binEnd()
+		if now >= end {
 			cycle.advance(now)
+			if end = cycle.binEnd(); i+1 == s.active {
+				s.use(s.active)
+			}
 		}
+		edge = min(edge, end)
 	}
-	s.sum, s.count = 0, 0
-	s.findEdge()
-	s.use(s.active)
+	s.sum, s.count, s.edge = 0, 0, edge
 }
 
 // best is the value that active should have.

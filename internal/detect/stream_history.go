@@ -37,14 +37,14 @@ func (h streamHistory) cut() {
 func (h streamHistory) learn(terms []float64, usual float64) {
 	for j := 0; j < len(h) && len(terms) > 0; j++ {
 		level := &h[j]
-		if usual = max(level.square, usual); j == 0 && level.count >= 64 && level.square > 0 {
+		if usual = atLeast(usual, level.square); j == 0 && level.count >= 64 && level.square > 0 {
 			usual = min(usual, 4*level.square)
 		}
 		var batch streamLevel
-		terms, batch = level.difference(terms, math.Sqrt(squareCap*usual))
-		batch.peak = min(batch.peak, peakCap*usual)
+		terms, batch = level.difference(terms, squareCap*usual)
+		batch.peak = between(batch.peak, 0, peakCap*usual)
 		level.merge(batch, historyMemory(j))
-		usual = max(level.square, usual/2)
+		usual = atLeast(usual/2, level.square)
 		if level.count < 8 {
 			usual *= 4
 		}
@@ -52,11 +52,12 @@ func (h streamHistory) learn(terms []float64, usual float64) {
 }
 
 func historyMemory(level int) float64 {
-	return max(historyDifferences, float64(int(historyTerms)>>level))
+	return float64(max(historyDifferences, int(historyTerms)>>level))
 }
 
-// difference returns the means of pairs of terms, and the moments of their differences.
-func (l *streamLevel) difference(terms []float64, limit float64) (means []float64, batch streamLevel) {
+// difference returns the means of pairs of terms, and the moments of their
+// differences, whose squares are capped.
+func (l *streamLevel) difference(terms []float64, largest float64) (means []float64, batch streamLevel) {
 	previous, rest := l.previous, terms
 	if l.run == 0 {
 		previous, rest, l.run = terms[0], terms[1:], 1
@@ -64,8 +65,8 @@ func (l *streamLevel) difference(terms []float64, limit float64) (means []float6
 	squares, peak := moveSquares(previous, rest)
 	last := terms[len(terms)-1]
 	sum := last - previous
-	if peak > limit*limit {
-		sum, squares = clippedMoments(previous, rest, limit)
+	if peak > largest {
+		sum, squares = clippedMoments(previous, rest, math.Sqrt(largest))
 	}
 	pairs, i := 0, 0
 	if l.run&1 == 1 && len(rest) > 0 {
@@ -114,8 +115,10 @@ func (l *streamLevel) merge(batch streamLevel, memory float64) {
 	weight := batch.count / total
 	l.mean += weight * (batch.mean - l.mean)
 	l.square += weight * (batch.square - l.square)
-	l.count = min(total, memory)
-	l.peak = max(l.peak*(l.count/total), batch.peak)
+	if l.count = total; total > memory {
+		l.count, l.peak = memory, l.peak*(memory/total)
+	}
+	l.peak = atLeast(l.peak, batch.peak)
 }
 
 // rescale multiplies the remembered variances, after the spread has changed.

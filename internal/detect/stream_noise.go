@@ -136,6 +136,9 @@ func (n *streamNoise) believe(whole streamHistory, measured []float64) {
 
 // jointExcess is the z-score by which up to three levels exceed what is expected of them.
 func jointExcess(levels streamHistory, measured []float64, expected, growth float64) float64 {
+	if measured[0] <= expected { // spares a logarithm
+		return 0
+	}
 	var sum, best float64
 	for j, deviation := range [...]float64{1, 1.65, 2.15} {
 		if j >= len(levels) || levels[j].count == 0 {
@@ -157,11 +160,11 @@ func jointExcess(levels streamHistory, measured []float64, expected, growth floa
 
 // excess is the z-score by which a variance ratio from count differences exceeds 1.
 func excess(ratio, count float64) float64 {
-	ratio = min(max(ratio, 1e-6), 1e6)
-	return math.Copysign(math.Sqrt(max(0, (count+0.5)/1.5*(ratio-1-math.Log(ratio)))), ratio-1)
+	ratio = between(ratio, 1e-6, 1e6)
+	return math.Copysign(math.Sqrt(math.Abs((count+0.5)/1.5*(ratio-1-math.Log(ratio)))), ratio-1)
 }
 
-func ramp(x, from, to float64) float64 { return min(max((x-from)/(to-from), 0), 1) }
+func ramp(x, from, to float64) float64 { return between((x-from)/(to-from), 0, 1) }
 
 // knot is the length at which a level's power applies when interpolating.
 func knot(level int) float64 { return math.Sqrt2 * float64(int(1)<<level) }
@@ -179,12 +182,12 @@ func levelOf(length float64) int { return max(0, int(math.Float64bits(length)>>5
 // inflated is the variance that independent terms would need for the contrast
 // between a mean of before terms and the next after terms to vary as it does.
 func (n *streamNoise) inflated(before, after int) float64 {
-	m, k := float64(before), float64(after)
-	both := n.meanVariance(m + k)
-	if inflated := k*(n.meanVariance(k)-both) + m*(n.meanVariance(m)-both); !(inflated < n.least) {
-		return inflated
-	}
-	return n.least
+	return n.inflatedBeside(float64(before), float64(after), n.meanVariance(float64(after)))
+}
+
+func (n *streamNoise) inflatedBeside(before, after, afterVariance float64) float64 {
+	both := n.meanVariance(before + after)
+	return atLeast(after*(afterVariance-both)+before*(n.meanVariance(before)-both), n.least)
 }
 
 // memory is the factor by which memory widens a contrast's variance.
@@ -195,13 +198,15 @@ func (n *streamNoise) memory(before, after int) float64 {
 // reference returns the length before a change that makes the contrast with the
 // after terms sharpest, and its inflated variance. With memory, less is more.
 func (n *streamNoise) reference(after, most int) (before int, inflated float64) {
-	before, inflated = most, n.inflated(most, after)
+	k := float64(after)
+	own := n.meanVariance(k)
+	before, inflated = most, n.inflatedBeside(float64(most), k, own)
 	if inflated < 1.01*n.least {
 		return before, inflated
 	}
 	least := inflated * (1/float64(most) + 1/float64(after))
 	for m := max(after/2, min(after, 4)); m < most; m *= 2 {
-		candidate := n.inflated(m, after)
+		candidate := n.inflatedBeside(float64(m), k, own)
 		variance := candidate * float64(m+after) / float64(m*after)
 		if variance < least {
 			before, inflated, least = m, candidate, variance
