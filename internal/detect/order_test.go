@@ -75,11 +75,12 @@ func TestKeySorterAgreesWithSorting(t *testing.T) {
 }
 
 func TestTabledScoresAreCloseToExact(t *testing.T) {
-	const n = 5003
 	for i, rule := range []*scoreRule{normalScore, wideScore, stillScore, narrowScore} {
-		for rank := range n {
-			if got, want := rule.sum(rank, rank+1, 1.0/n), rule.exact((float64(rank)+0.5)/n); !(math.Abs(got-want) < 0.0002) {
-				t.Fatalf("rule %d gives rank %d a score of %g, want %g", i, rank, got, want)
+		for n := 1; n < 6000; n += 1 + n/70 {
+			for rank, got := range rule.appendScores(nil, n) {
+				if want := rule.exact((float64(rank) + 0.5) / float64(n)); !(math.Abs(got-want) < 0.0005) {
+					t.Fatalf("rule %d gives rank %d of %d a score of %g, want %g", i, rank, n, got, want)
+				}
 			}
 		}
 	}

@@ -45,7 +45,13 @@ const (
 	plainTestingShare = 0.7
 )
 
-func (s *Stream) scanShare() float64 { return plainScanShare * (1 + roughScan*s.doubt()) }
+// scanShare rises with the bar that a change of the channel is held to.
+func (s *Stream) scanShare(channel *streamChannel) float64 {
+	if channel == &s.spread.streamChannel {
+		return plainScanShare * (1 + roughSpread*s.roughness())
+	}
+	return plainScanShare * (1 + roughScan*s.doubt())
+}
 
 // caution is how long any change of level must last. With memory, one heavy blow
 // looks like a step until it has had time to fade.

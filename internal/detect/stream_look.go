@@ -98,7 +98,7 @@ func (s *Stream) search(channel *streamChannel, noise *streamNoise, stretch stre
 	s.fitNoise(channel, noise, stretch, len(terms)-best.distance)
 	wasPlain := channel.plain()
 	channel.tune(noise, stretch.perBlock, s.reach())
-	channel.bar = 2 * s.needed * s.scanShare()
+	channel.bar = 2 * s.needed * s.scanShare(channel)
 	channel.arm()
 	if !wasPlain || !channel.plain() {
 		best = channel.bestStep(w.totals, stretch)
@@ -115,14 +115,14 @@ func (s *Stream) fitNoise(channel *streamChannel, noise *streamNoise, stretch st
 	w, levels := s.config.Workspace, len(channel.history)
 	whole, recent := streamHistory(w.whole[:levels]), streamHistory(w.recent[:levels])
 	clear(recent)
-	w.terms = append(w.terms[:0], stretch.terms...)
 	cut := max(split, stretch.unlearnt)
 	usual := max(stretch.usual, channel.history[0].square)
-	for _, part := range [...][2]int{{stretch.unlearnt, cut}, {cut, len(w.terms)}} {
+	for _, part := range [...][2]int{{stretch.unlearnt, cut}, {cut, len(stretch.terms)}} {
+		w.terms = append(w.terms[:0], stretch.terms[part[0]:part[1]]...)
 		if recent.cut(); channel == &s.mean.streamChannel {
-			s.learnAcrossGaps(recent, stretch.from+part[0], w.terms[part[0]:part[1]], usual)
+			s.learnAcrossGaps(recent, stretch.from+part[0], w.terms, usual)
 		} else {
-			recent.learn(w.terms[part[0]:part[1]], usual)
+			recent.learn(w.terms, usual)
 		}
 	}
 	for j := range whole {
@@ -177,8 +177,10 @@ func (c *streamChannel) bestStep(totals []float64, stretch streamStretch) (best 
 	}
 	rough, near := best, best.distance/9
 	for distance := rough.distance - near; distance <= rough.distance+near && near > 0 && distance < n; distance++ {
-		if step := stepAt(totals, distance, min(rough.before, n-distance), distance, rough.inflated, walk.slope); step.square > best.square {
-			best = step
+		before := min(rough.before, n-distance)
+		contrast, weight := contrastAt(totals, distance, before, distance, walk.slope)
+		if contrast*contrast > best.square*weight*rough.inflated && distance != rough.distance {
+			best = stepAt(totals, distance, before, distance, rough.inflated, walk.slope)
 		}
 	}
 	return best

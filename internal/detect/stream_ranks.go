@@ -3,6 +3,7 @@ package detect
 import (
 	"math"
 	"math/bits"
+	"slices"
 )
 
 // The rank test asks how unlikely it is that the newest values would hold such
@@ -17,7 +18,7 @@ type scoreGroup struct{ score, count float64 }
 const groupWidth = 0.2
 
 // A scoreRule gives the score of the value that has a share p of all below it.
-// Away from the ends it interpolates in a table, to within 0.0002.
+// Away from the ends it interpolates in a table, to within 0.0005.
 type scoreRule struct {
 	exact func(p float64) float64
 	table [scoreSteps]float64
@@ -33,17 +34,21 @@ func newScoreRule(exact func(p float64) float64) *scoreRule {
 	return rule
 }
 
-// sum adds up the scores of the ranks from one up to another, each of which is a share of all.
-func (r *scoreRule) sum(from, to int, share float64) (sum float64) {
-	for rank := from; rank < to; rank++ {
+// appendScores appends the scores of all n ranks.
+func (r *scoreRule) appendScores(dst []float64, n int) []float64 {
+	dst = slices.Grow(dst, n)[:len(dst)+n]
+	scores, steep, share := dst[len(dst)-n:], n*steepSteps/scoreSteps, 1/float64(n)
+	for rank := range steep {
 		p := (float64(rank) + 0.5) * share
-		if step := int(p * scoreSteps); step >= steepSteps && step < scoreSteps-steepSteps {
-			sum += r.table[step] + (p*scoreSteps-float64(step))*(r.table[step+1]-r.table[step])
-		} else {
-			sum += r.exact(p)
-		}
+		scores[rank], scores[n-1-rank] = r.exact(p), r.exact(1-p)
 	}
-	return sum
+	stride := scoreSteps << 32 / uint64(n) // in steps of the table, with 32 bits of fraction
+	at := uint64(steep)*stride + stride/2
+	for rank := steep; rank < n-steep; rank, at = rank+1, at+stride {
+		low, high := r.table[at>>32%scoreSteps], r.table[(at>>32+1)%scoreSteps]
+		scores[rank] = low + (high-low)*(float64(uint32(at))/(1<<32))
+	}
+	return dst
 }
 
 var (
@@ -61,33 +66,39 @@ var (
 func (w *StreamWorkspace) toScores(values []float64, rule *scoreRule) {
 	// Plain integers sort fastest, so each value gives up its last bits for its position.
 	position := uint64(1)<<bits.Len(uint(len(values))) - 1
-	order, centre := w.order[:0], middleOf(values[max(0, len(values)-2*spikeRun+1):])
+	w.order = slices.Grow(w.order[:0], len(values))[:len(values)]
+	order, centre := w.order, middleOf(values[max(0, len(values)-2*spikeRun+1):])
 	for i, value := range values {
-		order = append(order, orderKey(clip(value-centre+0, 0, math.MaxFloat64))&^position|uint64(i))
+		order[i] = orderKey(between(value-centre+0, -math.MaxFloat64, math.MaxFloat64))&^position | uint64(i)
 	}
-	w.order, w.groups = order, w.groups[:0]
-	order = w.sorter.sort(order, position)
-	share, opened := 1/float64(len(order)), math.Inf(1)
-	for first := 0; first < len(order); {
-		end := first + 1
-		for end < len(order) && order[end]^order[first] <= position {
-			end++
+	order, w.groups = w.sorter.sort(order, position), w.groups[:0]
+	w.terms = rule.appendScores(w.terms[:0], len(order))
+	var group scoreGroup // Its score is a sum until it closes.
+	var opened float64
+	for first, end := 0, 1; first < len(order); first, end = end, end+1 {
+		sum := w.terms[first]
+		for ; end < len(order) && order[end]^order[first] <= position; end++ {
+			sum += w.terms[end]
 		}
-		sum, count := rule.sum(first, end, share), float64(end-first)
-		score := sum / count
-		for _, tied := range order[first:end] {
-			values[tied&position] = score
+		score, count := sum, float64(end-first)
+		if end > first+1 {
+			score /= count
+			for _, tied := range order[first+1 : end] {
+				values[tied&position] = score
+			}
 		}
-		if math.Abs(score-opened) > groupWidth {
-			w.groups, opened = append(w.groups, scoreGroup{}), score
+		values[order[first]&position] = score
+		if first == 0 {
+			opened = score
+		} else if beyond(score-opened, groupWidth) {
+			w.groups, group, opened = append(w.groups, group.mean()), scoreGroup{}, score
 		}
-		group := &w.groups[len(w.groups)-1]
-		group.score, group.count, first = group.score+sum, group.count+count, end
+		group = scoreGroup{group.score + sum, group.count + count}
 	}
-	for i := range w.groups {
-		w.groups[i].score /= w.groups[i].count
-	}
+	w.groups = append(w.groups, group.mean())
 }
+
+func (g scoreGroup) mean() scoreGroup { return scoreGroup{g.score / g.count, g.count} }
 
 // shuffleEvidence is the evidence that the last after scores are too high.
 // Tilting the chance of each score to be among them by exp(a + b·score) gives a

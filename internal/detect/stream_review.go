@@ -39,9 +39,11 @@ func (s *Stream) review() {
 	if scheduled {
 		s.adaptLimit(s.regime)
 		s.refocus()
-		s.relocate()
 	}
 	terms, at, perTerm := s.changeTerms(c.reference)
+	if scheduled && s.relocate(terms, at, perTerm) {
+		terms, at, perTerm = s.changeTerms(c.reference)
+	}
 	before, after := meanOf(terms[:at]), terms[at:]
 	if end, back := s.comesBack(after, before, blockLen/perTerm); back && at > 0 && !s.stillStuck() {
 		if s.staysWide() {
@@ -137,12 +139,11 @@ func typicalMove(values []float64) float64 {
 
 // relocate moves the open change to the least-squares split of all that is known
 // by now. With much memory, the first placing was the better one.
-func (s *Stream) relocate() {
+func (s *Stream) relocate(terms []float64, at, perTerm int) (moved bool) {
 	c, w := s.change, s.config.Workspace
 	if c.memory > 2 || s.regime != c.tau {
-		return
+		return false
 	}
-	terms, at, perTerm := s.changeTerms(c.reference)
 	w.totals = appendTotals(w.totals[:0], terms)
 	delay := (c.confirmed - c.tau) / perTerm
 	best, bestSquare := at, 0.0
@@ -156,6 +157,7 @@ func (s *Stream) relocate() {
 		c.tau = min(c.tau+(best-at)*perTerm, c.confirmed-1)
 		s.moveRegime(c.tau)
 	}
+	return best != at
 }
 
 // comesBack tells whether the terms after a change end near the old level, and from where.

@@ -57,7 +57,7 @@ const (
 )
 
 func newStreamGates(blocks int) []streamGate {
-	var gates []streamGate
+	gates := make([]streamGate, 0, gatesPerOctave*maxLevels)
 	for after := 1; after <= blocks*3/4; after += max(1, 1<<bits.Len(uint(after))/4) {
 		gates = append(gates, streamGate{after: int32(after), before: int32(blocks - after), variance: math.Inf(1)})
 	}

@@ -167,7 +167,7 @@ func TestScoresFollowTheRanks(t *testing.T) {
 	want := []float64{5, 0.5, 2.5, 5, 6.5, 3.5, 1.5}
 	new(StreamWorkspace).toScores(values, newScoreRule(func(p float64) float64 { return 7 * p }))
 	for i := range want {
-		if math.Abs(values[i]-want[i]) > 1e-12 {
+		if math.Abs(values[i]-want[i]) > 1e-9 {
 			t.Fatalf("scores %v, want %v", values, want)
 		}
 	}

@@ -186,7 +186,7 @@ func (s *Stream) judgeSpread(from int, spreads []float64) streamVerdict {
 		spread: true, tau: tau, step: step, strength: square, memory: step.inflated / noise.power[0],
 		share: square * skewed(step.shift, step.distance, spreadSkew) / (2 * s.needed),
 	}
-	if verdict.share < s.scanShare() {
+	if verdict.share < s.scanShare(&s.spread.streamChannel) {
 		return verdict
 	}
 
