@@ -3,6 +3,8 @@ package confidence
 import (
 	"math"
 	"slices"
+
+	"github.com/cpmon/cpmon/internal/detect"
 )
 
 // runningMedian follows steps but ignores runs of one or two samples.
@@ -23,25 +25,24 @@ func runningMedian(values []float64) []float64 {
 
 func clamp[T int | float64](value, low, high T) T { return min(max(value, low), high) }
 
-// departures returns the sorted distances of values from their running median,
+// departures returns the distances of values from their running median,
 // but for those of zero, and a multiple of their median that marks a glitch.
-func departures(values, smooth []float64, multiple float64) (sorted []float64, limit float64) {
-	sorted = make([]float64, 0, len(values))
+func departures(values, smooth []float64, multiple float64) (distances []float64, limit float64) {
+	distances = make([]float64, 0, len(values))
 	for i, value := range values {
 		if value != smooth[i] {
-			sorted = append(sorted, math.Abs(value-smooth[i]))
+			distances = append(distances, math.Abs(value-smooth[i]))
 		}
 	}
-	if len(sorted) == 0 {
+	if len(distances) == 0 {
 		return nil, 0
 	}
-	slices.Sort(sorted)
-	limit = multiple * sorted[(len(sorted)-1)/2]
+	limit = multiple * detect.NthSmallest(distances, (len(distances)-1)/2)
 	// Where a series is flat between steps, glitches may be the only departures.
-	if swing := slices.Max(smooth) - slices.Min(smooth); swing > 0 && len(sorted) < len(values)/4 {
+	if swing := slices.Max(smooth) - slices.Min(smooth); swing > 0 && len(distances) < len(values)/4 {
 		limit = min(limit, multiple*swing/8)
 	}
-	return sorted, limit
+	return distances, limit
 }
 
 // tame pulls spikes in to about six standard deviations from their neighbours,
@@ -63,10 +64,10 @@ func tame(values []float64) []float64 {
 // spares a long tail, which belongs to the mean and the spread.
 func mend(values []float64) []float64 {
 	mended := runningMedian(values)
-	sorted, limit := departures(values, mended, 25)
-	if rare := max(2, len(values)/50); len(sorted) > rare {
-		limit = max(limit, 3*sorted[len(sorted)-1-rare])
-	} else if len(sorted) > 0 && len(values) > 20 {
+	distances, limit := departures(values, mended, 25)
+	if rare := max(2, len(values)/50); len(distances) > rare {
+		limit = max(limit, 3*detect.NthSmallest(distances, len(distances)-1-rare))
+	} else if len(distances) > 0 && len(values) > 20 {
 		// One or two departures from a constant are glitches if they dwarf it.
 		limit = min(limit, 1e6*max(math.Abs(mended[0]), 1))
 	}
@@ -78,8 +79,4 @@ func mend(values []float64) []float64 {
 	return mended
 }
 
-func median(values []float64) float64 {
-	sorted := slices.Clone(values)
-	slices.Sort(sorted)
-	return sorted[len(sorted)/2]
-}
+func median(values []float64) float64 { return detect.NthSmallest(slices.Clone(values), len(values)/2) }

@@ -60,8 +60,8 @@ func middleOf(few []float64) float64 {
 	return high
 }
 
-// nthSmallest reorders values to find the one of a rank, counted from zero.
-func nthSmallest(values []float64, rank int) float64 {
+// NthSmallest reorders values to find the one of a rank, counted from zero.
+func NthSmallest(values []float64, rank int) float64 {
 	for len(values) > 1 {
 		a, b, c := orderKey(values[len(values)/4]), orderKey(values[len(values)/2]), orderKey(values[len(values)-1-len(values)/4])
 		pivot := keyValue(max(min(a, b), min(max(a, b), c)))
@@ -80,7 +80,7 @@ func nthSmallest(values []float64, rank int) float64 {
 	return values[0]
 }
 
-// rankWithin tells whether nthSmallest would lie between two bounds, at less cost.
+// rankWithin tells whether NthSmallest would lie between two bounds, at less cost.
 func rankWithin(values []float64, rank int, low, high float64) bool {
 	var under, over int
 	for _, value := range values {

@@ -41,7 +41,7 @@ func TestNthSmallestAgreesWithSorting(t *testing.T) {
 				t.Fatalf("rank %d of %v is not placed at %g", rank, values, want)
 			}
 			moved := slices.Clone(values)
-			got := nthSmallest(moved, rank)
+			got := NthSmallest(moved, rank)
 			if slices.Sort(moved); got != want || !slices.Equal(moved, sorted) {
 				t.Fatalf("rank %d of %v is %g, and leaves %v", rank, values, got, moved)
 			}

@@ -118,7 +118,7 @@ func newSegmentSeries(x, values, weight []float64, resolution float64) *segmentS
 
 // segmentQuantile reorders values and returns one of them.
 func segmentQuantile(values []float64, p float64) float64 {
-	return nthSmallest(values, int(p*float64(len(values)-1)))
+	return NthSmallest(values, int(p*float64(len(values)-1)))
 }
 
 // segmentJitter is the variance of the differences at a lag, with the largest pulled in.

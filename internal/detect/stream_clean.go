@@ -86,7 +86,7 @@ func limitOf(moves []float64, perMedian float64) float64 {
 	if len(moves) == 0 {
 		return 0
 	}
-	return min(perMedian*nthSmallest(moves, len(moves)/2), hugeValue)
+	return min(perMedian*NthSmallest(moves, len(moves)/2), hugeValue)
 }
 
 // spreadFloor is added to a block's sum of squares, so that a flat block is about

@@ -59,7 +59,7 @@ func (s *Stream) usualSpacing() int64 {
 	for i := max(s.Oldest(), last-64); i < last; i++ {
 		w.terms = append(w.terms, s.elapsed(i, i+1))
 	}
-	return max(1, int64(min(nthSmallest(w.terms, len(w.terms)/2), math.MaxInt64/2)))
+	return max(1, int64(min(NthSmallest(w.terms, len(w.terms)/2), math.MaxInt64/2)))
 }
 
 func (s *Stream) meanSpacing() float64 {

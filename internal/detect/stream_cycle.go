@@ -180,12 +180,12 @@ func (c *streamCycle) closePeriod() {
 		}
 	}
 	if len(surprises) > 0 {
-		level := nthSmallest(surprises, len(surprises)/2)
+		level := NthSmallest(surprises, len(surprises)/2)
 		for i := range surprises {
 			surprises[i] = math.Abs(surprises[i] - level)
 		}
 		c.periods++
-		c.update(level, nthSmallest(surprises, len(surprises)*2/3))
+		c.update(level, NthSmallest(surprises, len(surprises)*2/3))
 	}
 	for slot := range c.current {
 		c.current[slot] = noValue

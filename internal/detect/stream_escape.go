@@ -51,7 +51,7 @@ func (s *Stream) measureBand() {
 // usualRange reorders values to find the range that holds most of them.
 func usualRange(values []float64) (low, high float64) {
 	out := int(bandTail * float64(len(values)))
-	return nthSmallest(values, out), nthSmallest(values, len(values)-1-out)
+	return NthSmallest(values, out), NthSmallest(values, len(values)-1-out)
 }
 
 // judgeEscape confirms a change if the samples outside the band began with a leap

@@ -43,8 +43,7 @@ type streamGate struct {
 	variance float64
 	// The process is under the bar while after's sum less ratio times before's is
 	// within reach of centre.
-	centre, reach float64
-	ratio         float32
+	centre, reach, ratio float32
 	// mutedUntil, a count of blocks that wraps, spares repeated looks at a crossing
 	// that has been turned down.
 	mutedUntil int32
@@ -81,8 +80,8 @@ func (c *streamScan[T]) calm(gates []streamGate) bool {
 		gate := &gates[i]
 		at := count - int(gate.after)
 		middle := totals[at&mask]
-		contrast := float64(newest-middle-T(gate.ratio)*(middle-totals[(at-int(gate.before))&mask])) - gate.centre
-		if contrast > gate.reach || -contrast > gate.reach {
+		contrast := float32(newest-middle-T(gate.ratio)*(middle-totals[(at-int(gate.before))&mask])) - gate.centre
+		if !(contrast < gate.reach && -contrast < gate.reach) {
 			return false
 		}
 	}
@@ -119,7 +118,13 @@ func (c *streamChannel) arm() {
 		limit := min(math.Sqrt(c.bar*gate.variance*k*(m+k)/m), hugeValue)
 		lean := math.Sqrt(skewed(1, int(gate.after), c.skew))
 		high, low := limit/lean, -limit*lean
-		gate.centre, gate.reach = c.slope*k*(m+k)/2+(high+low)/2, (high-low)/2
+		centre := c.slope*k*(m+k)/2 + (high+low)/2
+		// Rounding must only narrow the reach. Where float32 cannot hold it, there is no short cut.
+		reach := (high-low)/2*(1-1e-6) - math.Abs(centre)*1e-6 - 1e-37
+		gate.centre, gate.reach = float32(between(centre, -1e37, 1e37)), float32(between(reach, 0, 1e37))
+		if math.Abs(centre) > 1e37 {
+			gate.reach = 0
+		}
 	}
 }
 

@@ -1,6 +1,7 @@
 package sink
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -20,12 +21,16 @@ type pointBatch struct {
 
 	series string
 	tags   []cpmon.Tag
-	report *retrier
+	// head is a measurement and the tags, spelt once for a run of points. headErr is their fault.
+	measurement string
+	head        []byte
+	headErr     error
+	report      *retrier
 }
 
 // setTags fixes the tags of the points that follow.
 func (b *pointBatch) setTags(series string, source []cpmon.Tag, own ...cpmon.Tag) {
-	b.series = series
+	b.series, b.measurement = series, ""
 	tags := append(append(b.tags[:0], cpmon.Tag{Key: "series", Value: series}), own...)
 	for _, tag := range source {
 		tags = append(tags, cpmon.Tag{Key: sourceKey(tag.Key, reservedInInflux), Value: tag.Value})
@@ -47,12 +52,20 @@ func tagText(text string) string {
 	return text
 }
 
+// standIn takes the head's place in the encoder.
+const standIn = "m"
+
 func (b *pointBatch) start(measurement string) {
-	b.encoder.Reset()
-	b.encoder.StartLine(measurement)
-	for _, tag := range b.tags {
-		b.encoder.AddTag(tag.Key, tag.Value)
+	if measurement != b.measurement {
+		b.encoder.Reset()
+		b.encoder.StartLine(measurement)
+		for _, tag := range b.tags {
+			b.encoder.AddTag(tag.Key, tag.Value)
+		}
+		b.measurement, b.head, b.headErr = measurement, append(b.head[:0], b.encoder.Bytes()...), b.encoder.Err()
 	}
+	b.encoder.Reset()
+	b.encoder.StartLine(standIn)
 }
 
 // float adds a field, unless it is NaN or infinite.
@@ -85,10 +98,11 @@ func (b *pointBatch) end(t time.Time) {
 		b.report.rejected(1, b.series, fmt.Errorf("the year %d is outside InfluxDB's 1678 to 2261", year))
 		return
 	}
-	if b.encoder.EndLine(t); b.encoder.Err() != nil {
-		b.report.rejected(1, b.series, b.encoder.Err())
+	b.encoder.EndLine(t)
+	if err := cmp.Or(b.headErr, b.encoder.Err()); err != nil {
+		b.report.rejected(1, b.series, err)
 		return
 	}
-	b.lines = append(b.lines, b.encoder.Bytes()...)
+	b.lines = append(append(b.lines, b.head...), b.encoder.Bytes()[len(standIn):]...)
 	b.points++
 }
