@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strconv"
 	"syscall"
 	"testing"
@@ -175,47 +176,90 @@ func heapInUse() float64 {
 	return float64(stats.HeapInuse)
 }
 
-// BenchmarkInterleaved gives each of 100,000 series one sample in turn. Both sides
-// look the series up by name, and start with a day and a half behind them.
-func BenchmarkInterleaved(b *testing.B) {
-	const series, past, turn = 100_000, 2200, 160
-	values, names := benchNoise(0), make([]string, series)
-	for i := range names {
-		names[i] = "river,station=s" + strconv.Itoa(i) + " flow"
+const manySeries, dayAndAHalf = 100_000, 2200
+
+// crowd is 100,000 series with a sample a minute.
+type crowd struct {
+	names  []string
+	values []float64
+}
+
+func newCrowd() crowd {
+	c := crowd{make([]string, manySeries), benchNoise(0)}
+	for i := range c.names {
+		c.names[i] = "river,station=s" + strconv.Itoa(i) + " flow"
 	}
-	value := func(i, n int) float64 { return values[(i*4099+n)%benchLength] }
-	empty, monitor := heapInUse(), benchMonitor(b, cpmon.Settings{})
-	add := func(i, n int) {
-		if _, err := monitor.Add(cpmon.Sample{Series: names[i], Time: time.Unix(benchStart+60*int64(n), 0), Value: value(i, n)}); err != nil {
+	return c
+}
+
+func (c crowd) value(i, n int) float64 { return c.values[(i*4099+n)%benchLength] }
+
+// feeder returns a function that gives series i its sample n, late by some nanoseconds.
+func (c crowd) feeder(b *testing.B, monitor *cpmon.Monitor, late func() int64) func(i, n int) {
+	b.Helper()
+	return func(i, n int) {
+		if _, err := monitor.Add(cpmon.Sample{Series: c.names[i], Time: time.Unix(benchStart+60*int64(n), late()), Value: c.value(i, n)}); err != nil {
 			b.Fatal(err)
 		}
 	}
-	inTurns := func(add func(i, n int)) workload {
-		for i := range series {
-			for n := range past {
-				add(i, n)
-			}
-		}
-		n := past
-		return func() int {
-			for end := n + turn; n < end; n++ {
-				for i := range series {
-					add(i, n)
-				}
-			}
-			return turn * series
+}
+
+func onTime() int64 { return 0 }
+
+// age fills the windows, and lasts until the tables for a day's and a week's cycle exist.
+func age(add func(i, n int)) {
+	for i := range manySeries {
+		for n := range dayAndAHalf {
+			add(i, n)
 		}
 	}
-	ours := inTurns(add)
-	bytes := (heapInUse() - empty) / series
-	baselines := map[string]*focus{}
-	for _, name := range names {
+}
+
+// BenchmarkInterleaved gives each of 100,000 series one sample in turn, in the same
+// order each round or in a changing one. Both sides are handed the series' name.
+func BenchmarkInterleaved(b *testing.B) {
+	const rounds = 160
+	c, baselines := newCrowd(), map[string]*focus{}
+	for _, name := range c.names {
 		baselines[name] = &focus{}
 	}
-	compare(b, ours, inTurns(func(i, n int) {
-		if baselines[names[i]].add(value(i, n)) > 32 {
+	ours, baseline := c.feeder(b, benchMonitor(b, cpmon.Settings{}), onTime), func(i, n int) {
+		if baselines[c.names[i]].add(c.value(i, n)) > 32 {
 			focusAlarms++
 		}
-	}))
-	b.ReportMetric(bytes, "B/series")
+	}
+	age(ours)
+	age(baseline)
+	r, next := rand.New(rand.NewPCG(8, 8)), [2]int{dayAndAHalf, dayAndAHalf}
+	inTurns := func(add func(i, n int), n *int, orders [][]int) workload {
+		return func() int {
+			for end := *n + rounds; *n < end; *n++ {
+				for _, i := range orders[*n%len(orders)] {
+					add(i, *n)
+				}
+			}
+			return rounds * manySeries
+		}
+	}
+	run := func(name string, orders ...[]int) {
+		b.Run(name, func(b *testing.B) { compare(b, inTurns(ours, &next[0], orders), inTurns(baseline, &next[1], orders)) })
+	}
+	run("same-order", slices.Sorted(slices.Values(r.Perm(manySeries))))
+	run("shuffled", r.Perm(manySeries), r.Perm(manySeries), r.Perm(manySeries))
+}
+
+// BenchmarkHeap has times that are even, or up to 50 ms late by a clock of either resolution.
+func BenchmarkHeap(b *testing.B) {
+	c, r := newCrowd(), rand.New(rand.NewPCG(9, 9))
+	run := func(name string, late func() int64) {
+		b.Run(name, func(b *testing.B) {
+			empty, monitor := heapInUse(), benchMonitor(b, cpmon.Settings{})
+			age(c.feeder(b, monitor, late))
+			b.ReportMetric((heapInUse()-empty)/float64(monitor.Len()), "B/series")
+			b.ReportMetric(0, "ns/op")
+		})
+	}
+	run("even", onTime)
+	run("milliseconds", func() int64 { return 1e6 * r.Int64N(51) })
+	run("nanoseconds", func() int64 { return r.Int64N(50e6) })
 }

@@ -280,18 +280,20 @@ func BenchmarkSoak(b *testing.B) {
 
 // BenchmarkMemory divides the peak resident memory of `cpmon run` by its 100,000
 // series, whose windows are full, and does the same for a daemon that restores
-// them. Uneven times have to be kept, and even ones do not.
+// them. Uneven times have to be kept, and even ones do not. At a sample a minute
+// the run is long enough for the tables of a day's and a week's cycle to exist.
 func BenchmarkMemory(b *testing.B) {
 	program := buildCommand(b)
-	b.Run("even", func(b *testing.B) { benchMemory(b, program, 0) })
-	b.Run("uneven", func(b *testing.B) { benchMemory(b, program, 50) })
+	b.Run("even", func(b *testing.B) { benchMemory(b, program, 1, 0) })
+	b.Run("uneven", func(b *testing.B) { benchMemory(b, program, 1, 50) })
+	b.Run("uneven-with-cycles", func(b *testing.B) { benchMemory(b, program, 60, 50) })
 }
 
-func benchMemory(b *testing.B, program string, jitterMillis int64) {
+func benchMemory(b *testing.B, program string, seconds, jitterMillis int64) {
 	const series, ticks, perMessage = 100_000, 600, 100
 	r, db := benchRig(b)
 	path := writeFile(b, b.TempDir(), "c.toml",
-		r.configText()+fmt.Sprintf("[influxdb]\nurl = %q\nbucket = %q\nmonitor_every = \"5m\"\n", db.URL, r.config.InfluxDB.Bucket))
+		r.configText()+fmt.Sprintf("[influxdb]\nurl = %q\nbucket = %q\nmonitor_every = \"%dm\"\n", db.URL, r.config.InfluxDB.Bucket, 5*seconds))
 	report := func(p *process, unit string) {
 		b.ReportMetric(p.peakMemory()/series, unit)
 		b.Logf("%.0f %s", p.peakMemory()/series, unit)
@@ -306,7 +308,7 @@ func benchMemory(b *testing.B, program string, jitterMillis int64) {
 				line = strconv.AppendInt(append(line, "flow"...), field, 10)
 				line = append(strconv.AppendInt(append(line, '='), int64(1000+100*random.NormFloat64()), 10), ',')
 			}
-			line = fmt.Appendf(line[:len(line)-1], " %d", 1000*(gaugeEpoch+tick)+random.Int64N(1+jitterMillis))
+			line = fmt.Appendf(line[:len(line)-1], " %d", 1000*(gaugeEpoch+seconds*tick)+random.Int64N(1+jitterMillis))
 			records[i] = &kgo.Record{Topic: inputTopic, Partition: int32(i % benchPartitions), Key: strconv.AppendInt(nil, int64(i), 10), Value: line}
 		}
 		r.send(records)
