@@ -407,6 +407,32 @@ func TestSeriesDoNotAffectEachOther(t *testing.T) {
 	}
 }
 
+// The monitor guesses the next series from the order so far, and must not be misled by it.
+func TestSamplesReachTheirSeriesInAnyOrder(t *testing.T) {
+	rng, m, names := seeded(14), monitorFor(t, cpmon.Settings{}), []string{"a", "b", "c", "d", "e"}
+	seen := map[string]int{}
+	for round := range 2000 {
+		name := names[rng.IntN(len(names))]
+		switch series := m.Lookup(name); rng.IntN(40) {
+		case 0:
+			rng.Shuffle(len(names), func(i, j int) { names[i], names[j] = names[j], names[i] })
+		case 1:
+			m.Remove(name)
+			seen[name] = 0
+		case 2:
+			if _, err := m.Restore(series.AppendSnapshot(nil)); err != nil {
+				t.Fatal(err)
+			}
+		}
+		for _, name := range names {
+			feed(t, m, []cpmon.Sample{{Series: name, Time: time.Unix(int64(round), 0), Value: rng.NormFloat64()}})
+			if seen[name]++; m.Lookup(name) == nil || m.Lookup(name).State().Seen != seen[name] {
+				t.Fatalf("in round %d, %s lacks its sample %d", round, name, seen[name])
+			}
+		}
+	}
+}
+
 // requireWellFormed checks what sinks rely on.
 func requireWellFormed(t testing.TB, events []cpmon.Event) {
 	t.Helper()

@@ -60,6 +60,52 @@ func TestScanIsTheLiteralProcess(t *testing.T) {
 	}
 }
 
+// The short cut is kept in float32, and the samples need not fit that.
+func TestCalmHidesNoCrossingAtAnyScale(t *testing.T) {
+	r := rand.New(rand.NewPCG(2, 2))
+	for _, scale := range []float64{1e-100, 1e-44, 1e-37, 1, 1e36, 1e39, 1e100} {
+		var crossings int
+		var c streamScan[float64]
+		c.streamChannel = streamChannel{gates: newStreamGates(127), slope: scale / 10, bar: 6}
+		for i := range c.gates {
+			c.gates[i].variance = scale * scale
+		}
+		c.arm()
+		c.sums.Reset(127, 0)
+		for round := 1; round < 2000; round++ {
+			c.sums.Push(scale*r.NormFloat64() + c.slope*float64(round))
+			if gates := c.due(round); c.scan(gates, blockLen*round) > 0 {
+				if crossings++; c.calm(gates) {
+					t.Fatalf("at a scale of %g, block %d crosses and yet is calm", scale, round)
+				}
+			}
+		}
+		if crossings < 20 {
+			t.Errorf("only %d crossings at a scale of %g", crossings, scale)
+		}
+	}
+}
+
+func TestRestoreRunGivesTheSumsThatRefillDoes(t *testing.T) {
+	for jumpAt := 600; jumpAt < 740; jumpAt++ {
+		// Four samples cannot meet such a budget, so no change opens and refills the sums.
+		r, s := rand.New(rand.NewPCG(3, 3)), NewStream(&StreamConfig{Window: 512, BudgetSamples: 1e18, Workspace: &StreamWorkspace{}})
+		for i := range jumpAt + spikeRun {
+			s.Add(int64(i), r.Float64()+50*float64(min(i/jumpAt, 1)))
+		}
+		contrasts := func() (all [2]float64) {
+			left, right := s.mean.sums.Split(2, 2)
+			narrow, wide := s.spread.sums.Split(2, 2)
+			return [2]float64{right - left, wide - narrow}
+		}
+		got, block := contrasts(), s.block
+		s.refill()
+		if want := contrasts(); s.change != nil || block != s.block || want[0] < 40 || math.Abs(got[0]-want[0]) > 1e-9 || math.Abs(got[1]-want[1]) > 1e-3 {
+			t.Fatalf("after a jump at %d the contrasts are %v, want %v", jumpAt, got, want)
+		}
+	}
+}
+
 func TestScanVisitsAsManyGatesForAnyWindow(t *testing.T) {
 	for _, window := range []int{512, 8192, MaxWindow} {
 		c, visits := streamChannel{gates: newStreamGates(window/blockLen - 1)}, 0
