@@ -18,6 +18,7 @@ type Monitor struct {
 	rules     []*rule // the last matches everything
 	series    map[string]*Series
 	workspace workspace
+	removals  int // since followers were last checked
 }
 
 // workspace holds the buffers that a monitor's series share.
@@ -132,8 +133,18 @@ func (m *Monitor) Remove(name string) {
 	if s := m.series[name]; s != nil {
 		s.removed, s.follower = true, nil
 		delete(m.series, name)
+		m.removals++
 	}
 	m.workspace.last = nil
+	// A removed series stays in memory while it is another's follower.
+	if m.removals > len(m.series)/16 {
+		m.removals = 0
+		for _, s := range m.series {
+			if s.follower != nil && s.follower.removed {
+				s.follower = nil
+			}
+		}
+	}
 }
 
 // Len is the number of series.

@@ -5,10 +5,13 @@ import (
 	"errors"
 	"math"
 	"reflect"
+	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
+	"weak"
 
 	"github.com/cpmon/cpmon"
 	"github.com/cpmon/cpmon/internal/records"
@@ -430,6 +433,23 @@ func TestSamplesReachTheirSeriesInAnyOrder(t *testing.T) {
 				t.Fatalf("in round %d, %s lacks its sample %d", round, name, seen[name])
 			}
 		}
+	}
+}
+
+func TestRemovedSeriesAreFreedWhileTheOthersAreIdle(t *testing.T) {
+	const count = 400
+	m := monitorFor(t, cpmon.Settings{})
+	for i := range 3 * count {
+		feed(t, m, []cpmon.Sample{{Series: strconv.Itoa(i % count), Time: time.Unix(int64(i), 0)}})
+	}
+	var removed []weak.Pointer[cpmon.Series]
+	for i := 0; i < count; i += 2 {
+		removed = append(removed, weak.Make(m.Lookup(strconv.Itoa(i))))
+		m.Remove(strconv.Itoa(i))
+	}
+	runtime.GC()
+	if kept := slices.DeleteFunc(removed, func(p weak.Pointer[cpmon.Series]) bool { return p.Value() == nil }); len(kept) > m.Len()/16 {
+		t.Errorf("%d removed series are still in memory, beside %d", len(kept), m.Len())
 	}
 }
 

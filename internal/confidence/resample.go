@@ -149,7 +149,8 @@ func (p *pool) drawLargest(draws []residual, cells []cell, state uint64) {
 		if c := &cells[i]; c.length > 1 {
 			bits := scramble(state)
 			state += golden
-			// The series is that of -log(1-u), an exponential draw, and is closest for the highest ranks.
+			// This is the start of the series for -log(1-u), an exponential draw. It falls
+			// short only for large draws, whose residuals are too small to pass for a step.
 			u, part := float64(int64(uint32(bits)))/(1<<32), p.partFor(bits)
 			t := u / (2 - u)
 			rank := int(float64(len(part)) * c.rankScale * t * (2 + t*t*(2.0/3+t*t*(2.0/5))))

@@ -62,8 +62,12 @@ func middleOf(few []float64) float64 {
 
 // NthSmallest reorders values to find the one of a rank, counted from zero.
 func NthSmallest(values []float64, rank int) float64 {
-	for len(values) > 1 {
-		a, b, c := orderKey(values[len(values)/4]), orderKey(values[len(values)/2]), orderKey(values[len(values)-1-len(values)/4])
+	// Probes at fixed places would fall into step with periodic values, and take quadratic time.
+	const multiplier, bits = 6364136223846793005, 21
+	for state := uint64(1); len(values) > 1; {
+		state = state*multiplier + 1
+		probe := func(shift int) uint64 { return orderKey(values[(state>>shift&(1<<bits-1))*uint64(len(values))>>bits]) }
+		a, b, c := probe(1), probe(1+bits), probe(1+2*bits)
 		pivot := keyValue(max(min(a, b), min(max(a, b), c)))
 		lower := gatherBelow(values, pivot)
 		if lower == 0 { // The pivot is the least, and may have many ties.

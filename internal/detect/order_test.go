@@ -49,6 +49,16 @@ func TestNthSmallestAgreesWithSorting(t *testing.T) {
 	}
 }
 
+func BenchmarkMedianOfATriangleWave(b *testing.B) {
+	values := make([]float64, 40_000)
+	for b.Loop() {
+		for i := range values {
+			values[i] = math.Abs(float64(i%20_000 - 10_000))
+		}
+		NthSmallest(values, len(values)/2)
+	}
+}
+
 func TestMiddleOfAgreesWithSorting(t *testing.T) {
 	for values := range awkwardValues {
 		few := values[:min(len(values), 8)]

@@ -37,11 +37,9 @@ func (s *Stream) refill() (values []float64) {
 	}
 	for i := -from & (blockLen - 1); i+blockLen <= len(values); i += blockLen {
 		b := (*[blockLen]float64)(values[i:])
-		if s.mean.sums.Append(b[0] + b[1] + b[2] + b[3]) {
-			s.mean.sums.Rebase()
-		}
-		if s.spread.gates != nil && s.spread.sums.Append(blockSpread(b[0], b[1], b[2], b[3], floor)) {
-			s.spread.sums.Rebase()
+		s.mean.sums.Push(b[0] + b[1] + b[2] + b[3])
+		if s.spread.gates != nil {
+			s.spread.sums.Push(blockSpread(b[0], b[1], b[2], b[3], floor))
 		}
 	}
 	return values

@@ -46,10 +46,11 @@ func (s *Stream) review() {
 	}
 	before, after := meanOf(terms[:at]), terms[at:]
 	if end, back := s.comesBack(after, before, blockLen/perTerm); back && at > 0 && !s.stillStuck() {
+		shift := meanOf(after[:end]) - before // The terms are overwritten next.
 		if s.staysWide() {
 			return
 		}
-		c.shift = meanOf(after[:end]) - before
+		c.shift = shift
 		s.undo(min(c.tau+end*perTerm, seen-1))
 		return
 	}

@@ -237,10 +237,12 @@ func TestWildSeriesKeepAStreamSound(t *testing.T) {
 			Window: []int{64, 100, 512}[r.IntN(3)], BudgetSamples: 100 << r.IntN(14), SeasonSamples: r.IntN(4) / 3 * r.IntN(200),
 			IgnoreSpread: r.IntN(6) == 0, Independent: r.IntN(6) == 0, Workspace: &StreamWorkspace{},
 		}
-		stream, twin, next := NewStream(&config), NewStream(&config), wildSeries(r)
+		stream, twin, next := NewStream(&config), NewStream(new(config)), wildSeries(r)
 		for i := range 4000 {
 			at, value := next()
 			got := slices.Clone(stream.Add(at, value))
+			// Nothing may depend on what the buffers held before.
+			twin.config.Workspace = &StreamWorkspace{}
 			if again := twin.Add(at, value); len(got)+len(again) > 0 && fmt.Sprint(got) != fmt.Sprint(again) {
 				t.Fatalf("seed %d, sample %d: %v, but %v after a restore", seed, i, got, again)
 			}
@@ -250,8 +252,11 @@ func TestWildSeriesKeepAStreamSound(t *testing.T) {
 				}
 			}
 			if len(got) > 0 || r.IntN(100) == 0 {
-				writer := window.NewWriter(nil)
-				twin.Code(writer)
+				writer, undisturbed := window.NewWriter(nil), window.NewWriter(nil)
+				stream.Code(undisturbed)
+				if twin.Code(writer); !slices.Equal(writer.Bytes(), undisturbed.Bytes()) {
+					t.Fatalf("seed %d, sample %d: the state differs after a restore", seed, i)
+				}
 				reader := window.NewReader(writer.Bytes())
 				twin = NewStream(&config)
 				if twin.Code(reader); reader.Err() != nil || math.IsNaN(twin.Statistic()) {

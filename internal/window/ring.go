@@ -187,7 +187,7 @@ func (r *Ring) Resize(size int) {
 
 // Code writes or reads the ring.
 func (r *Ring) Code(c *Codec) {
-	copy(r.openGroup(), r.staged[:])
+	copy(r.openGroup(), r.staged[:]) // Staged values are stored in their slots.
 	c.Int(&r.size, &r.count, &r.next, &r.held)
 	c.Int64(&r.last, &r.step)
 	c.Floats(&r.values)
