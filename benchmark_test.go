@@ -121,28 +121,34 @@ func BenchmarkWindow8192Against512(b *testing.B) {
 	compare(b, oneSeries(b, cpmon.Settings{Window: 8192}, benchNoise(0), 60, withCurves), quiet(b))
 }
 
+// BenchmarkRealSeriesAgainstQuiet has two baselines: one long quiet series, and
+// quiet series as short and as slowly sampled as the real ones.
 func BenchmarkRealSeriesAgainstQuiet(b *testing.B) {
 	paths, _ := filepath.Glob(filepath.Join(*realSeries, "*.csv"))
 	if *realSeries == "" || len(paths) == 0 {
 		b.Skip("name a folder of series with -real")
 	}
-	run := func(name string, finish func(*cpmon.Pending)) {
-		b.Run(name, func(b *testing.B) {
-			var files []workload
-			for _, path := range paths {
-				values, seconds := readSeries(b, path)
-				files = append(files, oneSeries(b, cpmon.Settings{}, values, seconds, finish))
-			}
-			compare(b, func() (samples int) {
-				for _, file := range files {
-					samples += file()
-				}
-				return samples
-			}, quiet(b))
-		})
+	var alerts, curves, alike []workload
+	noise := benchNoise(0)
+	for _, path := range paths {
+		values, seconds := readSeries(b, path)
+		alerts = append(alerts, oneSeries(b, cpmon.Settings{}, values, seconds, noCurves))
+		curves = append(curves, oneSeries(b, cpmon.Settings{}, values, seconds, withCurves))
+		from := len(alike) * 40_009 % benchLength
+		alike = append(alike, oneSeries(b, cpmon.Settings{}, noise[from:min(from+len(values), benchLength)], seconds, noCurves))
 	}
-	run("alerts", noCurves)
-	run("alerts-and-curves", withCurves)
+	b.Run("alerts", func(b *testing.B) { compare(b, inARow(alerts), quiet(b)) })
+	b.Run("alerts-and-curves", func(b *testing.B) { compare(b, inARow(curves), quiet(b)) })
+	b.Run("alerts-against-alike", func(b *testing.B) { compare(b, inARow(alerts), inARow(alike)) })
+}
+
+func inARow(parts []workload) workload {
+	return func() (samples int) {
+		for _, part := range parts {
+			samples += part()
+		}
+		return samples
+	}
 }
 
 // readSeries returns a file's values and the mean seconds between them.

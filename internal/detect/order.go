@@ -63,11 +63,11 @@ func middleOf(few []float64) float64 {
 // NthSmallest reorders values to find the one of a rank, counted from zero.
 func NthSmallest(values []float64, rank int) float64 {
 	// Probes at fixed places would fall into step with periodic values, and take quadratic time.
-	const multiplier, bits = 6364136223846793005, 21
-	for state := uint64(1); len(values) > 1; {
-		state = state*multiplier + 1
-		probe := func(shift int) uint64 { return orderKey(values[(state>>shift&(1<<bits-1))*uint64(len(values))>>bits]) }
-		a, b, c := probe(1), probe(1+bits), probe(1+2*bits)
+	const golden = 0x9e3779b9
+	for phase := uint32(0); len(values) > 1; phase += golden {
+		third := len(values) / 3
+		at := int(uint64(phase) * uint64(third) >> 32)
+		a, b, c := orderKey(values[at]), orderKey(values[third+at]), orderKey(values[len(values)-1-at])
 		pivot := keyValue(max(min(a, b), min(max(a, b), c)))
 		lower := gatherBelow(values, pivot)
 		if lower == 0 { // The pivot is the least, and may have many ties.

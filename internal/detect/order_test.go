@@ -84,6 +84,15 @@ func TestKeySorterAgreesWithSorting(t *testing.T) {
 	}
 }
 
+func TestQuickLogAndExpAreCloseToExact(t *testing.T) {
+	for x := -699.0; x < 699; x += 0.0137 {
+		power := math.Exp(x)
+		if exp, log := quickExp(x), quickLog(power); !(math.Abs(exp/power-1) < 1e-6 && math.Abs(log-x) < 1e-6*min(1, math.Abs(x))) {
+			t.Fatalf("e to the %g is %g, but %g and back %g", x, power, exp, log)
+		}
+	}
+}
+
 func TestTabledScoresAreCloseToExact(t *testing.T) {
 	for i, rule := range []*scoreRule{normalScore, wideScore, stillScore, narrowScore} {
 		for n := 1; n < 6000; n += 1 + n/70 {

@@ -161,7 +161,7 @@ func jointExcess(levels streamHistory, measured []float64, expected, growth floa
 // excess is the z-score by which a variance ratio from count differences exceeds 1.
 func excess(ratio, count float64) float64 {
 	ratio = between(ratio, 1e-6, 1e6)
-	return math.Copysign(math.Sqrt(math.Abs((count+0.5)/1.5*(ratio-1-math.Log(ratio)))), ratio-1)
+	return math.Copysign(math.Sqrt(math.Abs((count+0.5)/1.5*(ratio-1-quickLog(ratio)))), ratio-1)
 }
 
 func ramp(x, from, to float64) float64 { return between((x-from)/(to-from), 0, 1) }

@@ -121,12 +121,13 @@ func shuffleEvidence(scores []float64, groups []scoreGroup, after int) float64 {
 		for _, group := range groups {
 			score := group.score - centre
 			if b != 0 { // At the start all odds are alike.
-				odds = math.Exp(min(a+b*score, 300))
-				logShare = math.Log(1 + odds)
+				odds = quickExp(between(a+b*score, -300, 300))
+				logShare = quickLog(1 + odds)
 			}
 			logSum += group.count * logShare
-			chosen := group.count * odds / (1 + odds)
-			weight := chosen / (1 + odds)
+			spared := 1 / (1 + odds)
+			chosen := group.count * odds * spared
+			weight := chosen * spared
 			count, total = count+chosen, total+chosen*score
 			h00, h01, h11 = h00+weight, h01+weight*score, h11+weight*score*score
 		}
