@@ -21,9 +21,11 @@ func (s *Stream) neededAt(distance int) float64 {
 // for one that clearly has not. The spread counts for less: in coarse readings it
 // wanders with the level.
 func (s *Stream) roughness() float64 {
-	const spreadWeight, from, span = 0.5, 1.2, 0.8
-	return ramp(max(s.mean.memory, 1+spreadWeight*(s.spread.memory-1)), from, from+span)
+	const spreadWeight = 0.5
+	return ramp(max(s.mean.memory, 1+spreadWeight*(s.spread.memory-1)), roughFrom, roughFrom+roughSpan)
 }
+
+const roughFrom, roughSpan = 1.2, 0.8 // in memory
 
 // doubt is the roughness that a change of level is held to. Short memory that is
 // well understood adds little.
@@ -45,12 +47,14 @@ const (
 	plainTestingShare = 0.7
 )
 
-// scanShare rises with the bar that a change of the channel is held to.
+// scanShare rises with the bar that a change is held to. That of the spread rises
+// further only if the level wanders, since a true change of spread looks rough itself.
 func (s *Stream) scanShare(channel *streamChannel) float64 {
-	if channel == &s.spread.streamChannel {
-		return plainScanShare * (1 + roughSpread*s.roughness())
+	extra := roughScan
+	if channel == &s.spread.streamChannel && s.mean.memory > roughFrom+roughSpan {
+		extra = roughSpread
 	}
-	return plainScanShare * (1 + roughScan*s.doubt())
+	return plainScanShare * (1 + extra*s.doubt())
 }
 
 // caution is how long any change of level must last. With memory, one heavy blow

@@ -81,9 +81,12 @@ func (s *Stream) judgeEscape() (verdict streamVerdict) {
 	leap = middleOf(values[at:at+3]) - middleOf(values[at-3:at])
 	w.terms = append(w.terms[:0], values[:at]...)
 	low, high := usualRange(w.terms)
+	width := max(high-low, finest)
+	if leap < leastLeap*width {
+		return verdict
+	}
 	w.terms = append(w.terms[:0], values[at:]...)
-	lowAfter, _ := usualRange(w.terms)
-	if width := max(high-low, finest); leap < leastLeap*width || lowAfter < high+width/4 {
+	if lowAfter, _ := usualRange(w.terms); lowAfter < high+width/4 {
 		return verdict
 	}
 	after := len(values) - at
