@@ -137,7 +137,7 @@ func (m *Monitor) Remove(name string) {
 	}
 	m.workspace.last = nil
 	// A removed series stays in memory while it is another's follower.
-	if m.removals > len(m.series)/16 {
+	if m.removals > 16+len(m.series)/16 {
 		m.removals = 0
 		for _, s := range m.series {
 			if s.follower != nil && s.follower.removed {

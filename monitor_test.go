@@ -448,7 +448,7 @@ func TestRemovedSeriesAreFreedWhileTheOthersAreIdle(t *testing.T) {
 		m.Remove(strconv.Itoa(i))
 	}
 	runtime.GC()
-	if kept := slices.DeleteFunc(removed, func(p weak.Pointer[cpmon.Series]) bool { return p.Value() == nil }); len(kept) > m.Len()/16 {
+	if kept := slices.DeleteFunc(removed, func(p weak.Pointer[cpmon.Series]) bool { return p.Value() == nil }); len(kept) > 16+m.Len()/16 {
 		t.Errorf("%d removed series are still in memory, beside %d", len(kept), m.Len())
 	}
 }
