@@ -178,11 +178,12 @@ func TestEveryCurveSuitsEveryFocus(t *testing.T) {
 }
 
 func TestFamilyTestsNameWhatChanged(t *testing.T) {
-	rng := rand.New(rand.NewPCG(5, 6))
+	var rng *rand.Rand
 	for focus, value := range map[string]func(int) float64{
 		"mean":   func(i int) float64 { return rng.NormFloat64() + 3*stepAt(40, i) },
 		"log-sd": func(i int) float64 { return rng.NormFloat64() * (1 + 3*stepAt(40, i)) },
 	} {
+		rng = rand.New(rand.NewPCG(5, 6)) // A map has no order.
 		r := Record{Times: hourly(200), Values: valuesOf(200, value)}
 		for _, test := range []string{"m", "score-bridge"} {
 			if f := conclusion(Method{Tests: []string{test}}, r, 0.01); f.focus != focus || f.p > 0.01 {
@@ -298,11 +299,12 @@ func TestKnownNumberOfChanges(t *testing.T) {
 }
 
 func TestAutoPicksTheGeneratingModel(t *testing.T) {
-	rng := rand.New(rand.NewPCG(21, 22))
+	var rng *rand.Rand
 	for want, value := range map[string]func(int) float64{
 		"lognormal":      func(i int) float64 { return math.Exp(rng.NormFloat64() + stepAt(150, i)) },
 		"normal-mean-sd": func(i int) float64 { return rng.NormFloat64() * (1 + 2*stepAt(150, i)) },
 	} {
+		rng = rand.New(rand.NewPCG(21, 22)) // A map has no order.
 		o := Options{Method: Method{Model: "auto", Independent: true}, MaxChanges: 1}
 		if a := mustAnalyze(t, Record{Values: valuesOf(300, value)}, o); a.Model != want || a.Models[0].Name != want {
 			t.Errorf("chose %s from %+v, want %s", a.Model, a.Models, want)
@@ -455,6 +457,7 @@ func TestRegressionTellsItsCoefficientsAndLines(t *testing.T) {
 		"regression":      func(i int) float64 { return x[i] * (1 + 2*stepAt(60, i)) },
 		"connected-trend": func(i int) float64 { return max(0, float64(i-59)) },
 	} {
+		rng = rand.New(rand.NewPCG(33, 34)) // A map has no order.
 		r := Record{Values: valuesOf(100, func(i int) float64 { return mean(i) + 0.001*rng.NormFloat64() })}
 		if name == "regression" {
 			r.Covariates = []Column{{"rain", x}}

@@ -113,7 +113,7 @@ func TestBendIsPlacedInALongRecord(t *testing.T) {
 }
 
 func TestLinearFormulasErrOnTheSafeSide(t *testing.T) {
-	rng, times := rand.New(rand.NewPCG(7, 8)), evenTimes(60)
+	times := evenTimes(60)
 	for name, l := range map[string]Linear{
 		"mean":       {},
 		"regression": {Regressors: [][]float64{times}},
@@ -126,6 +126,7 @@ func TestLinearFormulasErrOnTheSafeSide(t *testing.T) {
 			"Bayes":         func() Result { return l.Bayes(5, Plan{}) },
 			"Farley-Hinich": func() Result { return l.FarleyHinich(0) },
 		} {
+			rng := rand.New(rand.NewPCG(7, 8))
 			size := rejectionRate(3000, 0.02, func() float64 { l.Values = normalDraws(rng, 60); return run().P })
 			if applies := name != "outlier" || test != "Farley-Hinich"; applies && (size > 0.029 || size < 0.001) {
 				t.Errorf("%s, %s: size %g at level 0.02", name, test, size)

@@ -131,7 +131,7 @@ func TestMTestPlacesASensorThatSticks(t *testing.T) {
 }
 
 func TestCorroboratedTailIsHonest(t *testing.T) {
-	rng := rand.New(rand.NewPCG(9, 10))
+	var rng *rand.Rand
 	state := 0.0
 	for name, draw := range map[string]func(int) float64{
 		"log-normal": func(int) float64 { return math.Exp(1.5 * rng.NormFloat64()) },
@@ -139,6 +139,7 @@ func TestCorroboratedTailIsHonest(t *testing.T) {
 		"AR(1) 0.5":  func(int) float64 { state = 0.5*state + rng.NormFloat64(); return state },
 		"AR(1) 0.9":  func(int) float64 { state = 0.9*state + rng.NormFloat64(); return state },
 	} {
+		rng, state = rand.New(rand.NewPCG(9, 10)), 0 // A map has no order.
 		for _, m := range []MTest{{Focus: Mean}, {Focus: LogSD, NormalTheory: true}} {
 			size := rejectionRate(1000, 0.01, func() float64 {
 				y := drawn(200, draw)

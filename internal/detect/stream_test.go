@@ -2,6 +2,7 @@ package detect
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -180,8 +181,9 @@ func TestShuffleEvidenceBoundsTheChance(t *testing.T) {
 		"rare ones": func() float64 { return float64(r.IntN(12) / 11) },
 		"counts":    func() float64 { return math.Floor(r.ExpFloat64()) },
 	}
-	for name, draw := range kinds {
-		const shuffles, after = 40_000, 10
+	for _, name := range slices.Sorted(maps.Keys(kinds)) { // They share the generator.
+		const shuffles, after = 400_000, 10
+		draw := kinds[name]
 		var w StreamWorkspace
 		scores := make([]float64, 120)
 		for i := range scores {
