@@ -1,8 +1,9 @@
 package confidence
 
 import (
-	"math"
 	"slices"
+
+	"github.com/cpmon/cpmon/internal/detect"
 )
 
 // corner is a point of a path of partial sums. weight turns its squared distance from the chord into a gain.
@@ -57,20 +58,20 @@ func extend(hull []corner, point corner, sign float64) []corner {
 // walk cannot be predicted, so the loops have none.
 func extremes(dst []int, sums []float64, sign float64) []int {
 	dst = slices.Grow(dst[:0], len(sums))[:len(sums)]
-	count, record := 0, int64(math.MinInt64)
+	count, record := 0, uint64(0)
 	for i, sum := range sums {
 		dst[count] = i
-		key := sortKey(sign * sum)
+		key := detect.OrderKey(sign * sum)
 		if key > record {
 			count++
 		}
 		record = max(record, key)
 	}
 	rising := count
-	record = math.MinInt64
+	record = 0
 	for i, top := len(sums)-1, dst[rising-1]; i > top; i-- {
 		dst[count] = i
-		key := sortKey(sign * sums[i])
+		key := detect.OrderKey(sign * sums[i])
 		if key > record {
 			count++
 		}
@@ -78,10 +79,4 @@ func extremes(dst []int, sums []float64, sign float64) []int {
 	}
 	slices.Reverse(dst[rising:count])
 	return dst[:count]
-}
-
-// sortKey maps numbers to integers in the same order.
-func sortKey(x float64) int64 {
-	bits := int64(math.Float64bits(x))
-	return bits ^ int64(uint64(bits>>63)>>1)
 }

@@ -33,8 +33,8 @@ func between(x, low, high float64) float64 {
 	return x
 }
 
-// orderKey is an integer that sorts as its value does.
-func orderKey(value float64) uint64 {
+// OrderKey is an integer that sorts as its value does.
+func OrderKey(value float64) uint64 {
 	key := math.Float64bits(value)
 	return key ^ (uint64(int64(key)>>63) | 1<<63)
 }
@@ -47,7 +47,7 @@ func keyValue(key uint64) float64 {
 func middleOf(few []float64) float64 {
 	var sorted [8]uint64
 	for i, value := range few {
-		key := orderKey(value)
+		key := OrderKey(value)
 		for j, held := range sorted[:i] {
 			sorted[j], key = min(held, key), max(held, key)
 		}
@@ -67,7 +67,7 @@ func NthSmallest(values []float64, rank int) float64 {
 	for phase := uint32(0); len(values) > 1; phase += golden {
 		third := len(values) / 3
 		at := int(uint64(phase) * uint64(third) >> 32)
-		a, b, c := orderKey(values[at]), orderKey(values[third+at]), orderKey(values[len(values)-1-at])
+		a, b, c := OrderKey(values[at]), OrderKey(values[third+at]), OrderKey(values[len(values)-1-at])
 		pivot := keyValue(max(min(a, b), min(max(a, b), c)))
 		lower := gatherBelow(values, pivot)
 		if lower == 0 { // The pivot is the least, and may have many ties.

@@ -76,7 +76,7 @@ func TestKeySorterAgreesWithSorting(t *testing.T) {
 	for values := range awkwardValues {
 		keys := make([]uint64, len(values))
 		for i, value := range values {
-			keys[i] = orderKey(value)&^mask | uint64(i)
+			keys[i] = OrderKey(value)&^mask | uint64(i)
 		}
 		if got, want := sorter.sort(keys, mask), slices.Sorted(slices.Values(keys)); !slices.Equal(got, want) {
 			t.Fatalf("%v is sorted as %x", values, got)

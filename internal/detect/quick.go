@@ -3,7 +3,7 @@ package detect
 import "math"
 
 // These stand in for math.Log and math.Exp in the loops of a look, where those
-// would take a tenth of the time. Both are good to a part in a million.
+// would take a twentieth of the time. Both are good to a part in a million.
 
 // quickLog takes a positive, normal number.
 func quickLog(x float64) float64 {

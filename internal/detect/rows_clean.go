@@ -11,16 +11,11 @@ const neighbourhood = 5
 
 // usualMove is the median of the moves that are not 0, or 0 if there are hardly any.
 func (w *RowsWorkspace) usualMove(values []float64) float64 {
-	const fewest = 6
 	used := len(w.buffer)
-	moves := w.take(len(values))[:0]
+	scratch := w.take(len(values))
 	defer func() { w.buffer = w.buffer[:min(used, len(w.buffer))] }()
-	for i := 1; i < len(values); i++ {
-		if move := math.Abs(values[i] - values[i-1]); move > resolution*math.Abs(values[i]) {
-			moves = append(moves, move)
-		}
-	}
-	if len(moves) < fewest {
+	moves, _ := movesOf(values, &scratch)
+	if len(moves) == 0 {
 		return 0
 	}
 	// A sample of them is enough, and much quicker.
@@ -28,8 +23,7 @@ func (w *RowsWorkspace) usualMove(values []float64) float64 {
 	for i := range kept {
 		moves[i] = moves[i*len(moves)/kept]
 	}
-	slices.Sort(moves[:kept])
-	return moves[kept/2]
+	return NthSmallest(moves[:kept], kept/2)
 }
 
 // sortedAround returns the neighbourhood of an index in order, and whether its

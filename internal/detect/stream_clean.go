@@ -61,8 +61,7 @@ func clip(value, centre, limit float64) float64 { return between(value, centre-l
 // spikeLimit estimates the limit from raw values, by the median of their
 // moves that are not zero. It is zero for a series that moved only once or twice.
 func spikeLimit(values []float64, scratch *[]float64) float64 {
-	moves, perMedian := movesOf(values, scratch)
-	return limitOf(moves, perMedian)
+	return limitOf(movesOf(values, scratch))
 }
 
 // movesOf returns the moves that are not zero, and the limit as a multiple of their median.

@@ -52,7 +52,7 @@ func (s *streamCycles) findEdge() {
 // turn closes the bins that now has left.
 func (s *streamCycles) turn(now int64) {
 	var rivalSum float64
-	edge := int64(math.MaxInt64)
+	edge := int64(math.MaxInt64) // Found on the way, since bins can turn every few samples.
 	for i := range s.cycles {
 		cycle := &s.cycles[i]
 		cycle.sum += s.sum

@@ -161,9 +161,7 @@ func (c *streamChannel) bestStep(totals []float64, stretch streamStretch) (best 
 	n, perTerm := len(totals)-1, blockLen/stretch.perBlock
 	walk, bestSquare := c.walk(stretch.perBlock), -1.0
 	for distance := max(2, 3/perTerm); enoughBefore((n-distance)*perTerm, distance*perTerm); distance += max(1, distance>>3) {
-		if distance > walk.until {
-			walk.advance(distance)
-		}
+		walk.advance(distance)
 		before := min(walk.before, n-distance)
 		contrast, weight := contrastAt(totals, distance, before, distance, walk.slope)
 		// A division is costly and so is the skew, which cannot make up for much.
@@ -214,11 +212,10 @@ func (w *gateWalk) advance(distance int) {
 	}
 }
 
-// contrastAt is a difference of means times the two lengths. Its variance is weight times a term's.
+// contrastAt is contrastOf for a change at a distance from the end of some running totals.
 func contrastAt(totals []float64, distance, before, after int, slope float64) (contrast, weight float64) {
-	at, m, k := len(totals)-1-distance, float64(before), float64(after)
-	weight = m * k * (m + k)
-	return (totals[at+after]-totals[at])*m - (totals[at]-totals[at-before])*k - slope*weight/2, weight
+	at := len(totals) - 1 - distance
+	return contrastOf(totals[at]-totals[at-before], totals[at+after]-totals[at], float64(before), float64(after), slope)
 }
 
 func stepAt(totals []float64, distance, before, after int, inflated, slope float64) streamStep {

@@ -174,7 +174,7 @@ func (n *streamNoise) meanVariance(length float64) float64 {
 	if length < math.Sqrt2 {
 		return n.single
 	}
-	return n.spans[min(int(math.Float64bits(length*(1/math.Sqrt2))>>52)-1023, n.levels-1)].at(length)
+	return n.spans[min(levelOf(length*(1/math.Sqrt2)), n.levels-1)].at(length)
 }
 
 func levelOf(length float64) int { return max(0, int(math.Float64bits(length)>>52)-1023) }

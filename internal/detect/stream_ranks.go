@@ -69,7 +69,7 @@ func (w *StreamWorkspace) toScores(values []float64, rule *scoreRule) {
 	w.order = slices.Grow(w.order[:0], len(values))[:len(values)]
 	order, centre := w.order, middleOf(values[max(0, len(values)-2*spikeRun+1):])
 	for i, value := range values {
-		order[i] = orderKey(between(value-centre+0, -math.MaxFloat64, math.MaxFloat64))&^position | uint64(i)
+		order[i] = OrderKey(between(value-centre+0, -math.MaxFloat64, math.MaxFloat64))&^position | uint64(i)
 	}
 	order, w.groups = w.sorter.sort(order, position), w.groups[:0]
 	w.terms = rule.appendScores(w.terms[:0], len(order))

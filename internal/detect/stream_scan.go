@@ -128,13 +128,18 @@ func (c *streamChannel) arm() {
 	}
 }
 
-// contrast returns the difference of means and its variance, both scaled so as
-// to need no division.
+// contrast returns a gate's contrastOf, and its variance.
 func (c *streamScan[T]) contrast(gate *streamGate, before int) (contrast, variance float64) {
 	left, right := c.sums.Split(before, int(gate.after))
-	m, k := float64(before), float64(gate.after)
-	weight := m * k * (m + k)
-	return right*m - left*k - 0.5*c.slope*weight, gate.variance * weight
+	contrast, weight := contrastOf(left, right, float64(before), float64(gate.after), c.slope)
+	return contrast, gate.variance * weight
+}
+
+// contrastOf is the difference of the means of two sums of m and k terms, less a
+// trend, and times m·k so as to need no division. Its variance is weight times a term's.
+func contrastOf(left, right, m, k, slope float64) (contrast, weight float64) {
+	weight = m * k * (m + k)
+	return right*m - left*k - slope*weight/2, weight
 }
 
 // skewed is the factor that evens out the two tails of a mean of log variances.
