@@ -1,5 +1,5 @@
 // Lookback measures Analyze with no options on simulated records, and prints the
-// tables of docs/analyze.md.
+// tables of docs/evaluation/analyze.md.
 package main
 
 import (

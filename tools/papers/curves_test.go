@@ -9,7 +9,7 @@ import (
 )
 
 // A small run has wide tolerances, and few replicates make sets a little small.
-// The figures that docs/papers.md explains are the only ones that may disagree.
+// The figures that docs/evaluation/papers.md explains are the only ones that may disagree.
 func TestCurveTablesAgreeWithThePapers(t *testing.T) {
 	explained := []string{"Mean: A, slope", "Mean: A, bridge", "frechet, 1, 100", "frechet, 2, 100"}
 	sizes := map[string]float64{"zhou-c4": 0.2, "zhou-1-2-method-b": 0.015, "cunen-8-9": 0.025}

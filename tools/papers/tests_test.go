@@ -11,7 +11,7 @@ func TestSmallTablesOfTestsAgreeWithThePapers(t *testing.T) {
 		size float64
 	}{
 		{thesisShortLaws, 0.1}, {thesisLimitLaw, 0.005}, {thesisMethodB, 0.2}, {thesisMethodA, 0.5}, {batsidisSizes, 0.06},
-		// His Tables 1, 3 and 4 differ even at full size; docs/papers-tests.md says how.
+		// His Tables 1, 3 and 4 differ even at full size; docs/evaluation/papers-tests.md says how.
 		{lyazrhiPrinted()[4].run, 0.1},
 	} {
 		r := c.run(study{size: c.size, workers: 2, seed: 1})

@@ -1,5 +1,5 @@
 // Rules measures the monitor under each family of chosen tests, models and
-// curves, and prints the table of docs/methods.md.
+// curves, and prints the table of docs/evaluation/rules.md.
 //
 //	go run ./tools/rules [-scale 1] [-only NAME] [-replicates 200] [-seed 1]
 package main

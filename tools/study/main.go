@@ -1,5 +1,5 @@
 // Study measures the monitor's false alarms, delays and coverage on simulated
-// series, and prints the tables of docs/detection.md.
+// series, and prints the tables of docs/evaluation/detection.md.
 //
 //	go run ./tools/study [-scale 1] [-only NAME] [kinds] [shapes] [delay] [coverage] [budget]
 package main
