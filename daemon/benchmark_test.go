@@ -177,7 +177,7 @@ func discardWithConn(r *rig, partition int, offset, to int64) error {
 }
 
 func discardWithCursor(r *rig, partition int, from, to int64) error {
-	client := ingest.NewKafka(ingest.KafkaOptions{Brokers: r.Brokers})
+	client := ingest.NewKafka(ingest.KafkaOptions{Cluster: r.Address()})
 	defer client.Close()
 	cursor := client.NewCursor(ingest.TopicPartition{Topic: inputTopic, Partition: partition}, from, nil)
 	for cursor.Offset() < to {

@@ -255,7 +255,7 @@ func TestJournalIsReadAgainUnlessItHasGone(t *testing.T) {
 		r.Produce(t, records)
 	}
 	r.Compact()
-	client := ingest.NewKafka(ingest.KafkaOptions{Brokers: r.Brokers})
+	client := ingest.NewKafka(ingest.KafkaOptions{Cluster: r.Address()})
 	defer client.Close()
 	reread := rereader(t.Context(), client, home)
 	for _, offset := range []int64{2, 5, 0, 3} {

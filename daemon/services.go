@@ -15,6 +15,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/cpmon/cpmon"
+	"github.com/cpmon/cpmon/internal/broker"
 	"github.com/cpmon/cpmon/internal/ingest"
 	"github.com/cpmon/cpmon/internal/sink"
 )
@@ -46,9 +47,8 @@ func (d *Daemon) connect() error {
 	for _, spec := range d.config.ownTopics(0) {
 		topics = append(topics, spec.Name)
 	}
-	d.kafka = ingest.NewKafka(ingest.KafkaOptions{
-		Brokers: k.Brokers, TLS: encryption, SASL: login, ClientID: k.ClientID, Topics: topics, Report: d.reportKafka,
-	})
+	cluster := broker.Cluster{Brokers: k.Brokers, TLS: encryption, SASL: login, ClientID: k.ClientID}
+	d.kafka = ingest.NewKafka(ingest.KafkaOptions{Cluster: cluster, Topics: topics, Report: d.reportKafka})
 	if d.options.Stdout != nil && (d.config.JSONLines || d.config.InfluxDB == nil && len(d.config.Notify) == 0) {
 		d.sinks.lines = sink.NewJSONLines(d.options.Stdout)
 	}
@@ -58,7 +58,7 @@ func (d *Daemon) connect() error {
 	if err := d.connectInflux(); err != nil {
 		return err
 	}
-	return d.connectReceivers(sink.Cluster{Brokers: k.Brokers, TLS: encryption, SASL: login, ClientID: k.ClientID})
+	return d.connectReceivers(cluster)
 }
 
 func (s *SASL) mechanism() (sasl.Mechanism, error) {
@@ -96,7 +96,7 @@ func (d *Daemon) connectInflux() error {
 	return err
 }
 
-func (d *Daemon) connectReceivers(cluster sink.Cluster) (err error) {
+func (d *Daemon) connectReceivers(cluster broker.Cluster) (err error) {
 	var hooks []sink.Hook
 	for _, n := range d.config.Notify {
 		observer := d.observe("notify:"+cmp.Or(n.Name, n.Type), n.Type == "kafka")

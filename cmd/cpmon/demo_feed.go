@@ -11,6 +11,7 @@ import (
 
 	"github.com/cpmon/cpmon"
 	"github.com/cpmon/cpmon/daemon"
+	"github.com/cpmon/cpmon/internal/broker"
 	"github.com/cpmon/cpmon/internal/ingest"
 	"github.com/cpmon/cpmon/internal/records"
 	"github.com/cpmon/cpmon/internal/sink"
@@ -42,8 +43,8 @@ const (
 )
 
 // feedDemo plays the two records at once, and then the gauges as they happen, until ctx ends.
-func feedDemo(ctx context.Context, broker *kfake.Cluster) {
-	client := ingest.NewKafka(ingest.KafkaOptions{Brokers: broker.ListenAddrs(), Topics: []string{demoTopic}, Report: func(string, error) {}})
+func feedDemo(ctx context.Context, cluster *kfake.Cluster) {
+	client := ingest.NewKafka(ingest.KafkaOptions{Cluster: broker.Cluster{Brokers: cluster.ListenAddrs()}, Topics: []string{demoTopic}, Report: func(string, error) {}})
 	defer client.Close()
 	var batch []ingest.Record
 	add := func(key, format string, args ...any) {
@@ -80,8 +81,8 @@ func feedDemo(ctx context.Context, broker *kfake.Cluster) {
 		batch = nil
 		if tick%600 == 0 {
 			// The broker keeps all in memory, and a demo may be left running.
-			broker.Compact()
-			broker.ApplyRetention()
+			cluster.Compact()
+			cluster.ApplyRetention()
 		}
 		select {
 		case <-ticker.C:

@@ -13,15 +13,8 @@ import (
 	"time"
 
 	"github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/sasl"
 
-	"github.com/cpmon/cpmon/internal/sink"
-)
-
-const (
-	kafkaDialTimeout    = 5 * time.Second
-	kafkaRequestTimeout = 15 * time.Second
-	kafkaMetadataTTL    = 3 * time.Second
+	"github.com/cpmon/cpmon/internal/broker"
 )
 
 // TopicPartition names one partition.
@@ -34,10 +27,7 @@ func (p TopicPartition) String() string { return p.Topic + "/" + strconv.Itoa(p.
 
 // KafkaOptions say how to reach a cluster.
 type KafkaOptions struct {
-	Brokers  []string
-	TLS      *tls.Config
-	SASL     sasl.Mechanism
-	ClientID string
+	broker.Cluster
 	// Topics are all the topics that will be used. No others are looked up.
 	Topics []string
 	// Report hears of each failure of a task that will be tried again, and gets a
@@ -47,29 +37,17 @@ type KafkaOptions struct {
 
 // Kafka is a client for one cluster. It is safe for concurrent use.
 type Kafka struct {
-	options   KafkaOptions
-	transport *kafka.Transport
-	client    *kafka.Client
-	hangUp    context.CancelFunc
+	options KafkaOptions
+	client  *broker.Link
 }
 
 // NewKafka connects on first use.
 func NewKafka(options KafkaOptions) *Kafka {
-	life, hangUp := context.WithCancel(context.Background())
-	transport := &kafka.Transport{
-		Context: life, Dial: sink.DialWithin(life), DialTimeout: kafkaDialTimeout,
-		MetadataTTL: kafkaMetadataTTL, MetadataTopics: options.Topics,
-		ClientID: options.ClientID, TLS: options.TLS, SASL: options.SASL,
-	}
-	client := &kafka.Client{Addr: kafka.TCP(options.Brokers...), Transport: transport, Timeout: kafkaRequestTimeout}
-	return &Kafka{options: options, transport: transport, client: client, hangUp: hangUp}
+	return &Kafka{options: options, client: options.Link(options.Topics...)}
 }
 
 // Close cuts every connection, also those that wait for an answer.
-func (k *Kafka) Close() {
-	k.hangUp()
-	k.transport.CloseIdleConnections()
-}
+func (k *Kafka) Close() { k.client.Close() }
 
 // Retry calls attempt, with back-off, until it succeeds or ctx ends.
 func (k *Kafka) Retry(ctx context.Context, task string, attempt func() error) error {

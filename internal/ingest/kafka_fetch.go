@@ -13,6 +13,8 @@ import (
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/fetch"
 	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"github.com/cpmon/cpmon/internal/broker"
 )
 
 const (
@@ -137,12 +139,12 @@ func (c *Cursor) Next() *Record {
 }
 
 func (c *Cursor) exchange(ctx context.Context, wait time.Duration) (*kmsg.FetchResponseTopicPartition, error) {
-	ctx, cancel := context.WithTimeout(ctx, wait+kafkaRequestTimeout)
+	ctx, cancel := context.WithTimeout(ctx, wait+broker.RequestTimeout)
 	defer cancel()
 	request := &rawFetch{clientID: c.kafka.options.ClientID, partition: c.partition, offset: c.offset, wait: wait}
 	// The connection owns the buffer until it answers, which may be after ctx has ended.
 	request.buffer, c.response = c.response, nil
-	if _, err := c.kafka.transport.RoundTrip(ctx, c.kafka.client.Addr, request); err != nil {
+	if _, err := c.kafka.client.Transport.RoundTrip(ctx, c.kafka.client.Addr, request); err != nil {
 		return nil, err
 	}
 	if cap(request.buffer) <= 4*fetchBytes {

@@ -9,8 +9,6 @@ import (
 	"time"
 
 	"github.com/segmentio/kafka-go"
-
-	"github.com/cpmon/cpmon/internal/sink"
 )
 
 const (
@@ -90,10 +88,7 @@ func (k *Kafka) join(ctx context.Context, options GroupOptions, topics []string,
 	defer hangUp()
 	group, err := kafka.NewConsumerGroup(kafka.ConsumerGroupConfig{
 		ID: options.Group, Brokers: k.options.Brokers, Topics: topics,
-		Dialer: &kafka.Dialer{
-			DialFunc: sink.DialWithin(life), Timeout: kafkaDialTimeout,
-			ClientID: k.options.ClientID, TLS: k.options.TLS, SASLMechanism: k.options.SASL,
-		},
+		Dialer:            k.options.Dialer(life),
 		GroupBalancers:    []kafka.GroupBalancer{balancer},
 		SessionTimeout:    options.SessionTimeout,
 		HeartbeatInterval: min(options.SessionTimeout/5, time.Second),

@@ -27,7 +27,7 @@ var testPartition = TopicPartition{Topic: "in"}
 
 func startKafka(t *testing.T, options ...kfake.Opt) (*testenv.Kafka, *Kafka) {
 	broker := testenv.StartKafka(t, append(options, kfake.SeedTopics(1, "in"))...)
-	client := NewKafka(KafkaOptions{Brokers: broker.Brokers, Report: func(string, error) {}})
+	client := NewKafka(KafkaOptions{Cluster: broker.Address(), Report: func(string, error) {}})
 	t.Cleanup(client.Close)
 	return broker, client
 }

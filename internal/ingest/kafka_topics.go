@@ -11,6 +11,8 @@ import (
 	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/metadata"
+
+	"github.com/cpmon/cpmon/internal/broker"
 )
 
 // ErrNoTopic says that a topic does not exist.
@@ -42,8 +44,8 @@ type TopicSpec struct {
 }
 
 // CreateCommand spells the command that makes the topic by hand.
-func (s TopicSpec) CreateCommand(broker string) string {
-	command := fmt.Sprintf("kafka-topics.sh --bootstrap-server %s --create --topic %s --partitions %d", broker, s.Name, s.Partitions)
+func (s TopicSpec) CreateCommand(address string) string {
+	command := fmt.Sprintf("kafka-topics.sh --bootstrap-server %s --create --topic %s --partitions %d", address, s.Name, s.Partitions)
 	for _, name := range slices.Sorted(maps.Keys(s.Settings)) {
 		command += " --config " + name + "=" + s.Settings[name]
 	}
@@ -65,10 +67,10 @@ func (k *Kafka) EnsureTopic(ctx context.Context, spec TopicSpec, dryRun bool) (i
 		return 0, nil
 	}
 	// Only a request that allows creation gets past the transport's cache.
-	ctx, cancel := context.WithTimeout(ctx, kafkaRequestTimeout)
+	ctx, cancel := context.WithTimeout(ctx, broker.RequestTimeout)
 	defer cancel()
 	request := &metadata.Request{TopicNames: []string{spec.Name}, AllowAutoTopicCreation: true}
-	if _, err := k.transport.RoundTrip(ctx, k.client.Addr, request); err != nil {
+	if _, err := k.client.Transport.RoundTrip(ctx, k.client.Addr, request); err != nil {
 		return 0, err
 	}
 	return k.Partitions(ctx, spec.Name)
@@ -88,9 +90,9 @@ func (k *Kafka) createTopic(ctx context.Context, spec TopicSpec, replicas int, d
 	}
 	create := func() error {
 		// kafka-go would wait for a topic that a dry run never makes.
-		wait := kafkaRequestTimeout
+		wait := broker.RequestTimeout
 		if dryRun {
-			wait = kafkaMetadataTTL / 3
+			wait = broker.MetadataAge / 3
 		}
 		ctx, cancel := context.WithTimeout(ctx, wait)
 		defer cancel()

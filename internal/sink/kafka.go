@@ -2,19 +2,17 @@ package sink
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"slices"
 	"time"
 
 	"github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/sasl"
 	"go.uber.org/zap"
 
 	"github.com/cpmon/cpmon"
+	"github.com/cpmon/cpmon/internal/broker"
 )
 
 const (
@@ -24,49 +22,6 @@ const (
 	// recordsAtOnce bounds the JSON that a write holds in memory.
 	recordsAtOnce = 1000
 )
-
-// Cluster says how to reach Kafka.
-type Cluster struct {
-	Brokers  []string
-	TLS      *tls.Config
-	SASL     sasl.Mechanism
-	ClientID string
-}
-
-// DialWithin returns a dialer whose connections close when life ends. kafka-go has
-// calls that take no context, and would otherwise wait out their time-outs.
-func DialWithin(life context.Context) func(context.Context, string, string) (net.Conn, error) {
-	return func(ctx context.Context, network, address string) (net.Conn, error) {
-		if err := life.Err(); err != nil {
-			return nil, err
-		}
-		ctx, cancel := context.WithTimeout(ctx, kafkaTimeout)
-		defer cancel()
-		defer context.AfterFunc(life, cancel)()
-		conn, err := new(net.Dialer).DialContext(ctx, network, address)
-		if err != nil {
-			return nil, err
-		}
-		return &mortalConn{conn, context.AfterFunc(life, func() { conn.Close() })}, nil
-	}
-}
-
-type mortalConn struct {
-	net.Conn
-	release func() bool
-}
-
-func (c *mortalConn) Close() error {
-	c.release()
-	return c.Conn.Close()
-}
-
-func (c Cluster) transport(life context.Context, topic string) *kafka.Transport {
-	return &kafka.Transport{
-		Dial: DialWithin(life), TLS: c.TLS, SASL: c.SASL, ClientID: c.ClientID,
-		MetadataTopics: []string{topic}, MetadataTTL: 3 * time.Second,
-	}
-}
 
 func kafkaFailure(topic string, err error) *failure {
 	f := transportFailure(err)
@@ -89,7 +44,7 @@ func kafkaFailure(topic string, err error) *failure {
 
 // TopicOptions say where events go.
 type TopicOptions struct {
-	Cluster  Cluster
+	Cluster  broker.Cluster
 	Topic    string
 	Logger   *zap.Logger
 	Observer Observer
@@ -97,18 +52,16 @@ type TopicOptions struct {
 
 // Topic writes events to Kafka as JSON, keyed by series.
 type Topic struct {
-	writer    *kafka.Writer
-	transport *kafka.Transport
-	retry     *retrier
-	hangUp    context.CancelFunc
+	writer *kafka.Writer
+	link   *broker.Link
+	retry  *retrier
 }
 
 // NewTopic returns a sink for a topic that exists, or will. It does not connect.
 func NewTopic(o TopicOptions) *Topic {
-	life, hangUp := context.WithCancel(context.Background())
-	t := &Topic{transport: o.Cluster.transport(life, o.Topic), retry: newRetrier(o.Logger, o.Observer, "topic "+o.Topic), hangUp: hangUp}
+	t := &Topic{link: o.Cluster.Link(o.Topic), retry: newRetrier(o.Logger, o.Observer, "topic "+o.Topic)}
 	t.writer = &kafka.Writer{
-		Addr: kafka.TCP(o.Cluster.Brokers...), Topic: o.Topic, Transport: t.transport,
+		Addr: t.link.Addr, Topic: o.Topic, Transport: t.link.Transport,
 		RequiredAcks: kafka.RequireAll,
 		Balancer:     kafka.Murmur2Balancer{},
 		BatchTimeout: 5 * time.Millisecond, BatchSize: recordsAtOnce, BatchBytes: largestRecord + 50_000,
@@ -201,7 +154,6 @@ func withoutCurves(e cpmon.Event) *cpmon.Event {
 
 // Close ends the connections at once. Call it after the last write has returned.
 func (t *Topic) Close() {
-	t.hangUp()
+	t.link.Close()
 	t.writer.Close()
-	t.transport.CloseIdleConnections()
 }

@@ -12,6 +12,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/cpmon/cpmon"
+	"github.com/cpmon/cpmon/internal/broker"
 )
 
 // hookHeader names, once for each, the hooks that a record of the outbox is for.
@@ -20,7 +21,7 @@ const hookHeader = "hook"
 
 // OutboxOptions say where notifications wait, and where they go.
 type OutboxOptions struct {
-	Cluster Cluster
+	Cluster broker.Cluster
 	// Topic must not be compacted. Its retention is how long a hook may be down.
 	Topic string
 	// Group is the daemon's. A hook reads in the group "<Group>-notify-<Name>".
@@ -117,8 +118,7 @@ func (o *Outbox) Drain(ctx context.Context) error {
 }
 
 func (o *Outbox) hasReached(ctx context.Context, hook *webhook, ends map[int]int64) bool {
-	client := kafka.Client{Addr: o.topic.writer.Addr, Transport: o.topic.transport}
-	reply, err := client.OffsetFetch(ctx, &kafka.OffsetFetchRequest{
+	reply, err := o.topic.link.OffsetFetch(ctx, &kafka.OffsetFetchRequest{
 		GroupID: o.groupOf(hook), Topics: map[string][]int{o.options.Topic: slices.Collect(maps.Keys(ends))},
 	})
 	if err != nil || reply.Error != nil {

@@ -14,6 +14,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/cpmon/cpmon"
+	"github.com/cpmon/cpmon/internal/broker"
 )
 
 // leaveGrace is how long a relay that is told to stop may take to commit and to
@@ -25,7 +26,7 @@ type relay struct {
 	options *OutboxOptions
 	hook    *webhook
 	group   string
-	client  *kafka.Client
+	client  *broker.Link
 }
 
 // notice is a record of the outbox. Its event is nil if it is not for this hook.
@@ -39,9 +40,8 @@ func (r *relay) run(ctx context.Context) {
 	life, hangUp := context.WithCancel(context.WithoutCancel(ctx))
 	defer hangUp()
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(leaveGrace, hangUp) })()
-	transport := o.Cluster.transport(life, o.Topic)
-	defer transport.CloseIdleConnections()
-	r.client = &kafka.Client{Addr: kafka.TCP(o.Cluster.Brokers...), Transport: transport, Timeout: kafkaTimeout}
+	r.client = o.Cluster.Link(o.Topic)
+	defer r.client.Close()
 
 	// While its topic is missing, a group stays idle or rebalances without pause.
 	topicExists := func() bool { return r.withKafka(ctx, func() error { return r.findTopic(ctx) }) == nil }
@@ -51,7 +51,7 @@ func (r *relay) run(ctx context.Context) {
 	session := cmp.Or(o.SessionTimeout, 30*time.Second)
 	group, err := kafka.NewConsumerGroup(kafka.ConsumerGroupConfig{
 		ID: r.group, Brokers: o.Cluster.Brokers, Topics: []string{o.Topic}, StartOffset: kafka.FirstOffset,
-		Dialer:         &kafka.Dialer{DialFunc: DialWithin(life), Timeout: kafkaTimeout, TLS: o.Cluster.TLS, SASLMechanism: o.Cluster.SASL, ClientID: o.Cluster.ClientID},
+		Dialer:         o.Cluster.Dialer(life),
 		SessionTimeout: session, RebalanceTimeout: session, HeartbeatInterval: session / 10, JoinGroupBackoff: time.Second,
 		WatchPartitionChanges: true,
 	})

@@ -19,26 +19,27 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/cpmon/cpmon"
+	"github.com/cpmon/cpmon/internal/broker"
 	"github.com/cpmon/cpmon/internal/testenv"
 )
 
-type broker struct {
+type fakeKafka struct {
 	*kfake.Cluster
 	t       *testing.T
-	cluster Cluster
+	cluster broker.Cluster
 }
 
-func startBroker(t *testing.T, options ...kfake.Opt) *broker {
+func startBroker(t *testing.T, options ...kfake.Opt) *fakeKafka {
 	fake, err := kfake.NewCluster(append(options, kfake.NumBrokers(1), kfake.GroupMinSessionTimeout(time.Second))...)
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(fake.Close)
-	return &broker{fake, t, Cluster{Brokers: fake.ListenAddrs()}}
+	return &fakeKafka{fake, t, broker.Cluster{Brokers: fake.ListenAddrs()}}
 }
 
 // client is franz-go's, so that kafka-go is checked by something other than itself.
-func (b *broker) client(options ...kgo.Opt) *kgo.Client {
+func (b *fakeKafka) client(options ...kgo.Opt) *kgo.Client {
 	client, err := kgo.NewClient(append(options, kgo.SeedBrokers(b.cluster.Brokers...))...)
 	if err != nil {
 		b.t.Fatal(err)
@@ -47,7 +48,7 @@ func (b *broker) client(options ...kgo.Opt) *kgo.Client {
 	return client
 }
 
-func (b *broker) createTopic(name string, partitions int32, configs ...kmsg.CreateTopicsRequestTopicConfig) {
+func (b *fakeKafka) createTopic(name string, partitions int32, configs ...kmsg.CreateTopicsRequestTopicConfig) {
 	request := kmsg.NewPtrCreateTopicsRequest()
 	request.Topics = []kmsg.CreateTopicsRequestTopic{{Topic: name, NumPartitions: partitions, ReplicationFactor: 1, Configs: configs}}
 	reply, err := request.RequestWith(b.t.Context(), b.client())
@@ -56,7 +57,7 @@ func (b *broker) createTopic(name string, partitions int32, configs ...kmsg.Crea
 	}
 }
 
-func (b *broker) read(topic string, n int) (records []*kgo.Record) {
+func (b *fakeKafka) read(topic string, n int) (records []*kgo.Record) {
 	ctx, cancel := context.WithTimeout(b.t.Context(), time.Minute)
 	defer cancel()
 	for client := b.client(kgo.ConsumeTopics(topic)); len(records) < n; {
@@ -69,7 +70,7 @@ func (b *broker) read(topic string, n int) (records []*kgo.Record) {
 	return records
 }
 
-func (b *broker) topic() (*Topic, *watcher) {
+func (b *fakeKafka) topic() (*Topic, *watcher) {
 	w := newWatcher()
 	topic := NewTopic(TopicOptions{Cluster: b.cluster, Topic: "alerts", Logger: w.logger, Observer: w.observer()})
 	b.t.Cleanup(topic.Close)
@@ -142,7 +143,7 @@ func TestTopicShedsCurvesBeforeEvents(t *testing.T) {
 }
 
 // outbox returns a running Outbox, and a function that stops it.
-func (b *broker) outbox(hooks ...Hook) (*Outbox, func()) {
+func (b *fakeKafka) outbox(hooks ...Hook) (*Outbox, func()) {
 	box, err := NewOutbox(OutboxOptions{Cluster: b.cluster, Topic: "outbox", Group: "g", Hooks: hooks, SessionTimeout: 3 * time.Second})
 	if err != nil {
 		b.t.Fatal(err)

@@ -11,6 +11,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"github.com/cpmon/cpmon/internal/broker"
 )
 
 // Kafka is a kfake cluster on loopback, with a client that shares no code with the daemon's.
@@ -32,6 +34,9 @@ func StartKafka(t testing.TB, options ...kfake.Opt) *Kafka {
 	return k
 }
 
+// Address is how the code under test reaches the cluster.
+func (k *Kafka) Address() broker.Cluster { return broker.Cluster{Brokers: k.Brokers} }
+
 // Stop cuts all connections. The data survives if the cluster has a kfake.DataDir.
 func (k *Kafka) Stop() {
 	if k.Cluster != nil {
@@ -45,8 +50,8 @@ func (k *Kafka) Start(t testing.TB) {
 	t.Helper()
 	options := slices.Clip(k.options)
 	var ports []int
-	for _, broker := range k.Brokers {
-		address, err := net.ResolveTCPAddr("tcp", broker)
+	for _, listed := range k.Brokers {
+		address, err := net.ResolveTCPAddr("tcp", listed)
 		if err != nil {
 			t.Fatal(err)
 		}
