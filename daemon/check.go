@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/cpmon/cpmon/internal/ingest"
+	"github.com/cpmon/cpmon/internal/ingest/decode"
 )
 
 // Check tries the services that a config names, and writes a line to report for
@@ -130,7 +131,7 @@ func (s *inputSample) read(ctx context.Context, d *Daemon, p ingest.TopicPartiti
 	return nil
 }
 
-func (s *inputSample) Reading(reading *ingest.Reading) {
+func (s *inputSample) Reading(reading *decode.Reading) {
 	name := string(reading.Series)
 	if p, seen := s.firstSeen[name]; !seen {
 		s.firstSeen[name] = s.partition
@@ -142,7 +143,7 @@ func (s *inputSample) Reading(reading *ingest.Reading) {
 	}
 }
 
-func (s *inputSample) Refuse(refusal *ingest.Refusal) {
+func (s *inputSample) Refuse(refusal *decode.Refusal) {
 	if s.refused++; s.refused == 1 {
 		s.firstRefusal = fmt.Sprintf("%s at offset %d, %v", s.partition, s.offset, refusal)
 	}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/cpmon/cpmon"
 	"github.com/cpmon/cpmon/internal/ingest"
+	"github.com/cpmon/cpmon/internal/ingest/decode"
 	"github.com/cpmon/cpmon/internal/sink"
 	"github.com/cpmon/cpmon/internal/state"
 	"github.com/cpmon/cpmon/internal/web"
@@ -22,7 +23,7 @@ import (
 // and the batch of results. For a known, quiet series it allocates nothing.
 type intake struct {
 	partition *partition
-	decoder   *ingest.Decoder
+	decoder   *decode.Decoder
 	batch     *batch
 	// pointEvery is the data time between points of cpmon_monitor in nanoseconds, or 0 for none.
 	pointEvery int64
@@ -44,9 +45,9 @@ func newIntake(p *partition) intake {
 	return in
 }
 
-func (c Config) newDecoder() *ingest.Decoder {
+func (c Config) newDecoder() *decode.Decoder {
 	m := c.Messages
-	return ingest.NewDecoder(ingest.DecoderOptions{
+	return decode.New(decode.Options{
 		SeriesField: m.SeriesField, TimeField: m.TimeField, ValueField: m.ValueField, TagFields: m.TagFields, TimeUnit: m.TimeUnit,
 		MaxMessageBytes: c.Limits.MaxMessageBytes, MaxDepth: c.Limits.MaxJSONDepth, MaxNameBytes: c.Limits.MaxNameBytes,
 	})
@@ -71,8 +72,8 @@ func (in *intake) message(record *ingest.Record) {
 	in.decoder.Decode(record.Key, record.Value, recordTime(record), in)
 }
 
-// Reading implements ingest.Receiver.
-func (in *intake) Reading(reading *ingest.Reading) {
+// Reading implements decode.Receiver.
+func (in *intake) Reading(reading *decode.Reading) {
 	table := in.partition.table
 	series := table.Find(reading.Series)
 	if series == nil {
@@ -134,7 +135,7 @@ func (in *intake) pointAfter(now cpmon.State) int64 {
 	return nanos - into + in.pointEvery
 }
 
-func (in *intake) skip(reading *ingest.Reading, err error) {
+func (in *intake) skip(reading *decode.Reading, err error) {
 	if errors.Is(err, state.ErrIgnored) {
 		in.ignored++
 		return
@@ -146,8 +147,8 @@ func (in *intake) skip(reading *ingest.Reading, err error) {
 	}
 }
 
-// Refuse implements ingest.Receiver.
-func (in *intake) Refuse(refusal *ingest.Refusal) {
+// Refuse implements decode.Receiver.
+func (in *intake) Refuse(refusal *decode.Refusal) {
 	p := in.partition
 	drop := p.daemon.drops.byReason[string(refusal.Reason)]
 	drop.counter.Inc()
@@ -210,7 +211,7 @@ func newDropCounters(metrics *web.Metrics) dropCounters {
 			c.ofSample = append(c.ofSample, c.byReason[reason])
 		}
 	}
-	for _, reason := range ingest.Reasons() {
+	for _, reason := range decode.Reasons() {
 		add(string(reason), nil)
 	}
 	add("duplicate", cpmon.ErrDuplicate)

@@ -15,10 +15,10 @@ import (
 
 	"github.com/cpmon/cpmon"
 	"github.com/cpmon/cpmon/daemon"
-	"github.com/cpmon/cpmon/internal/ingest"
+	"github.com/cpmon/cpmon/internal/ingest/decode"
 	"github.com/cpmon/cpmon/internal/ingest/table"
+	"github.com/cpmon/cpmon/internal/replay"
 	"github.com/cpmon/cpmon/internal/sink"
-	"github.com/cpmon/cpmon/internal/web"
 )
 
 type replayCommand struct {
@@ -69,24 +69,24 @@ func (r *replayCommand) run(cmd *cobra.Command, args []string) error {
 	for i := range rules {
 		rules[i].Fields = columnNames(t, rules[i].Fields)
 	}
-	result, err := backtest(cmd.Context(), t, rules, r.html != "")
+	result, err := replay.Run(cmd.Context(), t, rules, r.html != "")
 	if err != nil {
 		return err
 	}
 	out := bufio.NewWriter(cmd.OutOrStdout())
-	if err := r.print(cmd.Context(), out, result.events, t.Clock); err != nil {
+	if err := r.print(cmd.Context(), out, result.Events, t.Clock); err != nil {
 		return err
 	}
 	if err := out.Flush(); err != nil {
 		return err
 	}
-	for _, line := range result.summary() {
+	for _, line := range result.Summary() {
 		fmt.Fprintln(cmd.ErrOrStderr(), printable(line))
 	}
 	if r.html == "" {
 		return nil
 	}
-	return writeReport(cmd, r.html, args[0], t, result.records(t.Clock))
+	return writeReport(cmd, r.html, args[0], t, result.Records(t.Clock))
 }
 
 func columnNames(t *table.Table, given []string) (names []string) {
@@ -105,7 +105,7 @@ func (r *replayCommand) rules(cmd *cobra.Command) ([]cpmon.Rule, error) {
 		if err != nil {
 			return nil, err
 		}
-		rules, r.table.Messages = loaded, ingest.DecoderOptions{
+		rules, r.table.Messages = loaded, decode.Options{
 			SeriesField: m.SeriesField, TimeField: m.TimeField, ValueField: m.ValueField, TagFields: m.TagFields, TimeUnit: m.TimeUnit,
 		}
 	}
@@ -167,7 +167,7 @@ func (r *replayCommand) print(ctx context.Context, out io.Writer, events []*cpmo
 		if event := events[i]; r.json {
 			err = lines.WriteEvents(ctx, []cpmon.Event{*event})
 		} else {
-			_, err = fmt.Fprintf(out, "%s  %-9s  %s\n", clock(event.Time), event.Status, printable(sentenceOf(event, withoutRepeats(clock, event.Time))))
+			_, err = fmt.Fprintf(out, "%s  %-9s  %s\n", clock(event.Time), event.Status, printable(replay.Sentence(event, withoutRepeats(clock, event.Time))))
 		}
 	}
 	return err
@@ -189,33 +189,4 @@ func withoutRepeats(clock func(time.Time) string, start time.Time) func(time.Tim
 		last = date
 		return text
 	}
-}
-
-// sentenceOf is an event's message in the file's own times.
-func sentenceOf(event *cpmon.Event, clock func(time.Time) string) string {
-	if event.Status == cpmon.Retracted {
-		return fmt.Sprintf("the change in %s that was detected at %s did not last", event.Series, clock(event.DetectedAt))
-	}
-	return event.Describe(event.Series, clock)
-}
-
-func (r replayResult) records(clock func(time.Time) string) []web.Record {
-	var records []web.Record
-	for _, s := range r.series {
-		if s.ignored && !s.serves {
-			continue
-		}
-		rows := s.Record()
-		record := web.Record{Analysis: cpmon.Analysis{Name: s.Name, Evidence: cpmon.Evidence{Times: rows.Times, Values: rows.Values}}}
-		if s.serves {
-			record.Notes = []string{"Read along with another series, which carries the alerts."}
-		}
-		for _, event := range s.events {
-			told := *event
-			told.Message = sentenceOf(event, clock)
-			record.Events = append(record.Events, &told)
-		}
-		records = append(records, record)
-	}
-	return records
 }

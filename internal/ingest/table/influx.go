@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/cpmon/cpmon"
-	"github.com/cpmon/cpmon/internal/ingest"
+	"github.com/cpmon/cpmon/internal/ingest/decode"
 )
 
 // InfluxDB's CSV exports get the names and tags that their points had as line protocol.
@@ -77,7 +77,7 @@ func (r *reader) influxName(g *group, c *column) (string, []cpmon.Tag) {
 	point.Fields = map[string]int{field: 0}
 	named := collector{index: map[string]int{}}
 	if message, err := json.Marshal(point); err == nil {
-		ingest.NewDecoder(ingest.DecoderOptions{}).Decode(nil, message, time.Unix(0, 0), &named)
+		decode.New(decode.Options{}).Decode(nil, message, time.Unix(0, 0), &named)
 	}
 	if len(named.series) == 0 {
 		return r.seriesName(g, c, 2), nil

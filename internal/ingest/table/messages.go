@@ -14,7 +14,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/cpmon/cpmon"
-	"github.com/cpmon/cpmon/internal/ingest"
+	"github.com/cpmon/cpmon/internal/ingest/decode"
 )
 
 type format int
@@ -148,7 +148,7 @@ func (r *reader) collect(format format) (*collector, error) {
 	if format == jsonDocument {
 		options.MaxMessageBytes = math.MaxInt32
 	}
-	decoder := ingest.NewDecoder(options)
+	decoder := decode.New(options)
 	err := r.eachMessage(format, func(line int, message []byte) {
 		c.line, c.text = line, message
 		decoder.Decode(nil, message, time.Time{}, c)
@@ -203,8 +203,8 @@ func (r *reader) asUTF8(message []byte) []byte {
 	return []byte(toText(message))
 }
 
-// Reading implements ingest.Receiver.
-func (c *collector) Reading(reading *ingest.Reading) {
+// Reading implements decode.Receiver.
+func (c *collector) Reading(reading *decode.Reading) {
 	if reading.Time.IsZero() {
 		c.timeless.add(c.line, c.text)
 		return
@@ -242,7 +242,7 @@ func (c *collector) looksUndated() bool {
 }
 
 // ownField is the field that ends the series' name, if any does.
-func ownField(reading *ingest.Reading) string {
+func ownField(reading *decode.Reading) string {
 	name, own := " "+strings.ReplaceAll(string(reading.Series), `\`, ""), ""
 	for _, f := range reading.Fields() {
 		if strings.HasSuffix(name, " "+strings.ReplaceAll(f.Name, `\`, "")) && len(f.Name) > len(own) {
@@ -255,10 +255,10 @@ func ownField(reading *ingest.Reading) string {
 	return own
 }
 
-// Refuse implements ingest.Receiver.
-func (c *collector) Refuse(refusal *ingest.Refusal) {
+// Refuse implements decode.Receiver.
+func (c *collector) Refuse(refusal *decode.Refusal) {
 	c.refused.add(c.line+refusal.Line-1, []byte(refusal.Detail))
-	if refusal.Reason == ingest.ReasonNoSeries || refusal.Reason == ingest.ReasonNoValue || refusal.Reason == ingest.ReasonBadTime {
+	if refusal.Reason == decode.ReasonNoSeries || refusal.Reason == decode.ReasonNoValue || refusal.Reason == decode.ReasonBadTime {
 		c.foreign++
 	}
 }

@@ -8,7 +8,7 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/cpmon/cpmon/internal/ingest"
+	"github.com/cpmon/cpmon/internal/ingest/decode"
 )
 
 // none switches off the option that it is given for.
@@ -44,7 +44,7 @@ type Options struct {
 	Timezone   string // of times that name none: "Europe/Oslo" or "-04:00"
 
 	// Messages says how the daemon would decode JSON lines and line protocol.
-	Messages ingest.DecoderOptions
+	Messages decode.Options
 	// AsDaemon leaves -999 and its kin in messages, since the daemon takes them as values.
 	AsDaemon bool
 	// KeepOrder leaves rows unsorted even if many are out of order.

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"time"
 	"unicode/utf8"
+
+	"github.com/cpmon/cpmon/internal/ingest/scalar"
 )
 
 // dateOrder is the order of the three numbers in a date.
@@ -51,8 +53,7 @@ func (s stamp) date(order dateOrder) (year, month, day int, ok bool) {
 func fullYear(year int) int { return 1950 + (year+50)%100 }
 
 func isDate(year, month, day int) bool {
-	return year >= 1 && year <= 9999 && month >= 1 && month <= 12 && day >= 1 &&
-		(day <= 28 || day <= time.Date(year, time.Month(month+1), 0, 0, 0, 0, 0, time.UTC).Day())
+	return year >= 1 && year <= 9999 && scalar.IsDate(year, month, day)
 }
 
 // stampParser reads the usual spellings of a time in one pass, without a list of layouts.
@@ -75,25 +76,14 @@ func parseStamp(cell []byte) (stamp, bool) {
 	return parseSpelled(cell)
 }
 
-// parseISO is a short cut for the commonest spelling: 2006-01-02T15:04:05, with or without T and Z.
+// parseISO is a short cut for the commonest spelling, 2006-01-02T15:04:05, and its kin.
 func parseISO(cell []byte) (stamp, bool) {
-	zoned := len(cell) == 20 && cell[19] == 'Z'
-	if len(cell) != 19 && !zoned || cell[4] != '-' || cell[7] != '-' || cell[10] != 'T' && cell[10] != ' ' || cell[13] != ':' || cell[16] != ':' {
+	const beyondZones = 15 * 3600
+	var t scalar.ISO
+	if !t.Parse(cell) || t.Year == 0 || max(t.Offset, -t.Offset) >= beyondZones {
 		return stamp{}, false
 	}
-	var pairs [7]int
-	for i, at := range [...]int{0, 2, 5, 8, 11, 14, 17} {
-		tens, ones := cell[at]-'0', cell[at+1]-'0'
-		if tens > 9 || ones > 9 {
-			return stamp{}, false
-		}
-		pairs[i] = int(10*tens + ones)
-	}
-	year, month, day, hour, minute, second := 100*pairs[0]+pairs[1], pairs[2], pairs[3], pairs[4], pairs[5], pairs[6]
-	return stamp{
-		hasDate: true, hasClock: true, hasZone: zoned, parts: [3]int{year, month, day},
-		clock: time.Duration(hour*3600+minute*60+second) * time.Second,
-	}, isDate(year, month, day) && hour < 24 && minute < 60 && second < 60
+	return stamp{hasDate: true, hasClock: t.HasClock, hasZone: t.HasZone, parts: [3]int{t.Year, t.Month, t.Day}, clock: t.Clock, offset: t.Offset}, true
 }
 
 func parseSpelled(cell []byte) (stamp, bool) {

@@ -1,13 +1,13 @@
 package table
 
 import (
-	"bytes"
 	"math"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
+
+	"github.com/cpmon/cpmon/internal/ingest/scalar"
 )
 
 const (
@@ -106,21 +106,12 @@ func fromSeconds(seconds float64) (time.Time, bool) {
 
 // exactEpoch keeps the nanoseconds that a float64 would lose.
 func exactEpoch(cell []byte, unit time.Duration) (time.Time, bool) {
-	whole, fraction, _ := bytes.Cut(cell, []byte{'.'})
-	count, err := strconv.ParseInt(string(whole), 10, 64)
-	if err != nil || count <= 0 {
+	var n scalar.Decimal
+	if end := n.Scan(cell, 0); end == 0 || end < len(cell) {
 		return time.Time{}, false
 	}
-	perSecond := int64(time.Second / unit)
-	nanoseconds, place := count%perSecond*int64(unit), int64(unit)
-	for _, c := range fraction {
-		if !isDigit(c) {
-			return time.Time{}, false
-		}
-		place /= 10
-		nanoseconds += int64(c-'0') * place
-	}
-	return time.Unix(min(count/perSecond, lastSecond+1), nanoseconds).UTC(), true
+	t, ok := n.Epoch(unit)
+	return t, ok && t.UnixNano() >= int64(unit)
 }
 
 // shuffledDate reads DDMMYYYY, MMDDYYYY and their short forms, which may have lost a leading zero.

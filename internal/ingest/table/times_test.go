@@ -142,7 +142,8 @@ func TestShortCutAgreesWithTheGeneralParser(t *testing.T) {
 	rng, taken := rand.New(rand.NewPCG(3, 4)), 0
 	for range 20000 {
 		cell := fmt.Appendf(nil, "%04d-%02d-%02d%c%02d:%02d:%02d%s", rng.IntN(10000), rng.IntN(14), rng.IntN(33), "T "[rng.IntN(2)],
-			rng.IntN(26), rng.IntN(62), rng.IntN(62), "Z"[rng.IntN(2):])
+			rng.IntN(26), rng.IntN(62), rng.IntN(62), []string{"", "Z", ".25", ",5+01:00", " -0530", " UTC", "+15"}[rng.IntN(7)])
+		cell = cell[:[]int{10, 16, len(cell), len(cell)}[rng.IntN(4)]]
 		if rng.IntN(4) == 0 {
 			cell[rng.IntN(len(cell))] = byte(rng.IntN(256))
 		}

@@ -1,4 +1,4 @@
-package ingest
+package decode
 
 import (
 	"bytes"
@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"math"
-	"math/big"
-	"math/rand/v2"
 	"slices"
 	"strconv"
 	"strings"
@@ -39,9 +37,9 @@ func (d *decodeRecord) Refuse(r *Refusal) {
 	d.reasons, d.details = append(d.reasons, r.Reason), append(d.details, r.Error())
 }
 
-func decodeAll(options DecoderOptions, message []byte) *decodeRecord {
+func decodeAll(options Options, message []byte) *decodeRecord {
 	var record decodeRecord
-	NewDecoder(options).Decode([]byte("key"), message, recordStamp, &record)
+	New(options).Decode([]byte("key"), message, recordStamp, &record)
 	return &record
 }
 
@@ -86,14 +84,14 @@ func addMessageSeeds(f *testing.F) {
 func FuzzDecode(f *testing.F) {
 	addMessageSeeds(f)
 	f.Fuzz(func(t *testing.T, message []byte) {
-		for _, options := range []DecoderOptions{
+		for _, options := range []Options{
 			{},
 			{ValueField: "*", TagFields: []string{"name", "tags.b"}, TimeUnit: time.Millisecond},
 			{ValueField: "fields.x", MaxDepth: 3, MaxNameBytes: 9},
 		} {
 			before := slices.Clone(message)
 			var first, second decodeRecord
-			d := NewDecoder(options)
+			d := New(options)
 			d.Decode(nil, message, recordStamp, &first)
 			d.Decode(nil, message, recordStamp, &second)
 			if !bytes.Equal(before, message) || fmt.Sprint(first) != fmt.Sprint(second) {
@@ -124,12 +122,12 @@ func FuzzShapes(f *testing.F) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, earlier, message []byte) {
-		for _, options := range []DecoderOptions{{}, {ValueField: "*", TagFields: []string{"tags.a"}}, {ValueField: "fields.x", MaxDepth: 3}} {
+		for _, options := range []Options{{}, {ValueField: "*", TagFields: []string{"tags.a"}}, {ValueField: "fields.x", MaxDepth: 3}} {
 			var got, want decodeRecord
-			d := NewDecoder(options)
+			d := New(options)
 			d.Decode(nil, earlier, recordStamp, &decodeRecord{})
 			d.Decode([]byte("key"), message, recordStamp, &got)
-			forgetful := NewDecoder(options)
+			forgetful := New(options)
 			forgetful.template.rest, forgetful.shape.rest = math.MaxInt, math.MaxInt
 			if forgetful.Decode([]byte("key"), message, recordStamp, &want); fmt.Sprint(got) != fmt.Sprint(want) {
 				t.Fatalf("got %v\nwant %v", got, want)
@@ -150,7 +148,7 @@ func FuzzLineProtocol(f *testing.F) {
 			}
 			want = append(want, samples...)
 		}
-		got := decodeAll(DecoderOptions{TimeUnit: time.Nanosecond, MaxNameBytes: math.MaxInt}, message)
+		got := decodeAll(Options{TimeUnit: time.Nanosecond, MaxNameBytes: math.MaxInt}, message)
 		// The library lets Go's own spellings through, such as 1_0 and 0x1p2.
 		goLiteral := got.said("neither a number") && bytes.ContainsAny(message, "_xX")
 		if !goLiteral && !got.said("1678") {
@@ -205,7 +203,7 @@ func FuzzJSON(f *testing.F) {
 		if !utf8.Valid(message) || json.Unmarshal(message, &object) != nil || object == nil || object["metrics"] != nil {
 			return
 		}
-		got := decodeAll(DecoderOptions{MaxDepth: 10_001, MaxNameBytes: math.MaxInt}, message)
+		got := decodeAll(Options{MaxDepth: 10_001, MaxNameBytes: math.MaxInt}, message)
 		if slices.Contains(got.reasons, ReasonMalformed) && !got.said("twice") {
 			t.Fatalf("%q: %v", message, got.details)
 		}
@@ -219,55 +217,6 @@ func FuzzJSON(f *testing.F) {
 			t.Fatalf("%q: got %v %v, want %q = %v", message, got.samples, got.details, series, *value)
 		}
 	})
-}
-
-// FuzzScalars holds numbers to strconv, epochs to exact arithmetic and times to package time.
-func FuzzScalars(f *testing.F) {
-	for _, seed := range []string{"12.5", "-0", "9007199254740993", "1767607200.1234567891", "0.00000000000000000000001", "1e-400", "123456789012345678901234.5e-10",
-		"1234567:", "2026-01-05T10:00:00.25+05:30", "0001-01-01T00:00:00Z"} {
-		f.Add(seed)
-	}
-	f.Fuzz(func(t *testing.T, text string) {
-		if want, err := time.Parse(time.RFC3339, text); err == nil && text[13] == ':' && !strings.Contains(text, "24:") && !strings.HasSuffix(text, ":60") {
-			if got, ok := new(epochDates).parse([]byte(text)); !ok || !got.Equal(want) {
-				t.Fatalf("%s read as %v, %v", text, got, ok)
-			}
-		}
-		if strings.Trim(text, "0123456789+-.eE") != "" || strings.ContainsAny(text, "_xXpP") {
-			return
-		}
-		want, err := strconv.ParseFloat(text, 64)
-		got, ok := decodeScalar([]byte(text))
-		if ok != (err == nil || math.IsInf(want, 0)) || (ok && math.Float64bits(got) != math.Float64bits(want)) {
-			t.Fatalf("%s read as %v, %v; want %v, %v", text, got, ok, want, err)
-		}
-		if size := math.Abs(want); ok && size > 1e-30 && size < 9e9 {
-			exact, _ := new(big.Rat).SetString(text)
-			nanos := new(big.Int).Quo(new(big.Int).Mul(exact.Num(), big.NewInt(1e9)), exact.Denom())
-			var n decimal
-			n.scan([]byte(text), 0)
-			if when, ok := n.epoch(0); !ok || when.UnixNano() != nanos.Int64() {
-				t.Fatalf("epoch %s read as %d, %v", text, when.UnixNano(), ok)
-			}
-		}
-	})
-}
-
-// Long decimals take a path of their own, where ties are the hard case.
-func TestDecodeRoundsAsStrconvDoes(t *testing.T) {
-	random := rand.New(rand.NewPCG(1, 2))
-	for i := range 200_000 {
-		digits, places := random.Uint64N(1e18), random.IntN(20)
-		if i%2 == 0 { // at or beside the middle between two floats
-			places = random.IntN(3)
-			digits = (1<<53+random.Uint64N(1<<50)|1)*[]uint64{1, 5, 25}[places] + random.Uint64N(3) - 1
-		}
-		text := fmt.Sprintf("%de-%d", digits, places)
-		want, _ := strconv.ParseFloat(text, 64)
-		if got, _ := decodeScalar([]byte(text)); got != want {
-			t.Fatalf("%s read as %v, want %v", text, got, want)
-		}
-	}
 }
 
 // What the libraries' encoders write must come back the same from every format.
@@ -293,7 +242,7 @@ func TestDecodeRoundTrip(t *testing.T) {
 		telegraf, _ := json.Marshal(map[string]any{"name": measurement, "tags": tags, "fields": values, "timestamp": when.UnixNano()})
 		batch, _ := json.MarshalIndent(map[string]any{"metrics": []any{map[string]any{"name": measurement, "tags": tags, "fields": values, "time": when}}}, "", "\t")
 		for _, message := range [][]byte{line.Bytes(), telegraf, batch} {
-			expectSamples(t, message, decodeAll(DecoderOptions{}, message), decodeTwin(measurement, tags, fields, when))
+			expectSamples(t, message, decodeAll(Options{}, message), decodeTwin(measurement, tags, fields, when))
 		}
 	})
 }
@@ -309,7 +258,7 @@ func TestDecodeSurvivesEveryCut(t *testing.T) {
 	} {
 		for cut := 1; cut < len(c.entry); cut++ {
 			message := fmt.Appendf(nil, c.layout, before, c.entry[:cut], after)
-			got := decodeAll(DecoderOptions{}, message)
+			got := decodeAll(Options{}, message)
 			if n := len(got.samples); n < 2 || got.samples[0].Series != "before" || got.samples[n-1].Series != "after" {
 				t.Errorf("%s\ngave %v %v", message, got.samples, got.details)
 			}
@@ -322,7 +271,7 @@ func BenchmarkDecodeBroken(b *testing.B) {
 	for _, piece := range []string{"[", "[\n", "{\"a\":\n", `[{"a":"`, `{"a":[1,`, "m s=\"\n", "x\n", `[{},`, "[{\"\n", `{"a":1 `, "    ", `,{`} {
 		for _, size := range []int{1 << 16, 1 << 22} {
 			b.Run(fmt.Sprintf("%q/%d", piece, size), func(b *testing.B) {
-				d, message := NewDecoder(DecoderOptions{}), append([]byte("["), bytes.Repeat([]byte(piece), size/len(piece))...)
+				d, message := New(Options{}), append([]byte("["), bytes.Repeat([]byte(piece), size/len(piece))...)
 				b.SetBytes(int64(len(message)))
 				for b.Loop() {
 					d.Decode(nil, message, recordStamp, &tally{})

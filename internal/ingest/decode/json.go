@@ -1,6 +1,10 @@
-package ingest
+package decode
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/cpmon/cpmon/internal/ingest/scalar"
+)
 
 // jsonKeys holds the indices in Decoder.members of the keys that mean something,
 // and -1 for those that are absent.
@@ -201,9 +205,9 @@ func (d *Decoder) jsonTag(key []byte, index int) {
 func (d *Decoder) jsonNumber(m *member, quoted bool) (float64, bool) {
 	switch {
 	case m.kind == jsonNumber:
-		return m.number.float(d.message[m.value.start:m.value.end]), true
+		return m.number.Float(d.message[m.value.start:m.value.end]), true
 	case m.kind == jsonWord, m.kind == jsonString && quoted:
-		return decodeScalar(d.jsonText(&m.value))
+		return scalar.Parse(d.jsonText(&m.value))
 	}
 	return 0, false
 }
@@ -249,16 +253,16 @@ func (d *Decoder) jsonTime(index int) bool {
 	var ok bool
 	if m.kind == jsonString {
 		text := d.jsonText(&m.value)
-		if d.reading.Time, ok = d.dates.parse(text); ok && !d.reading.Time.IsZero() {
+		if d.reading.Time, ok = d.isoTime(text); ok && !d.reading.Time.IsZero() {
 			return true
 		}
-		isEpoch = len(text) > 0 && m.number.scan(text, 0) == len(text)
+		isEpoch = len(text) > 0 && m.number.Scan(text, 0) == len(text)
 	}
 	if !isEpoch {
 		d.refuse(ReasonBadTime, int(m.key.start-1), "the time is neither RFC 3339 nor an epoch number")
 		return false
 	}
-	if d.reading.Time, ok = m.number.epoch(d.options.TimeUnit); !ok {
+	if d.reading.Time, ok = m.number.Epoch(d.options.TimeUnit); !ok {
 		d.refuse(ReasonBadTime, int(m.key.start-1), decodeBadEpoch)
 	}
 	return ok

@@ -1,10 +1,9 @@
-package main
+// Package replay is the backtest: it feeds a file through a monitor, as the daemon would a topic.
+package replay
 
 import (
 	"context"
 	"errors"
-	"fmt"
-	"maps"
 	"math"
 	"runtime"
 	"slices"
@@ -26,10 +25,11 @@ type replayed struct {
 	skipped         map[error]int
 }
 
-type replayResult struct {
+// Result is what a monitor made of a file.
+type Result struct {
 	series []replayed
-	// events are in order of time, and then of the series in the file.
-	events []*cpmon.Event
+	// Events are in order of time, and then of the series in the file.
+	Events []*cpmon.Event
 }
 
 var errMissingValue = errors.New("value is missing")
@@ -43,10 +43,11 @@ type backtester struct {
 	curves       errgroup.Group
 }
 
-func backtest(ctx context.Context, t *table.Table, rules []cpmon.Rule, keepEvidence bool) (replayResult, error) {
+// Run feeds each series of a table through a monitor. keepEvidence keeps the samples behind each event.
+func Run(ctx context.Context, t *table.Table, rules []cpmon.Rule, keepEvidence bool) (Result, error) {
 	b := backtester{table: t, rules: rules, keepEvidence: keepEvidence}
 	b.curves.SetLimit(runtime.GOMAXPROCS(0))
-	result := replayResult{series: make([]replayed, len(t.Series))}
+	result := Result{series: make([]replayed, len(t.Series))}
 	var scans errgroup.Group
 	var taken atomic.Int64
 	for range runtime.GOMAXPROCS(0) {
@@ -59,13 +60,13 @@ func backtest(ctx context.Context, t *table.Table, rules []cpmon.Rule, keepEvide
 		})
 	}
 	if err := errors.Join(scans.Wait(), b.curves.Wait()); err != nil {
-		return replayResult{}, err
+		return Result{}, err
 	}
 	for _, s := range result.series {
-		result.events = append(result.events, s.events...)
+		result.Events = append(result.Events, s.events...)
 	}
 	// A clock that leapt must not put an alert's end before its start.
-	place := make(map[*cpmon.Event]*cpmon.Event, len(result.events))
+	place := make(map[*cpmon.Event]*cpmon.Event, len(result.Events))
 	for _, s := range result.series {
 		for i, event := range s.events {
 			if place[event] = event; i > 0 && event.Time.Before(place[s.events[i-1]].Time) {
@@ -73,7 +74,7 @@ func backtest(ctx context.Context, t *table.Table, rules []cpmon.Rule, keepEvide
 			}
 		}
 	}
-	slices.SortStableFunc(result.events, func(a, b *cpmon.Event) int { return place[a].Time.Compare(place[b].Time) })
+	slices.SortStableFunc(result.Events, func(a, b *cpmon.Event) int { return place[a].Time.Compare(place[b].Time) })
 	return result, nil
 }
 
@@ -146,57 +147,7 @@ func (b *backtester) complete(p *cpmon.Pending, era era) cpmon.Event {
 	}
 	// The monitor spelt times that are not the file's.
 	if era.scale > 0 || b.table.Axis.Kind != "date" {
-		event.Message = sentenceOf(&event, b.table.Clock)
+		event.Message = Sentence(&event, b.table.Clock)
 	}
 	return event
-}
-
-// summary says what was replayed, found and skipped.
-func (r replayResult) summary() []string {
-	var samples, watched, ignored, warming int
-	skipped := map[string]int{}
-	for _, s := range r.series {
-		if s.ignored {
-			if !s.serves {
-				ignored++
-			}
-			continue
-		}
-		samples, watched = samples+s.state.Seen, watched+1
-		if s.state.Phase == cpmon.WarmingUp && len(s.events) == 0 {
-			warming++
-		}
-		for reason, count := range s.skipped {
-			skipped[reason.Error()] += count
-		}
-	}
-	count := map[cpmon.Status]int{}
-	for _, event := range r.events {
-		count[event.Status]++
-	}
-	found := "no alerts"
-	if alerts := count[cpmon.Detected]; alerts > 0 {
-		found = fmt.Sprintf("%s (%d settled, %d retracted, %d still open)", countOf(alerts, "alert"),
-			count[cpmon.Settled], count[cpmon.Retracted], alerts-count[cpmon.Settled]-count[cpmon.Retracted])
-	}
-	lines := []string{fmt.Sprintf("Replayed %s of %d series: %s.", countOf(samples, "sample"), watched, found)}
-	for _, reason := range slices.Sorted(maps.Keys(skipped)) {
-		lines = append(lines, fmt.Sprintf("Skipped %s: %s.", countOf(skipped[reason], "sample"), reason))
-	}
-	if ignored > 0 {
-		lines = append(lines, fmt.Sprintf("The rules left %d series unwatched.", ignored))
-	}
-	if warming > 0 {
-		lines = append(lines, fmt.Sprintf("%d series ended while warming up; cpmon analyze suits short records better.", warming))
-	} else if count[cpmon.Detected] == 0 && samples > 0 && samples < 500*watched {
-		lines = append(lines, "The monitor is set for long streams and rare false alarms; cpmon analyze finds more in a short record.")
-	}
-	return lines
-}
-
-func countOf(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return fmt.Sprintf("%d %s", n, noun)
 }

@@ -1,4 +1,4 @@
-package ingest
+package decode
 
 import (
 	"encoding/binary"
@@ -63,7 +63,7 @@ func (d *Decoder) scanLike(shape *jsonShape, at int) int {
 		}
 		if m.kind == jsonString {
 			at, m.value.classes = jsonUnescapedEnd(b, start)
-		} else if at = m.number.scan(b, start); at == start {
+		} else if at = m.number.Scan(b, start); at == start {
 			return -1
 		}
 		m.value.end, matched = int32(at), int(was.end)-shape.from

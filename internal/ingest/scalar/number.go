@@ -1,4 +1,6 @@
-package ingest
+// Package scalar reads numbers, epoch times and ISO 8601 times from text, for
+// messages and tables alike. It allocates nothing.
+package scalar
 
 import (
 	"bytes"
@@ -9,9 +11,9 @@ import (
 	"strconv"
 )
 
-// decimal is a number as it was written: digits × 10^exponent. Keeping the digits
+// Decimal is a number as it was written: digits × 10^exponent. Keeping the digits
 // lets an epoch time keep its nanoseconds, which a float64 would round away.
-type decimal struct {
+type Decimal struct {
 	digits   uint64
 	exponent int32
 	negative bool
@@ -20,10 +22,10 @@ type decimal struct {
 // decimalRoom is the bound under which digits can take one more.
 const decimalRoom = 1e18
 
-// scan reads a number at b[at:], and returns its end, or at if there is none. It
+// Scan reads a number at b[at:], and returns its end, or at if there is none. It
 // takes more than JSON does: a plus sign, leading zeros, ".5" and "5.". Digits
 // after the nineteenth are dropped.
-func (n *decimal) scan(b []byte, at int) int {
+func (n *Decimal) Scan(b []byte, at int) int {
 	i, negative := at, false
 	if i < len(b) && (b[i] == '-' || b[i] == '+') {
 		negative = b[i] == '-'
@@ -63,7 +65,7 @@ func (n *decimal) scan(b []byte, at int) int {
 		exponent += power
 	}
 	const farBeyondFloats = 1 << 20
-	*n = decimal{digits, int32(max(-farBeyondFloats, min(exponent, farBeyondFloats))), negative}
+	*n = Decimal{digits, int32(max(-farBeyondFloats, min(exponent, farBeyondFloats))), negative}
 	return i
 }
 
@@ -98,8 +100,8 @@ func scanExponent(b []byte, at int) (power, end int) {
 	return sign * power, end
 }
 
-// float returns the nearest float64 to the number, whose spelling is text.
-func (n *decimal) float(text []byte) float64 {
+// Float returns the nearest float64 to the number, whose spelling is text.
+func (n *Decimal) Float(text []byte) float64 {
 	if n.digits >= decimalRoom || n.exponent > 0 || n.exponent < -19 {
 		value, _ := strconv.ParseFloat(string(text), 64) // an overflow gives ±Inf, as wanted
 		return value
@@ -126,12 +128,12 @@ func decimalQuotient(a, b uint64) float64 {
 	return float64(int64(quotient|min(remainder, 1))) * powerOfTwo
 }
 
-// decodeScalar reads text that is wholly a number, a boolean, NaN or an infinity.
-func decodeScalar(text []byte) (float64, bool) {
+// Parse reads text that is wholly a number, a boolean, NaN or an infinity.
+func Parse(text []byte) (float64, bool) {
 	text = bytes.TrimSpace(text)
-	var n decimal
-	if end := n.scan(text, 0); end > 0 {
-		return n.float(text[:end]), end == len(text)
+	var n Decimal
+	if end := n.Scan(text, 0); end > 0 {
+		return n.Float(text[:end]), end == len(text)
 	}
 	switch string(text) {
 	case "true", "True", "TRUE":

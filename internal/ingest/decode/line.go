@@ -1,8 +1,10 @@
-package ingest
+package decode
 
 import (
 	"bytes"
 	"strings"
+
+	"github.com/cpmon/cpmon/internal/ingest/scalar"
 )
 
 const (
@@ -69,7 +71,7 @@ func (d *Decoder) decodeBare(text []byte) {
 	if len(text) > 2 && text[0] == '"' && text[len(text)-1] == '"' {
 		text = text[1 : len(text)-1]
 	}
-	value, ok := decodeScalar(text)
+	value, ok := scalar.Parse(text)
 	switch {
 	case !ok && string(text) == "null":
 		d.refuse(ReasonNoValue, p.start, "the value is null")
@@ -187,9 +189,9 @@ func lineValueEnds(b []byte, at int) bool {
 
 // lineValue reads a number or a boolean, and returns its end, or -1.
 func lineValue(b []byte, start int) (float64, int) {
-	var n decimal
-	if end := n.scan(b, start); end > start {
-		value := n.float(b[start:end])
+	var n scalar.Decimal
+	if end := n.Scan(b, start); end > start {
+		value := n.Float(b[start:end])
 		if end < len(b) && (b[end] == 'i' || b[end] == 'u') {
 			end++
 		}
@@ -208,7 +210,7 @@ func lineValue(b []byte, start int) (float64, int) {
 	case "f", "F":
 		return 0, end
 	}
-	if value, ok := decodeScalar(b[start:end]); ok {
+	if value, ok := scalar.Parse(b[start:end]); ok {
 		return value, end
 	}
 	return 0, -1
@@ -222,13 +224,13 @@ func (d *Decoder) lineTime(at int) int {
 		d.reading.Time = d.stamp
 		return at
 	}
-	var n decimal
-	end, over := lineIsOver(b, n.scan(b, at))
+	var n scalar.Decimal
+	end, over := lineIsOver(b, n.Scan(b, at))
 	if !over {
 		return d.refuse(ReasonBadTime, at, "expected an epoch time and the end of the line")
 	}
 	var ok bool
-	if d.reading.Time, ok = n.epoch(d.options.TimeUnit); !ok {
+	if d.reading.Time, ok = n.Epoch(d.options.TimeUnit); !ok {
 		return d.refuse(ReasonBadTime, at, decodeBadEpoch)
 	}
 	return end

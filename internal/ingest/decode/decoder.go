@@ -1,4 +1,5 @@
-package ingest
+// Package decode turns messages into readings: a series' name, a time and a number.
+package decode
 
 import (
 	"bytes"
@@ -9,9 +10,10 @@ import (
 	"time"
 
 	"github.com/cpmon/cpmon"
+	"github.com/cpmon/cpmon/internal/ingest/scalar"
 )
 
-// The limits that hold unless DecoderOptions sets others.
+// The limits that hold unless Options sets others.
 const (
 	DefaultMaxMessageBytes = 16 << 20
 	DefaultMaxDepth        = 32
@@ -25,8 +27,8 @@ const maxEntryValues = 1 << 16
 // everyNumber is the ValueField that makes a series of each number.
 const everyNumber = "*"
 
-// DecoderOptions say how messages are read. The zero value holds the defaults.
-type DecoderOptions struct {
+// Options say how messages are read. The zero value holds the defaults.
+type Options struct {
 	// SeriesField, TimeField and ValueField name the keys of flat JSON. Defaults:
 	// "series", "time" and "value"; "timestamp" serves where the time's key is
 	// absent. A dot reaches into an object. ValueField "*" takes every number.
@@ -117,7 +119,7 @@ func (r *Refusal) Error() string {
 // tells them apart line by line. Once its buffers have grown it allocates
 // nothing. It is not safe for concurrent use.
 type Decoder struct {
-	options DecoderOptions
+	options Options
 	// dotted is whether a configured key may lie inside another object.
 	dotted  bool
 	details decodeDetails
@@ -135,7 +137,6 @@ type Decoder struct {
 	shape    jsonShape
 	template template
 	point    point
-	dates    epochDates
 	reading  Reading
 	refusal  Refusal
 }
@@ -146,8 +147,8 @@ type decodeDetails struct {
 	tooLarge, tooDeep, nameTooLong, noSeries, noValue string
 }
 
-// NewDecoder returns a Decoder for one goroutine.
-func NewDecoder(o DecoderOptions) *Decoder {
+// New returns a Decoder for one goroutine.
+func New(o Options) *Decoder {
 	o.SeriesField = cmp.Or(o.SeriesField, "series")
 	o.TimeField = cmp.Or(o.TimeField, "time")
 	o.ValueField = cmp.Or(o.ValueField, "value")
@@ -233,4 +234,13 @@ func (d *Decoder) rewind(start int) int {
 		return max(start, d.refusal.Offset)
 	}
 	return start
+}
+
+// isoTime reads a time that is spelt out.
+func (d *Decoder) isoTime(text []byte) (time.Time, bool) {
+	var iso scalar.ISO
+	if !iso.Parse(text) {
+		return time.Time{}, false
+	}
+	return iso.Time(), true
 }

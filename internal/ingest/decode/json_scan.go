@@ -1,16 +1,18 @@
-package ingest
+package decode
 
 import (
 	"strconv"
 	"unicode/utf16"
 	"unicode/utf8"
+
+	"github.com/cpmon/cpmon/internal/ingest/scalar"
 )
 
 // member is a key and its value. An object's members follow it in
 // Decoder.members, up to the index next. Arrays are checked and not recorded.
 type member struct {
 	key, value jsonSpan
-	number     decimal
+	number     scalar.Decimal
 	next       int32
 	kind       jsonKind
 	// used marks what names or dates the point, and so is not one of its numbers.
@@ -110,7 +112,7 @@ func (d *Decoder) scanValue(at, index, depth int) int {
 		m.kind = jsonArray
 		return d.scanArray(at+1, depth+1)
 	}
-	if end := m.number.scan(b, at); end > at {
+	if end := m.number.Scan(b, at); end > at {
 		m.kind, m.value.end = jsonNumber, int32(end)
 		return end
 	}

@@ -1,6 +1,10 @@
-package ingest
+package decode
 
-import "time"
+import (
+	"time"
+
+	"github.com/cpmon/cpmon/internal/ingest/scalar"
+)
 
 // template is a recent line or flat object that gave one reading under a name that
 // it spelt out. A producer's next entry mostly differs from it only in some blanks,
@@ -48,7 +52,7 @@ func (d *Decoder) decodeLikeTemplate(start int) int {
 			return -1
 		}
 		from := at + len(blank.before)
-		var n decimal
+		var n scalar.Decimal
 		switch blank.kind {
 		case blankTag:
 			at = lineName(b, from, keySpecials)
@@ -58,12 +62,12 @@ func (d *Decoder) decodeLikeTemplate(start int) int {
 			at, _ = jsonUnescapedEnd(b, from)
 			series = b[from:at]
 		case blankNumber:
-			at = n.scan(b, from)
+			at = n.Scan(b, from)
 		case blankValue:
-			if at = n.scan(b, from); t.line {
+			if at = n.Scan(b, from); t.line {
 				series = b[start : from-1]
 			}
-			value = n.float(b[from:at])
+			value = n.Float(b[from:at])
 		default:
 			at, when = d.fillTime(blank.kind, from), &t.time
 		}
@@ -101,11 +105,11 @@ func (d *Decoder) fillTime(kind blankKind, from int) (end int) {
 	var ok bool
 	if kind == blankDate {
 		end, _ = jsonUnescapedEnd(b, from)
-		t.time, ok = d.dates.parse(b[from:end])
+		t.time, ok = d.isoTime(b[from:end])
 	} else {
-		var n decimal
-		end = n.scan(b, from)
-		t.time, ok = n.epoch(d.options.TimeUnit)
+		var n scalar.Decimal
+		end = n.Scan(b, from)
+		t.time, ok = n.Epoch(d.options.TimeUnit)
 	}
 	if !ok || t.time.IsZero() {
 		end = from
@@ -154,8 +158,8 @@ func (t *template) cut(from, to int, kind blankKind) {
 // rememberLine takes the line just parsed, whose one number follows its name.
 func (d *Decoder) rememberLine(nameEnd, fieldsEnd, end int) {
 	t, start := &d.template, d.point.start
-	var n decimal
-	valueEnd := n.scan(d.message, nameEnd+1)
+	var n scalar.Decimal
+	valueEnd := n.Scan(d.message, nameEnd+1)
 	if valueEnd == nameEnd+1 || !t.begin(d.message[start:end], true) {
 		return
 	}
@@ -166,7 +170,7 @@ func (d *Decoder) rememberLine(nameEnd, fieldsEnd, end int) {
 	}
 	t.cut(nameEnd+1-start, valueEnd-start, blankValue)
 	if from, over := lineIsOver(d.message, fieldsEnd); !over {
-		t.cut(from-start, n.scan(d.message, from)-start, blankEpoch)
+		t.cut(from-start, n.Scan(d.message, from)-start, blankEpoch)
 	}
 }
 

@@ -1,4 +1,4 @@
-package ingest
+package decode
 
 import (
 	"bytes"
@@ -161,6 +161,9 @@ func (d *Decoder) emit(series []byte, value float64) {
 		d.to.Reading(&d.reading)
 	}
 }
+
+// eachByte times a byte gives a word of eight of them.
+const eachByte = 0x0101010101010101
 
 // isASCII takes no branch for each byte, which makes it quicker than utf8.Valid
 // on names. It gives up on one of under eight bytes.
