@@ -18,7 +18,7 @@ type openAlert struct {
 
 // sighting is a report on a change, by the stream or by the scan of rows.
 type sighting struct {
-	detect.StreamFinding
+	detect.Finding
 	// focus is empty if the rule does not watch what changed.
 	focus string
 	// plain says that Before and After are not in the unit of the window, and so need no transform undone.
@@ -26,9 +26,9 @@ type sighting struct {
 }
 
 // announce appends the events that the stream's findings give rise to.
-func (s *Series) announce(pending []*Pending, findings []detect.StreamFinding) []*Pending {
+func (s *Series) announce(pending []*Pending, findings []detect.Finding) []*Pending {
 	for _, finding := range findings {
-		found := sighting{StreamFinding: finding, focus: s.rule.levelFocus}
+		found := sighting{Finding: finding, focus: s.rule.levelFocus}
 		if finding.Spread {
 			found.focus = s.rule.spreadFocus
 		}
@@ -39,12 +39,12 @@ func (s *Series) announce(pending []*Pending, findings []detect.StreamFinding) [
 
 func (s *Series) consider(pending []*Pending, found sighting) []*Pending {
 	switch open := s.alert.id != ""; {
-	case found.Stage == detect.StreamOpen:
+	case found.Stage == detect.Open:
 		// An estimate taken at the alarm is too large, so it must clear the bar with room.
 		if !open && s.wants(found, 2) && s.testsAgree(found) {
 			pending = append(pending, s.detect(found))
 		}
-	case found.Stage == detect.StreamSettled && s.wants(found, 0) && (open || s.testsAgree(found)):
+	case found.Stage == detect.Settled && s.wants(found, 0) && (open || s.testsAgree(found)):
 		if !open {
 			pending = append(pending, s.detect(found))
 		}
@@ -82,7 +82,7 @@ func (s *Series) wants(finding sighting, errors float64) bool {
 	if r.MinChange.Value == 0 {
 		return true
 	}
-	after -= math.Copysign(min(errors*finding.Doubt, math.Abs(after-before)), after-before)
+	after -= math.Copysign(min(errors*finding.StdError, math.Abs(after-before)), after-before)
 	// A spread is measured against the level, as a change of level is: noise that
 	// doubles from 0.1 to 0.2 is nothing to one who cares for 10% of 100.
 	size, level := math.Abs(s.shown(after)-s.shown(before)), s.shown(finding.Level)

@@ -12,7 +12,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/detect/segment"
 )
 
 // ErrTooShort is wrapped by Analyze's error for a record with too few samples.
@@ -93,7 +93,7 @@ func (o Options) searchesFreely(r Record) bool {
 
 func (o Options) leastSamples(r Record) int {
 	if o.searchesFreely(r) {
-		return detect.SegmentLeast
+		return segment.MinSamples
 	}
 	return 4
 }
@@ -214,7 +214,7 @@ func (a *analyst) allowForCycles(q *inquiry) error {
 		return nil
 	}
 	a.note("Allowed for autocorrelation and for noise unlike the model's, so p-values are larger than the published methods give.")
-	if !q.isNormal() || len(q.times) < detect.SegmentLeast {
+	if !q.isNormal() || len(q.times) < segment.MinSamples {
 		if a.Season != (Span{}) {
 			a.note("The season was not used: it cannot be taken out of these values.")
 		}
@@ -227,7 +227,7 @@ func (a *analyst) allowForCycles(q *inquiry) error {
 		if floats.Min(values) == floats.Max(values) {
 			continue
 		}
-		found, err := detect.Segment(a.ctx, axis.positions, values, detect.SegmentOptions{Alpha: a.Alpha, Calendar: axis.calendar(), Season: season})
+		found, err := segment.Search(a.ctx, axis.positions, values, segment.Options{Alpha: a.Alpha, Calendar: axis.calendar(), Season: season})
 		if err != nil {
 			return err
 		}

@@ -8,7 +8,7 @@ import (
 	"runtime"
 
 	"github.com/cpmon/cpmon/internal/confidence"
-	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/detect/homogeneity"
 	"github.com/cpmon/cpmon/internal/model"
 )
 
@@ -27,14 +27,14 @@ func (a *analyst) split(q inquiry, whole finding) ([]finding, error) {
 		}
 		return []finding{whole}, nil
 	}
-	found := map[detect.Finding]finding{}
-	keep := func(from, to int, f finding) detect.Finding {
+	found := map[homogeneity.Finding]finding{}
+	keep := func(from, to int, f finding) homogeneity.Finding {
 		f.tau, f.process = from+f.tau, nil
-		key := detect.Finding{From: from, To: to, Tau: f.tau, P: f.p}
+		key := homogeneity.Finding{From: from, To: to, Tau: f.tau, P: f.p}
 		found[key] = f
 		return key
 	}
-	splits, err := detect.BinarySplits(keep(0, q.data.Len(), whole), level, limit, func(from, to int) (detect.Finding, error) {
+	splits, err := homogeneity.BinarySplits(keep(0, q.data.Len(), whole), level, limit, func(from, to int) (homogeneity.Finding, error) {
 		part := q.slice(from, to)
 		return keep(from, to, part.conclude(part.runTests(q.rigourOr(smallSample)), level)), a.ctx.Err()
 	})

@@ -13,7 +13,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/cpmon/cpmon/internal/confidence"
-	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/detect/segment"
 )
 
 type lookbackOptions struct {
@@ -33,8 +33,8 @@ type lookback struct {
 // lookBack finds every change of level, slope and spread. The times rise and the
 // values are finite. The only error is the context's.
 func lookBack(ctx context.Context, times []time.Time, values []float64, o lookbackOptions) (lookback, error) {
-	if len(values) < detect.SegmentLeast {
-		note := fmt.Sprintf("The record is too short to search: it has %d values and needs %d.", len(values), detect.SegmentLeast)
+	if len(values) < segment.MinSamples {
+		note := fmt.Sprintf("The record is too short to search: it has %d values and needs %d.", len(values), segment.MinSamples)
 		return lookback{notes: []string{note}}, nil
 	}
 	if floats.Min(values) == floats.Max(values) {
@@ -43,7 +43,7 @@ func lookBack(ctx context.Context, times []time.Time, values []float64, o lookba
 	axis := newTimeAxis(times)
 	season, seasonNotes := axis.season(o.Season)
 	alpha := cmp.Or(o.alpha, 0.05)
-	found, err := detect.Segment(ctx, axis.positions, values, detect.SegmentOptions{Alpha: alpha, Calendar: axis.calendar(), Season: season})
+	found, err := segment.Search(ctx, axis.positions, values, segment.Options{Alpha: alpha, Calendar: axis.calendar(), Season: season})
 	if err != nil {
 		return lookback{}, err
 	}
@@ -83,11 +83,11 @@ func isAdrift(change Change, length int) bool {
 		return true
 	}
 	reach := set.Ranges[len(set.Ranges)-1][1] - set.Ranges[0][0]
-	return reach > 2*detect.SegmentLeast && 3*reach > 2*length
+	return reach > 2*segment.MinSamples && 3*reach > 2*length
 }
 
 // clearest lists, in order, the indices of the changes with the most evidence.
-func clearest(changes []detect.SegmentChange, most int) []int {
+func clearest(changes []segment.Change, most int) []int {
 	order := make([]int, len(changes))
 	for i := range order {
 		order[i] = i
@@ -100,11 +100,11 @@ func clearest(changes []detect.SegmentChange, most int) []int {
 	return order
 }
 
-func segmentFocus(kind detect.SegmentKind) string {
+func segmentFocus(kind segment.Kind) string {
 	switch kind {
-	case detect.SegmentKink:
+	case segment.Kink:
 		return "slope"
-	case detect.SegmentSpread:
+	case segment.Spread:
 		return "log-sd"
 	}
 	return "mean"
@@ -112,15 +112,15 @@ func segmentFocus(kind detect.SegmentKind) string {
 
 // resampledChange gives a change the curves that alerts get. It declines where
 // their model, two flat regimes, does not hold, and where they would take too long.
-func resampledChange(found *detect.Segmentation, i int, times []time.Time, method Method) (Change, bool) {
+func resampledChange(found *segment.Result, i int, times []time.Time, method Method) (Change, bool) {
 	const mostChanges, mostValues = 20, 20_000
 	c := found.Changes[i]
 	first, end := found.Around(i)
-	if found.Trending || found.Wandering || len(found.Changes) > mostChanges || end-first > mostValues || end-first < 2*detect.SegmentLeast {
+	if found.Trending || found.Wandering || len(found.Changes) > mostChanges || end-first > mostValues || end-first < 2*segment.MinSamples {
 		return Change{}, false
 	}
 	focus, values := confidence.Mean, found.Adjusted[first:end]
-	if c.Kind == detect.SegmentSpread {
+	if c.Kind == segment.Spread {
 		focus = confidence.Spread
 	}
 	curve, err := confidence.Robust(values, focus, confidence.Options{Replicates: method.Replicates, Seed: method.Seed + uint64(i)})
@@ -152,14 +152,14 @@ func centreOnMeans(size *confidence.Size, left, right []float64) {
 
 // staysInOrder reports whether moving a change to tau keeps it on its own side of
 // the midpoints to its neighbours, which may move too.
-func staysInOrder(found *detect.Segmentation, i, tau int) bool {
+func staysInOrder(found *segment.Result, i, tau int) bool {
 	first, end := found.Around(i)
 	own := found.Changes[i].Tau
 	return (i == 0 || 2*tau > first+own) && (i == len(found.Changes)-1 || 2*tau < own+end)
 }
 
 // posteriorChange gives a change the curves of the model that found it.
-func posteriorChange(found *detect.Segmentation, i int, times []time.Time) Change {
+func posteriorChange(found *segment.Result, i int, times []time.Time) Change {
 	c := found.Changes[i]
 	curve := confidence.Curve{Best: c.Tau}
 	for j, cc := range c.CC {
@@ -174,10 +174,10 @@ func posteriorChange(found *detect.Segmentation, i int, times []time.Time) Chang
 }
 
 // studentSize turns an estimate and its standard error into a curve.
-func studentSize(c detect.SegmentChange, freedom float64) confidence.Size {
+func studentSize(c segment.Change, freedom float64) confidence.Size {
 	const steps = 30
 	size := confidence.Size{Before: finiteOrLargest(c.Before), After: finiteOrLargest(c.After)}
-	size.Ratio = c.Kind == detect.SegmentSpread && c.Before > 0 && c.After > 0
+	size.Ratio = c.Kind == segment.Spread && c.Before > 0 && c.After > 0
 	size.Estimate = finiteOrLargest(size.After - size.Before)
 	if size.Ratio {
 		size.Estimate = finiteOrLargest(size.After / size.Before)
@@ -187,7 +187,7 @@ func studentSize(c detect.SegmentChange, freedom float64) confidence.Size {
 	for step := -steps; step <= steps; step++ {
 		t := widest * float64(step) / steps
 		value := size.Estimate + t*c.Error
-		if c.Kind == detect.SegmentSpread {
+		if c.Kind == segment.Spread {
 			value = size.Estimate * math.Exp(t*math.Copysign(c.Error, size.Estimate))
 		}
 		// An error too small to show leaves the estimate alone.

@@ -7,11 +7,11 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/detect/segment"
 )
 
 // allowances says in plain sentences what the search allowed for.
-func allowances(found *detect.Segmentation, axis timeAxis) (notes []string) {
+func allowances(found *segment.Result, axis timeAxis) (notes []string) {
 	note := func(applies bool, text string) {
 		if applies {
 			notes = append(notes, text)
@@ -20,12 +20,12 @@ func allowances(found *detect.Segmentation, axis timeAxis) (notes []string) {
 	for _, period := range found.Periods {
 		notes = append(notes, "Allowed for "+axis.nameCycle(period)+".")
 	}
-	kinked := slices.ContainsFunc(found.Changes, func(c detect.SegmentChange) bool { return c.Kind == detect.SegmentKink })
+	kinked := slices.ContainsFunc(found.Changes, func(c segment.Change) bool { return c.Kind == segment.Kink })
 	note(found.Trending && !kinked && !found.Bending, "Allowed for a trend, which is not counted as a change.")
 	note(kinked, "Slopes are per sample interval ("+spellSeconds(axis.seconds)+").")
 	note(found.Bending, "Allowed for a trend that bends gradually; only abrupt turns and jumps count as changes.")
 	switch {
-	case found.Memory == detect.SegmentSmooth:
+	case found.Memory == segment.Smooth:
 	case found.Wandering:
 		note(true, "Allowed for a level that wanders; only moves beyond its usual wandering count as changes.")
 	case math.Abs(found.Correlation) >= 0.1:
@@ -39,7 +39,7 @@ func allowances(found *detect.Segmentation, axis timeAxis) (notes []string) {
 }
 
 // doubts names the changes, counted from 1, whose odds are under 20 times what it takes to pass.
-func doubts(changes []detect.SegmentChange, kept []int) []string {
+func doubts(changes []segment.Change, kept []int) []string {
 	const firm, mostNamed = 20, 8
 	var weak []string
 	for number, i := range kept {

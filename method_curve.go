@@ -9,7 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/cpmon/cpmon/internal/confidence"
-	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/detect/homogeneity"
 	"github.com/cpmon/cpmon/internal/model"
 )
 
@@ -255,14 +255,14 @@ func (q inquiry) inflation(focus string, tau int) float64 {
 	if q.Independent {
 		return 1
 	}
-	n, scores := q.data.Len(), detect.Scores(q.family, q.data)
+	n, scores := q.data.Len(), homogeneity.Scores(q.family, q.data)
 	if len(scores) == 0 {
 		return 1
 	}
 	if isSpreadFocus(focus) {
 		slices.Reverse(scores)
 	}
-	factor := detect.Inflation(scores[0], model.Sizes(q.family, q.data)[n], tau)
+	factor := homogeneity.Inflation(scores[0], model.Sizes(q.family, q.data)[n], tau)
 	if math.Log(factor) < 3/math.Sqrt(float64(n)) {
 		return 1
 	}
@@ -291,7 +291,7 @@ func (q inquiry) widened(curve confidence.Curve, inflation float64, o confidence
 func (q inquiry) outlier(f finding, offset int) (Change, error) {
 	values := q.levels()[0]
 	linear := q.linearModel(values)
-	posterior := linear.Posterior(detect.Plan{})
+	posterior := linear.Posterior(homogeneity.Plan{})
 	if posterior == nil {
 		return Change{}, confidence.ErrTooShort
 	}

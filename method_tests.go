@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/detect/homogeneity"
 	"github.com/cpmon/cpmon/internal/model"
 )
 
@@ -67,7 +67,7 @@ func (m Method) rigourOr(papers rigour) rigour {
 
 // outcome is one test's result for one focus.
 type outcome struct {
-	detect.Result
+	homogeneity.Result
 	test  homogeneityTest
 	focus string
 }
@@ -143,12 +143,12 @@ func isSpreadFocus(focus string) bool {
 // runTests returns an outcome for each test, and for each focus of the M-test,
 // that the record is long enough for.
 func (q inquiry) runTests(r rigour) []outcome {
-	plan := detect.Plan{Trim: q.Trim, SmallSample: r == smallSample}
+	plan := homogeneity.Plan{Trim: q.Trim, SmallSample: r == smallSample}
 	switch q.Functional {
 	case "cvm":
-		plan.Functional = detect.IntegralOfSquare
+		plan.Functional = homogeneity.IntegralOfSquare
 	case "absolute":
-		plan.Functional = detect.IntegralOfAbsolute
+		plan.Functional = homogeneity.IntegralOfAbsolute
 	}
 	var outcomes []outcome
 	for _, test := range q.chosenTests() {
@@ -168,8 +168,8 @@ func (q inquiry) runTests(r rigour) []outcome {
 }
 
 // clearestOf makes one result of those for each series of a group, by Bonferroni's rule.
-func clearestOf(results []detect.Result) detect.Result {
-	best := slices.MinFunc(results, func(a, b detect.Result) int { return cmp.Compare(a.P, b.P) })
+func clearestOf(results []homogeneity.Result) homogeneity.Result {
+	best := slices.MinFunc(results, func(a, b homogeneity.Result) int { return cmp.Compare(a.P, b.P) })
 	count := float64(len(results))
 	best.P, best.PlacedP = min(1, count*best.P), min(1, count*best.PlacedP)
 	return best
@@ -208,8 +208,8 @@ func (o outcome) verdict(level float64) string {
 	return ""
 }
 
-func (q inquiry) mTests(focus string, plan detect.Plan, r rigour) []detect.Result {
-	test := detect.MTest{KnownSD: q.KnownSD, NormalTheory: isNormalModel(q.Model)}
+func (q inquiry) mTests(focus string, plan homogeneity.Plan, r rigour) []homogeneity.Result {
+	test := homogeneity.MTest{KnownSD: q.KnownSD, NormalTheory: isNormalModel(q.Model)}
 	columns, sizes := q.levels(), []float64(nil)
 	if focus == "mean" {
 		focus = q.levelFocus()
@@ -220,19 +220,19 @@ func (q inquiry) mTests(focus string, plan detect.Plan, r rigour) []detect.Resul
 			test.Family = q.family
 		}
 	case "variance":
-		test.Focus = detect.Variance
+		test.Focus = homogeneity.Variance
 	case "sd":
-		test.Focus = detect.SD
+		test.Focus = homogeneity.SD
 	case "log-sd":
-		test.Focus = detect.LogSD
+		test.Focus = homogeneity.LogSD
 	case "exceedance":
-		test.Focus = detect.Proportion
+		test.Focus = homogeneity.Proportion
 	case "rate":
-		test.Focus, columns, sizes = detect.Rate, q.columns(), q.countSizes()
+		test.Focus, columns, sizes = homogeneity.Rate, q.columns(), q.countSizes()
 	case "proportion":
-		test.Focus, columns, sizes = detect.Proportion, q.columns(), q.countSizes()
+		test.Focus, columns, sizes = homogeneity.Proportion, q.columns(), q.countSizes()
 	}
-	var results []detect.Result
+	var results []homogeneity.Result
 	for _, values := range columns {
 		if focus == "exceedance" {
 			values = q.exceedances(values)
@@ -254,34 +254,34 @@ func (q inquiry) testFamily(test string) model.Family {
 	return q.familyOr("normal")
 }
 
-func (q inquiry) familyTest(name string, plan detect.Plan, r rigour) detect.Result {
+func (q inquiry) familyTest(name string, plan homogeneity.Plan, r rigour) homogeneity.Result {
 	f := q.testFamily(name)
-	var result detect.Result
+	var result homogeneity.Result
 	switch name {
 	case "score-bridge":
-		result = detect.ScoreBridge(f, q.data, plan)
+		result = homogeneity.ScoreBridge(f, q.data, plan)
 	case "loglik-bridge":
-		result = detect.LogLikelihoodBridge(f, q.data, plan)
+		result = homogeneity.LogLikelihoodBridge(f, q.data, plan)
 	case "chi-squared":
-		result = detect.ChiSquared(f, q.data)
+		result = homogeneity.ChiSquared(f, q.data)
 	case "likelihood-ratio":
-		result = detect.LikelihoodRatio(f, q.data, q.hasTrend(), plan)
+		result = homogeneity.LikelihoodRatio(f, q.data, q.hasTrend(), plan)
 	case "divergence":
-		result = detect.Divergence(f, q.data, q.Lambda, plan)
+		result = homogeneity.Divergence(f, q.data, q.Lambda, plan)
 	case "wald":
-		result = detect.Wald(f, q.data, plan)
+		result = homogeneity.Wald(f, q.data, plan)
 	case "weighted-lr":
-		result = detect.WeightedRatio(f, q.data, plan)
+		result = homogeneity.WeightedRatio(f, q.data, plan)
 	case "darling-erdos":
-		result = detect.DarlingErdos(f, q.data, plan)
+		result = homogeneity.DarlingErdos(f, q.data, plan)
 	}
 	if r != corroborated || !result.Testable() {
 		return result
 	}
 	// Scores drift under a trend, and an AR(1) fit with no change takes a step for memory.
-	var results []detect.Result
+	var results []homogeneity.Result
 	if !q.hasTrend() {
-		results = append(results, result.Corroborated(detect.Scores(f, q.data), !q.Independent))
+		results = append(results, result.Corroborated(homogeneity.Scores(f, q.data), !q.Independent))
 	}
 	if q.hasTrend() || strings.HasPrefix(q.Model, "ar1") && !f.Shape(q.data).Spread {
 		for _, values := range q.columns() {
@@ -292,7 +292,7 @@ func (q inquiry) familyTest(name string, plan detect.Plan, r rigour) detect.Resu
 }
 
 // familyFocus names what a test of all changing parameters found.
-func (q inquiry) familyFocus(test string, result detect.Result) string {
+func (q inquiry) familyFocus(test string, result homogeneity.Result) string {
 	family := q.testFamily(test)
 	if family.Shape(q.data).Spread {
 		return "log-sd"
@@ -323,24 +323,24 @@ func (q inquiry) linearFocus() string {
 	return q.levelFocus()
 }
 
-func (q inquiry) linearModel(values []float64) detect.Linear {
-	l := detect.Linear{Values: values, Times: q.data.Times, Regressors: slices.Clone(q.data.Covariates)}
+func (q inquiry) linearModel(values []float64) homogeneity.Linear {
+	l := homogeneity.Linear{Values: values, Times: q.data.Times, Regressors: slices.Clone(q.data.Covariates)}
 	if q.hasTrend() {
 		l.Regressors = append(l.Regressors, l.Times)
 	}
 	if q.linearFocus() == "outlier" {
-		l.Alternative = detect.Outlier
+		l.Alternative = homogeneity.Outlier
 	} else if q.linearFocus() == "slope" {
-		l.Alternative = detect.Bend
+		l.Alternative = homogeneity.Bend
 	}
 	return l
 }
 
-func (q inquiry) linearTests(name string, plan detect.Plan, r rigour) []detect.Result {
-	var results []detect.Result
+func (q inquiry) linearTests(name string, plan homogeneity.Plan, r rigour) []homogeneity.Result {
+	var results []homogeneity.Result
 	for _, values := range q.levels() {
 		l := q.linearModel(values)
-		var result detect.Result
+		var result homogeneity.Result
 		switch name {
 		case "bayes":
 			result = l.Bayes(q.tolerance(0.1), plan)
@@ -352,7 +352,7 @@ func (q inquiry) linearTests(name string, plan detect.Plan, r rigour) []detect.R
 			result = l.FarleyHinich(q.KnownSD)
 		}
 		switch {
-		case r != corroborated || l.Alternative == detect.Outlier:
+		case r != corroborated || l.Alternative == homogeneity.Outlier:
 		case len(l.Regressors) == 0:
 			result = result.Corroborated([][]float64{values}, !q.Independent)
 		default:

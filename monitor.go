@@ -8,7 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/detect/multi"
+	"github.com/cpmon/cpmon/internal/detect/stream"
 	"github.com/cpmon/cpmon/internal/window"
 )
 
@@ -23,8 +24,8 @@ type Monitor struct {
 
 // workspace holds the buffers that a monitor's series share.
 type workspace struct {
-	stream detect.StreamWorkspace
-	rows   detect.RowsWorkspace
+	stream stream.Workspace
+	rows   multi.Workspace
 	last   *Series // to get a sample
 }
 

@@ -14,7 +14,7 @@ import (
 type Pending struct {
 	event   Event
 	method  Method
-	finding detect.StreamFinding
+	finding detect.Finding
 	// trial is nil if the default curve will do. tested says that it has tests.
 	trial   *trial
 	tested  bool
@@ -67,7 +67,7 @@ func (s *Series) pend(status Status, finding sighting) *Pending {
 			ID: s.alert.id, Series: s.name, Tags: s.tags, Status: status,
 			Seen: stream.Count(), Time: timeOf(stream.Last()), DetectedAt: timeOf(s.alert.detectedAt),
 		},
-		method: s.rule.Method, finding: finding.StreamFinding, tested: s.rule.tested,
+		method: s.rule.Method, finding: finding.Finding, tested: s.rule.tested,
 		excerpt:  s.excerpt(from, to, stream.Process(from, to, finding.Spread)),
 		adjusted: stream.AppendAdjusted(nil, from, to),
 	}

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/detect/stream"
 )
 
 const (
@@ -28,8 +28,8 @@ func (s Settings) Validate() error {
 	budget := s.FalseAlarmEvery
 	p.require(budget.Duration >= 0 && (budget.Samples == 0 || budget.Samples >= 100 && budget.Duration == 0),
 		"false_alarm_every", "must be 100 samples or more, or a duration")
-	p.require(s.Window == 0 || s.Window >= detect.MinWindow && s.Window <= detect.MaxWindow,
-		"window", "must be from %d to %d", detect.MinWindow, detect.MaxWindow)
+	p.require(s.Window == 0 || s.Window >= stream.MinWindow && s.Window <= stream.MaxWindow,
+		"window", "must be from %d to %d", stream.MinWindow, stream.MaxWindow)
 	p.require(s.Season.Samples <= 1<<30, "season", "must be at most %d samples", 1<<30)
 	p.require(s.MinChange.Value >= 0, "min_change", "must not be negative")
 	p.emptyOrOneOf("direction", s.Direction, "both", "up", "down")
@@ -42,7 +42,7 @@ func (s Settings) Validate() error {
 type rule struct {
 	Rule
 	approach
-	stream    detect.StreamConfig
+	stream    stream.Config
 	workspace *workspace
 	// inputs are the other fields that a sample's message must hold.
 	inputs []string
@@ -64,7 +64,7 @@ func newRule(from Rule, w *workspace) *rule {
 	r.inputs = r.inputNames()[min(1, len(r.Fields)):]
 	r.chooseApproach()
 	shares := r.budgetShares()
-	r.stream = detect.StreamConfig{
+	r.stream = stream.Config{
 		Window:        cmp.Or(r.Window, defaultWindow),
 		BudgetSamples: shares * min(cmp.Or(r.FalseAlarmEvery.Samples, defaultBudget), math.MaxInt/shares),
 		BudgetTime:    int64(shares) * min(int64(r.FalseAlarmEvery.Duration), math.MaxInt64/int64(shares)),

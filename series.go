@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/detect/stream"
 )
 
 // Series is a Monitor's state for one series. Holding it saves looking it up
@@ -21,7 +21,7 @@ type Series struct {
 	follower *Series
 	rule     *rule
 	name     string
-	stream   detect.Stream
+	stream   stream.Stream
 	tags     []Tag
 	// quantity is the rule's, as of the last sample. A new rule takes effect with
 	// the next sample, so that an alert which it cuts short can be reported.
@@ -58,7 +58,7 @@ type State struct {
 }
 
 func newSeries(name string, tags []Tag, r *rule) *Series {
-	s := &Series{name: name, tags: tags, quantity: r.quantity, stream: detect.NewStream(&r.stream)}
+	s := &Series{name: name, tags: tags, quantity: r.quantity, stream: stream.New(&r.stream)}
 	if s.follow(r); r.keepsRows() {
 		s.rows = newRows(r)
 	}

@@ -12,7 +12,7 @@ import (
 
 // proposal is a finding of a member's stream, with the indexes of the series' own.
 type proposal struct {
-	detect.StreamFinding
+	detect.Finding
 	member int
 }
 
@@ -46,9 +46,9 @@ func (s *Series) feedMembers(t int64) (proposals []proposal) {
 // retracts it when that member does.
 func (s *Series) heed(pending []*Pending, p proposal) []*Pending {
 	state, seen := &s.rows.scan, s.stream.Count()
-	if p.Stage == detect.StreamRetracted {
+	if p.Stage == detect.Retracted {
 		if state.open && state.change.proposer == 1+p.member && p.Tau < state.change.confirmed {
-			pending = s.closeScan(pending, detect.StreamRetracted, seen)
+			pending = s.closeScan(pending, detect.Retracted, seen)
 			state.regime = max(state.regime, p.To-1)
 		}
 		return pending
@@ -68,5 +68,5 @@ func (s *Series) heed(pending []*Pending, p proposal) []*Pending {
 		return pending
 	}
 	pending = s.openScan(pending, scanned{aspect: aspect, from: state.regime, tau: p.Tau, confirmed: seen, proposer: 1 + p.member})
-	return s.consider(pending, s.sightingOf(detect.StreamOpen, seen))
+	return s.consider(pending, s.sightingOf(detect.Open, seen))
 }

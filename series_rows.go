@@ -7,7 +7,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/detect/multi"
+	"github.com/cpmon/cpmon/internal/detect/stream"
 	"github.com/cpmon/cpmon/internal/window"
 )
 
@@ -24,7 +25,7 @@ type rows struct {
 
 // member is a series of a group. Its stream learns its cycles, and proposes changes.
 type member struct {
-	stream  detect.Stream
+	stream  stream.Stream
 	counter counter
 }
 
@@ -34,7 +35,7 @@ func newRows(r *rule) *rows {
 		fresh.columns[c] = window.NewRing(r.stream.Window)
 	}
 	for i := range fresh.others {
-		fresh.others[i].stream = detect.NewStream(&r.stream)
+		fresh.others[i].stream = stream.New(&r.stream)
 	}
 	return fresh
 }
@@ -122,7 +123,7 @@ func (s *Series) rawColumns(from, to int) [][]float64 {
 	return columns
 }
 
-func (s *Series) memberStream(member int) *detect.Stream {
+func (s *Series) memberStream(member int) *stream.Stream {
 	if member == 0 {
 		return &s.stream
 	}
@@ -204,7 +205,7 @@ func (r *rule) weighedShares(shares Record, counts [][]float64) Record {
 
 // mendGlitches repeats a neighbouring row in place of each that has a glitch in
 // one of the first so many columns.
-func mendGlitches(workspace *detect.RowsWorkspace, columns [][]float64, checked int) {
+func mendGlitches(workspace *multi.Workspace, columns [][]float64, checked int) {
 	var glitches []int
 	for _, column := range columns[:checked] {
 		glitches = append(glitches, workspace.Glitches(column)...)

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/detect/multi"
 )
 
 // scan looks over a series' rows on a stride, and follows each change that it
@@ -14,7 +15,7 @@ type scan struct {
 	// the first which the histories lack.
 	regime, learnt int
 	// histories has an entry for each of the rule's scans.
-	histories []detect.NoiseHistory
+	histories []multi.NoiseHistory
 	// evidence is that of the last look, and needed what confirms a change, in nats.
 	evidence, needed float64
 	open             bool
@@ -63,7 +64,7 @@ func (s *Series) scanRows(pending []*Pending, proposals []proposal) []*Pending {
 		return pending
 	}
 	if state.histories == nil {
-		state.histories = make([]detect.NoiseHistory, len(s.rule.scans))
+		state.histories = make([]multi.NoiseHistory, len(s.rule.scans))
 	}
 	state.regime = max(state.regime, s.stream.Oldest())
 	state.needed = math.Log(s.stream.Budget()*float64(len(s.rule.scans))/float64(max(1, s.rule.budgetShares()/2))) + evidenceMargin
@@ -93,11 +94,11 @@ func (s *Series) scanRows(pending []*Pending, proposals []proposal) []*Pending {
 		}
 		return pending
 	case seen >= s.settlesAt() && open.share < closeLook && open.proposer == 0:
-		return s.closeScan(pending, detect.StreamRetracted, seen)
+		return s.closeScan(pending, detect.Retracted, seen)
 	case seen >= s.settlesAt():
-		return s.closeScan(pending, detect.StreamSettled, seen)
+		return s.closeScan(pending, detect.Settled, seen)
 	}
-	return s.consider(pending, s.sightingOf(detect.StreamOpen, seen))
+	return s.consider(pending, s.sightingOf(detect.Open, seen))
 }
 
 // awaitsCycles tells whether a member has just learnt a cycle, or waits to. Its
@@ -121,7 +122,7 @@ func (c scanned) candidates() (earliest, latest int) {
 	return max(c.from+1, c.tau-24-(c.confirmed-c.tau)*3/2), c.confirmed - 1
 }
 
-func (s *Series) prepare(aspect int, rows detect.Rows) *detect.RowsScan {
+func (s *Series) prepare(aspect int, rows multi.Rows) *multi.RowsScan {
 	return s.rule.workspace.rows.Scan(rows, &s.rows.scan.histories[aspect])
 }
 
@@ -195,11 +196,11 @@ func (s *Series) followBurst(pending []*Pending, next scanned) []*Pending {
 	evidence := rows.Evidence(c.tau - c.from)
 	if back := evidence < closeLook*state.needed && c.proposer == 0; back || next.share >= 1 {
 		if state.regime = next.tau; back {
-			return s.closeScan(pending, detect.StreamRetracted, next.tau)
+			return s.closeScan(pending, detect.Retracted, next.tau)
 		}
 	}
 	if seen >= s.settlesAt() {
-		return s.closeScan(pending, detect.StreamSettled, seen)
+		return s.closeScan(pending, detect.Settled, seen)
 	}
 	return pending
 }
@@ -219,14 +220,14 @@ func (s *Series) learn(to int) {
 func (s *Series) openScan(pending []*Pending, next scanned) []*Pending {
 	state := &s.rows.scan
 	if state.open {
-		pending = s.closeScan(pending, detect.StreamSettled, next.tau)
+		pending = s.closeScan(pending, detect.Settled, next.tau)
 	}
 	s.learn(next.tau)
 	state.open, state.change, state.regime = true, next, next.tau
 	return pending
 }
 
-func (s *Series) closeScan(pending []*Pending, stage detect.StreamStage, to int) []*Pending {
+func (s *Series) closeScan(pending []*Pending, stage detect.Stage, to int) []*Pending {
 	state := &s.rows.scan
 	c := state.change
 	from := max(c.from, s.stream.Oldest())
@@ -240,7 +241,7 @@ func (s *Series) concludeScan(pending []*Pending) []*Pending {
 	if !s.rows.scan.open {
 		return pending
 	}
-	return s.closeScan(pending, detect.StreamSettled, s.stream.Count())
+	return s.closeScan(pending, detect.Settled, s.stream.Count())
 }
 
 // scanProcess is the root of twice the evidence for a change of the first of the

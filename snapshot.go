@@ -7,7 +7,7 @@ import (
 	"hash/crc32"
 	"slices"
 
-	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/detect/stream"
 	"github.com/cpmon/cpmon/internal/window"
 )
 
@@ -45,7 +45,7 @@ func (m *Monitor) Restore(snapshot []byte) (*Series, error) {
 	case snapshot[header-1] != snapshotVersion:
 		return nil, fmt.Errorf("snapshot has format version %d, and this release reads up to %d", snapshot[header-1], snapshotVersion)
 	}
-	s := &Series{stream: detect.NewStream(&detect.StreamConfig{Workspace: &m.workspace.stream})}
+	s := &Series{stream: stream.New(&stream.Config{Workspace: &m.workspace.stream})}
 	c := window.NewReader(snapshot[header:end])
 	s.code(c)
 	c.Require(len(c.Bytes()) == 0, "length")
@@ -107,7 +107,7 @@ func basisOf(s Settings) Settings {
 	return basis
 }
 
-func (w *rows) code(c *window.Codec, workspace *detect.StreamWorkspace) {
+func (w *rows) code(c *window.Codec, workspace *stream.Workspace) {
 	basis := &w.basis
 	for _, names := range []*[]string{&basis.Tests, &basis.Focus, &basis.Covariates, &basis.Fields} {
 		for i := range window.Slice(c, names, 1) {
@@ -132,7 +132,7 @@ func (w *rows) code(c *window.Codec, workspace *detect.StreamWorkspace) {
 	for i := range window.Slice(c, &w.others, 64) {
 		other := &w.others[i]
 		if c.Reading() {
-			other.stream = detect.NewStream(&detect.StreamConfig{Workspace: workspace})
+			other.stream = stream.New(&stream.Config{Workspace: workspace})
 		}
 		other.stream.Code(c)
 		other.counter.code(c)

@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/stats"
 )
 
 // runningMedian follows steps but ignores runs of one or two samples.
@@ -37,7 +37,7 @@ func departures(values, smooth []float64, multiple float64) (distances []float64
 	if len(distances) == 0 {
 		return nil, 0
 	}
-	limit = multiple * detect.NthSmallest(distances, (len(distances)-1)/2)
+	limit = multiple * stats.NthSmallest(distances, (len(distances)-1)/2)
 	// Where a series is flat between steps, glitches may be the only departures.
 	if swing := slices.Max(smooth) - slices.Min(smooth); swing > 0 && len(distances) < len(values)/4 {
 		limit = min(limit, multiple*swing/8)
@@ -66,7 +66,7 @@ func mend(values []float64) []float64 {
 	mended := runningMedian(values)
 	distances, limit := departures(values, mended, 25)
 	if rare := max(2, len(values)/50); len(distances) > rare {
-		limit = max(limit, 3*detect.NthSmallest(distances, len(distances)-1-rare))
+		limit = max(limit, 3*stats.NthSmallest(distances, len(distances)-1-rare))
 	} else if len(distances) > 0 && len(values) > 20 {
 		// One or two departures from a constant are glitches if they dwarf it.
 		limit = min(limit, 1e6*max(math.Abs(mended[0]), 1))
@@ -79,4 +79,4 @@ func mend(values []float64) []float64 {
 	return mended
 }
 
-func median(values []float64) float64 { return detect.NthSmallest(slices.Clone(values), len(values)/2) }
+func median(values []float64) float64 { return stats.NthSmallest(slices.Clone(values), len(values)/2) }

@@ -3,7 +3,7 @@ package confidence
 import (
 	"slices"
 
-	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/stats"
 )
 
 // corner is a point of a path of partial sums. weight turns its squared distance from the chord into a gain.
@@ -61,7 +61,7 @@ func extremes(dst []int, sums []float64, sign float64) []int {
 	count, record := 0, uint64(0)
 	for i, sum := range sums {
 		dst[count] = i
-		key := detect.OrderKey(sign * sum)
+		key := stats.OrderKey(sign * sum)
 		if key > record {
 			count++
 		}
@@ -71,7 +71,7 @@ func extremes(dst []int, sums []float64, sign float64) []int {
 	record = 0
 	for i, top := len(sums)-1, dst[rising-1]; i > top; i-- {
 		dst[count] = i
-		key := detect.OrderKey(sign * sums[i])
+		key := stats.OrderKey(sign * sums[i])
 		if key > record {
 			count++
 		}

@@ -7,7 +7,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/detect/homogeneity"
 	"github.com/cpmon/cpmon/internal/model"
 )
 
@@ -16,24 +16,24 @@ func batsidisTables() []table { return []table{{"batsidis-1", batsidisSizes}} }
 // batsidisTest is a block of Table 1, at the levels 0.90, 0.95 and 0.99.
 type batsidisTest struct {
 	name      string
-	statistic func(model.Family, model.Record, detect.Plan) detect.Result
+	statistic func(model.Family, model.Record, homogeneity.Plan) homogeneity.Result
 	limits    [3]float64
 	// printed has a quantile and a size for each number of sections.
 	printed [3][6]float64
 }
 
 func batsidisTests() []batsidisTest {
-	divergence := func(lambda float64) func(model.Family, model.Record, detect.Plan) detect.Result {
-		return func(f model.Family, r model.Record, plan detect.Plan) detect.Result {
-			return detect.Divergence(f, r, lambda, plan)
+	divergence := func(lambda float64) func(model.Family, model.Record, homogeneity.Plan) homogeneity.Result {
+		return func(f model.Family, r model.Record, plan homogeneity.Plan) homogeneity.Result {
+			return homogeneity.Divergence(f, r, lambda, plan)
 		}
 	}
 	bessel := [3]float64{8.31, 9.90, 13.45}
 	return []batsidisTest{
-		{"weighted-lr", detect.WeightedRatio, [3]float64{1.498, 1.844, 2.649}, [3][6]float64{
+		{"weighted-lr", homogeneity.WeightedRatio, [3]float64{1.498, 1.844, 2.649}, [3][6]float64{
 			{1.302, .0664, 1.386, .0786, 1.420, .0860}, {1.619, .0318, 1.710, .0372, 1.740, .0400}, {2.595, .0094, 2.484, .0072, 2.531, .0074},
 		}},
-		{"darling-erdos", detect.DarlingErdos, [3]float64{2.943, 3.663, 5.293}, [3][6]float64{
+		{"darling-erdos", homogeneity.DarlingErdos, [3]float64{2.943, 3.663, 5.293}, [3][6]float64{
 			{1.707, .0208, 1.939, .0260, 2.011, .0288}, {2.277, .0076, 2.431, .0094, 2.555, .0118}, {3.394, .0002, 3.653, .0002, 3.796, 0},
 		}},
 		{"λ = 0", divergence(0), bessel, [3][6]float64{
@@ -45,7 +45,7 @@ func batsidisTests() []batsidisTest {
 		{"λ = 2", divergence(2), bessel, [3][6]float64{
 			{7.432, .0688, 7.911, .0840, 7.818, .0834}, {9.141, .0370, 9.495, .0416, 9.519, .0434}, {13.061, .0094, 13.129, .0094, 13.015, .0084},
 		}},
-		{"wald", detect.Wald, bessel, [3][6]float64{
+		{"wald", homogeneity.Wald, bessel, [3][6]float64{
 			{7.311, .0642, 7.871, .0822, 7.800, .0824}, {8.934, .0334, 9.441, .0408, 9.508, .0430}, {12.742, .0084, 13.135, .0094, 12.973, .0078},
 		}},
 	}
@@ -65,7 +65,7 @@ func batsidisSizes(s study) report {
 			statistics = append(statistics, repeat(s, fmt.Sprint("Batsidis", sections), s.records(records), func(rng *rand.Rand) float64 {
 				record := model.Record{Values: make([]float64, sections), Trials: slices.Repeat([]float64{trials}, sections)}
 				binomial.Simulate(record, 0, sections, model.Params{0.5}, rng)
-				return test.statistic(binomial, record, detect.Plan{}).Statistic
+				return test.statistic(binomial, record, homogeneity.Plan{}).Statistic
 			}))
 		}
 		for i, level := range []float64{0.9, 0.95, 0.99} {

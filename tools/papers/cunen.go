@@ -11,7 +11,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/cpmon/cpmon/internal/confidence"
-	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/detect/homogeneity"
 	"github.com/cpmon/cpmon/internal/model"
 )
 
@@ -89,10 +89,10 @@ func stretchTest(f model.Family, r model.Record, test func(model.Family, model.R
 	return func(from, to int) float64 { return test(f, r.Slice(from, to)) }
 }
 
-func squaresTest(f model.Family, r model.Record) float64 { return detect.ChiSquared(f, r).P }
+func squaresTest(f model.Family, r model.Record) float64 { return homogeneity.ChiSquared(f, r).P }
 
 func bridgeTest(f model.Family, r model.Record) float64 {
-	return detect.ScoreBridge(f, r, detect.Plan{}).P
+	return homogeneity.ScoreBridge(f, r, homogeneity.Plan{}).P
 }
 
 // slopeTest regresses the samples on their index (section 5.1).

@@ -11,7 +11,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/detect/homogeneity"
 )
 
 // lyazrhiTable gives, for Worsley's test, Q1, Q2 and Q3, how often each rejects, and
@@ -61,7 +61,7 @@ type lyazrhiScores struct {
 
 func (t lyazrhiTable) draw(rng *rand.Rand, step float64) lyazrhiScores {
 	const n = 50
-	l := detect.Linear{Values: normalStep(rng, n, t.tau, step), Times: make([]float64, n)}
+	l := homogeneity.Linear{Values: normalStep(rng, n, t.tau, step), Times: make([]float64, n)}
 	for i := range l.Times {
 		if l.Times[i] = float64(i + 1); t.regression && i >= t.tau {
 			l.Values[i] += step * l.Times[i] / n
@@ -71,10 +71,10 @@ func (t lyazrhiTable) draw(rng *rand.Rand, step float64) lyazrhiScores {
 		l.Regressors = [][]float64{l.Times}
 	}
 	sum := func(tolerance float64) float64 {
-		statistic := l.BayesQuadratic(tolerance, detect.Plan{}).Statistic
+		statistic := l.BayesQuadratic(tolerance, homogeneity.Plan{}).Statistic
 		return math.Copysign(math.Expm1(math.Abs(statistic)), statistic)
 	}
-	worsley, bayes := l.Worsley(detect.Plan{}), l.Bayes(5, detect.Plan{})
+	worsley, bayes := l.Worsley(homogeneity.Plan{}), l.Bayes(5, homogeneity.Plan{})
 	return lyazrhiScores{worsley.Statistic, math.Exp(bayes.Statistic), sum(10), sum(5), worsley.Tau, bayes.Tau}
 }
 

@@ -11,7 +11,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/cpmon/cpmon/internal/confidence"
-	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/detect/homogeneity"
 	"github.com/cpmon/cpmon/internal/model"
 )
 
@@ -31,9 +31,9 @@ func normalStep(rng *rand.Rand, n, tau int, step float64) []float64 {
 	return regimes{{0}, {step}}.draw(model.StandardNormal(), n, tau, rng).Values
 }
 
-func mStatistics(s study, test detect.MTest, n, records int) []float64 {
+func mStatistics(s study, test homogeneity.MTest, n, records int) []float64 {
 	return repeat(s, fmt.Sprint("M", n), s.records(records), func(rng *rand.Rand) float64 {
-		return test.Run(normalStep(rng, n, n/2, 0), nil, detect.Plan{}).Statistic
+		return test.Run(normalStep(rng, n, n/2, 0), nil, homogeneity.Plan{}).Statistic
 	})
 }
 
@@ -45,7 +45,7 @@ func thesisShortLaws(s study) report {
 	}
 	printed := [][]float64{{2.480, 2.857, 3.218, 3.992}, {2.462, 2.801, 3.097, 3.749}, {2.424, 2.730, 3.012, 3.606}}
 	for i, n := range []int{100, 200, 500} {
-		statistics, row := mStatistics(s, detect.MTest{}, n, records), row{label: fmt.Sprint(n)}
+		statistics, row := mStatistics(s, homogeneity.MTest{}, n, records), row{label: fmt.Sprint(n)}
 		for j, level := range []float64{0.8, 0.9, 0.95, 0.99} {
 			row.figures = append(row.figures, quantileOf(statistics, level, printed[i][j], records, 3))
 		}
@@ -61,7 +61,7 @@ func thesisLimitLaw(s study) report {
 		header:  []string{"level", "quantile"},
 	}
 	// With the sd known, H is the standardised bridge itself.
-	statistics := mStatistics(s, detect.MTest{KnownSD: 1}, 10_000, records)
+	statistics := mStatistics(s, homogeneity.MTest{KnownSD: 1}, 10_000, records)
 	printed := []float64{1.012, 1.210, 1.334, 1.513, 1.930, 2.450, 2.758, 3.037, 3.574}
 	for i, level := range []float64{0.01, 0.05, 0.1, 0.2, 0.5, 0.8, 0.9, 0.95, 0.99} {
 		r.rows = append(r.rows, row{fmt.Sprint(level), []figure{quantileOf(statistics, level, printed[i], records, 3)}})
@@ -101,7 +101,7 @@ func thesisMethodA(s study) report {
 	for i, n := range []int{200, 500, 1000} {
 		curves := repeat(s, fmt.Sprint("thesis A", n), s.records(records), func(rng *rand.Rand) confidence.Curve {
 			values := normalStep(rng, n, n/2, 1)
-			test := func(from, to int) float64 { return detect.MTest{}.Run(values[from:to], nil, detect.Plan{}).P }
+			test := func(from, to int) float64 { return homogeneity.MTest{}.Run(values[from:to], nil, homogeneity.Plan{}).P }
 			// Coverage needs the curve at the true change alone.
 			return must(confidence.MethodA(n, test, confidence.Root, confidence.Options{TrimLeft: n / 2, TrimRight: n / 2}))
 		})
