@@ -38,19 +38,17 @@ func (s *Series) announce(pending []*Pending, findings []detect.Finding) []*Pend
 }
 
 func (s *Series) consider(pending []*Pending, found sighting) []*Pending {
-	switch open := s.alert.id != ""; {
-	case found.Stage == detect.Open:
-		// An estimate taken at the alarm is too large, so it must clear the bar with room.
-		if !open && s.wants(found, 2) && s.testsAgree(found) {
+	wanted := func(stdErrors float64) bool { return s.wants(found, stdErrors) }
+	agreed := func() bool { return s.testsAgree(found) }
+	for _, stage := range detect.Announcements(found.Stage, s.alert.id != "", wanted, agreed) {
+		switch stage {
+		case detect.Open:
 			pending = append(pending, s.detect(found))
+		case detect.Settled:
+			pending = append(pending, s.end(Settled, found))
+		case detect.Retracted:
+			pending = append(pending, s.end(Retracted, found))
 		}
-	case found.Stage == detect.Settled && s.wants(found, 0) && (open || s.testsAgree(found)):
-		if !open {
-			pending = append(pending, s.detect(found))
-		}
-		pending = append(pending, s.end(Settled, found))
-	case open:
-		pending = append(pending, s.end(Retracted, found))
 	}
 	return pending
 }

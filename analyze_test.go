@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cpmon/cpmon/internal/confidence"
+	"github.com/cpmon/cpmon/internal/method"
 	"github.com/cpmon/cpmon/internal/model"
 	"github.com/cpmon/cpmon/internal/records"
 )
@@ -105,9 +105,9 @@ func methodFor(name string) Method {
 	return Method{Model: name}
 }
 
-func conclusion(m Method, r Record, level float64) finding {
-	q := m.inquire(r)
-	return q.conclude(q.runTests(corroborated), level)
+func conclusion(m Method, r Record, level float64) method.Conclusion {
+	q := m.internal().Prepare(r.internal())
+	return q.Conclude(q.RunTests(method.Corroborated), level)
 }
 
 func TestEveryModelFindsAClearChange(t *testing.T) {
@@ -137,18 +137,18 @@ func TestEveryTestRunsUnderEveryModel(t *testing.T) {
 				continue
 			}
 			f := conclusion(m, r, 1e-3)
-			if !(f.p >= 0 && f.p <= 1) || len(f.process) != 90 || !(f.threshold > 0 && f.threshold < math.Inf(1)) {
-				t.Errorf("%s under %q: p %g, threshold %g", test, name, f.p, f.threshold)
+			if !(f.P >= 0 && f.P <= 1) || len(f.Process) != 90 || !(f.Threshold > 0 && f.Threshold < math.Inf(1)) {
+				t.Errorf("%s under %q: p %g, threshold %g", test, name, f.P, f.Threshold)
 			}
 			// The log-likelihood bridge is blind to much, and a slope test to a step in a sloping line.
 			blind := test == "loglik-bridge" || strings.HasPrefix(name, "ar1") || strings.HasSuffix(name, "-trend")
-			if !blind && (f.p > 1e-5 || f.tau < 45 || f.tau > 55) {
-				t.Errorf("%s under %q: p %g at %d", test, name, f.p, f.tau)
+			if !blind && (f.P > 1e-5 || f.Tau < 45 || f.Tau > 55) {
+				t.Errorf("%s under %q: p %g at %d", test, name, f.P, f.Tau)
 			}
 			for n := range 5 {
-				short := m.inquire(r).slice(0, n)
-				if f := short.conclude(short.runTests(corroborated), 1e-3); f.p < 1e-3 {
-					t.Errorf("%s under %q: p %g from %d samples", test, name, f.p, n)
+				short := m.internal().Prepare(r.internal()).Slice(0, n)
+				if f := short.Conclude(short.RunTests(method.Corroborated), 1e-3); f.P < 1e-3 {
+					t.Errorf("%s under %q: p %g from %d samples", test, name, f.P, n)
 				}
 			}
 		}
@@ -186,50 +186,10 @@ func TestFamilyTestsNameWhatChanged(t *testing.T) {
 		rng = rand.New(rand.NewPCG(5, 6)) // A map has no order.
 		r := Record{Times: hourly(200), Values: valuesOf(200, value)}
 		for _, test := range []string{"m", "score-bridge"} {
-			if f := conclusion(Method{Tests: []string{test}}, r, 0.01); f.focus != focus || f.p > 0.01 {
-				t.Errorf("%s: %s with p %g, want %s", test, f.focus, f.p, focus)
+			if f := conclusion(Method{Tests: []string{test}}, r, 0.01); f.Focus != focus || f.P > 0.01 {
+				t.Errorf("%s: %s with p %g, want %s", test, f.Focus, f.P, focus)
 			}
 		}
-	}
-}
-
-func TestChosenTestsAllowForMemoryUnlessIndependent(t *testing.T) {
-	for _, m := range []Method{{Tests: []string{"m"}}, {Model: "normal", Tests: []string{"divergence"}}, {Tests: []string{"bayes"}}} {
-		rng, state := rand.New(rand.NewPCG(7, 8)), 0.0
-		alarms := map[bool]int{}
-		for range 200 {
-			r := Record{Times: hourly(200), Values: valuesOf(200, func(int) float64 { state = 0.7*state + rng.NormFloat64(); return state })}
-			for _, m.Independent = range []bool{true, false} {
-				if q := m.inquire(r); jointP(q.runTests(q.rigourOr(asPrinted))) <= 0.05 {
-					alarms[m.Independent]++
-				}
-			}
-		}
-		if alarms[false] > 16 || alarms[true] < 100 {
-			t.Errorf("%v: %d false changes in 200 with the allowance, and %d without", m.Tests, alarms[false], alarms[true])
-		}
-	}
-}
-
-func TestMethodBWidensUnderMemory(t *testing.T) {
-	const runs = 150
-	rng, state := rand.New(rand.NewPCG(9, 10)), 0.0
-	var places, sizes int
-	for range runs {
-		values := valuesOf(200, func(i int) float64 { state = 0.6*state + 0.8*rng.NormFloat64(); return state + 2*stepAt(100, i) })
-		c, err := Method{Model: "normal", Replicates: 100}.inquire(Record{Times: hourly(200), Values: values}).changeIn(finding{focus: "mean"}, 1000, confidence.Options{})
-		if err != nil {
-			t.Fatal(err)
-		}
-		if i, found := slices.BinarySearch(c.Curve.Tau, 1100); found && c.Curve.CC[i] <= 0.95 {
-			places++
-		}
-		if interval := c.Magnitude.Intervals[2]; interval.Low <= 2 && 2 <= interval.High {
-			sizes++
-		}
-	}
-	if places < runs*9/10 || sizes < runs*9/10 {
-		t.Errorf("of %d 95%% sets, %d held the place and %d the size", runs, places, sizes)
 	}
 }
 
@@ -419,19 +379,6 @@ func TestAnalyzeSurvivesAwkwardRecords(t *testing.T) {
 	}
 	if analysed < 300 {
 		t.Errorf("only %d records were analysed", analysed)
-	}
-}
-
-func TestCurveOfALongRecordMatchesTheWholeOne(t *testing.T) {
-	const n = longRecord + 1
-	rng := rand.New(rand.NewPCG(27, 28))
-	r := Record{Times: hourly(n), Values: valuesOf(n, func(i int) float64 { return rng.NormFloat64() + 0.7*stepAt(70_000, i) })}
-	q := Method{Independent: true, Replicates: 100}.inquire(r)
-	o := q.curveOptions(confidence.Options{}, 0)
-	near, _ := q.curve("mean", o)
-	whole, _ := q.wholeCurve("mean", o)
-	if near.Best != whole.Best || confidence.Similarity(near, whole) < 0.75 {
-		t.Errorf("from the stretch %v, and from the whole %v", near, whole)
 	}
 }
 

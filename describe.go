@@ -2,10 +2,10 @@ package cpmon
 
 import (
 	"fmt"
-	"math"
-	"strconv"
 	"strings"
 	"time"
+
+	"github.com/cpmon/cpmon/internal/stats"
 )
 
 // Describe says in one sentence what happened to a series, as in "flow fell from
@@ -19,7 +19,7 @@ func (c Change) Describe(series string, clock func(time.Time) string) string {
 		series = c.Field + " in the group " + series
 	}
 	if c.Focus == "outlier" {
-		before, after := spellApart(c.Before, c.After)
+		before, after := stats.FormatApart(c.Before, c.After)
 		return fmt.Sprintf("%s was %s at %s, where %s was expected", series, after, clock(c.FirstAfter), before)
 	}
 	when := fmt.Sprintf("between %s and %s", clock(c.LastBefore), clock(c.FirstAfter))
@@ -43,7 +43,7 @@ func (c Change) what(series string) string {
 	case c.Focus == "correlation":
 		return fmt.Sprintf("the correlation of %s with %s %s", series, c.With, spellMove(c.Before, c.After))
 	case c.isSpread() && c.After == 0 && c.Before > 0:
-		before, _ := spellApart(c.Before, c.After)
+		before, _ := stats.FormatApart(c.Before, c.After)
 		return fmt.Sprintf("%s stuck at one value (its spread was %s)", series, before)
 	}
 	return subject(series, c.Focus) + " " + spellMove(c.Before, c.After)
@@ -56,7 +56,7 @@ func spellMove(from, to float64) string {
 	} else if to == from {
 		verb = "changed"
 	}
-	before, after := spellApart(from, to)
+	before, after := stats.FormatApart(from, to)
 	return fmt.Sprintf("%s from %s to %s", verb, before, after)
 }
 
@@ -72,30 +72,6 @@ func subject(series, focus string) string {
 		return "the share of high values of " + series
 	}
 	return "the " + strings.ReplaceAll(focus, "-", " ") + " of " + series
-}
-
-// spellApart rounds two numbers to the digits that show both and their difference.
-func spellApart(a, b float64) (string, string) {
-	largest := max(math.Abs(a), math.Abs(b))
-	if largest == 0 {
-		return "0", "0"
-	}
-	top := math.Floor(math.Log10(largest))
-	last := top - 2
-	if gap := math.Abs(a - b); gap > 0 {
-		last = max(min(last, math.Floor(math.Log10(gap))-1), top-15)
-	}
-	spell := func(x float64) string {
-		if top >= 15 || top < -5 {
-			return strconv.FormatFloat(x, 'g', int(top-last)+1, 64)
-		}
-		text := strconv.FormatFloat(x, 'f', max(0, int(-last)), 64)
-		if strings.Trim(text, "-0.") == "" {
-			return "0"
-		}
-		return text
-	}
-	return spell(a), spell(b)
 }
 
 // briefClock picks the shortest layout that loses nothing of two neighbouring times.

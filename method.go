@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cpmon/cpmon/internal/method"
 	"github.com/cpmon/cpmon/internal/model"
 )
 
@@ -68,15 +69,11 @@ type Method struct {
 func Choices(key string) []string {
 	switch key {
 	case "test":
-		var names []string
-		for _, test := range homogeneityTests() {
-			names = append(names, test.name)
-		}
-		return names
+		return method.TestNames()
 	case "focus":
 		return []string{"mean", "log-sd", "sd", "variance", "exceedance", "rate", "proportion", "outlier"}
 	case "model":
-		return append(model.Names(), autoModel)
+		return append(model.Names(), method.Auto)
 	case "curve":
 		return []string{"aed-bp", "method-b", "method-a", "posterior"}
 	case "functional":
@@ -120,9 +117,10 @@ func (m Method) validate() []error {
 // validateTogether finds the settings that contradict each other.
 func (m Method) validateTogether() []error {
 	var p settingProblems
-	name := m.modelFor(false, false, false)
-	p.require(m.KnownSD == 0 || name == "normal-known-sd", "known_sd", "goes with the model normal, not %s", name)
-	p.require(m.KnownSD > 0 || name != "normal-known-sd", "known_sd", "is needed by the model %s", name)
+	name := m.internal().ModelFor(false, false, false)
+	traits := model.TraitsOf(name)
+	p.require(m.KnownSD == 0 || traits.KnownSD, "known_sd", "goes with the model normal, not %s", name)
+	p.require(m.KnownSD > 0 || !traits.KnownSD, "known_sd", "is needed by the model %s", name)
 	outlier := slices.Contains(m.Focus, "outlier")
 	p.require(!outlier || len(m.Focus) == 1, "focus", "outlier cannot go with another focus")
 	p.require(!outlier || m.Curve == "" || m.Curve == "posterior", "curve", "an outlier has only the curve posterior")
@@ -130,13 +128,13 @@ func (m Method) validateTogether() []error {
 		p.require(!outlier || slices.Contains([]string{"bayes", "bayes-quadratic", "worsley"}, test),
 			"test", "%s cannot find an outlier; choose bayes, bayes-quadratic or worsley", test)
 		p.require(m.Functional != "absolute" || !strings.HasSuffix(test, "-bridge"), "functional", "%s takes max or cvm", test)
-		p.require(!slices.Contains([]string{"wald", "divergence", "weighted-lr"}, test) || !strings.HasSuffix(name, "-trend"),
+		p.require(!slices.Contains([]string{"wald", "divergence", "weighted-lr"}, test) || !traits.Trend,
 			"test", "%s compares two unchanging laws, and cannot take a trend; choose likelihood-ratio, bayes or worsley", test)
-		p.require(test != "chi-squared" || slices.Contains([]string{"normal-known-sd", "poisson", "binomial", "multinomial"}, name),
+		p.require(test != "chi-squared" || traits.FixedVariance,
 			"test", "chi-squared needs a known sd, or the model poisson, binomial or multinomial")
 	}
-	p.require(!slices.Contains(m.Focus, "rate") || name == "" || name == "poisson", "focus", "rate goes with the model poisson")
-	p.require(!slices.Contains(m.Focus, "proportion") || name == "" || name == "binomial" || strings.HasSuffix(name, "multinomial"),
+	p.require(!slices.Contains(m.Focus, "rate") || name == "" || traits.Counts == model.PerExposure, "focus", "rate goes with the model poisson")
+	p.require(!slices.Contains(m.Focus, "proportion") || name == "" || traits.Counts.Proportions(),
 		"focus", "proportion goes with the model binomial or multinomial")
 	return p
 }
@@ -144,7 +142,7 @@ func (m Method) validateTogether() []error {
 // validateInputs returns a *SettingError for each kind of further column that the
 // model needs and lacks, or has and cannot use. The Method itself must be valid.
 func (m Method) validateInputs(trials, covariates, group bool) []error {
-	name := m.modelFor(trials, covariates, group)
+	name := m.internal().ModelFor(trials, covariates, group)
 	family, err := model.New(name, model.Options{})
 	if err != nil { // None is assumed, or one is yet to be chosen.
 		return nil
@@ -154,7 +152,7 @@ func (m Method) validateInputs(trials, covariates, group bool) []error {
 	p.require(covariates || !shape.Covariates, "covariates", "the model %s needs at least one", name)
 	p.require(!covariates || shape.Covariates, "covariates", "the model %s takes none; choose regression or ar1-regression", name)
 	p.require(group || !shape.Group, "fields", "the model %s needs a group of two or more", name)
-	p.require(!trials || name == "binomial" || shape.Weighted,
+	p.require(!trials || model.TraitsOf(name).Counts == model.OfTrials || shape.Weighted,
 		"trials_field", "the model %s takes neither trials nor weights", name)
 	return p
 }

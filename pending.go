@@ -7,6 +7,7 @@ import (
 
 	"github.com/cpmon/cpmon/internal/confidence"
 	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/method"
 )
 
 // Pending is an event whose curves have yet to be computed. It shares nothing
@@ -89,7 +90,7 @@ func (s *Series) pend(status Status, finding sighting) *Pending {
 func (p *Pending) Event() Event {
 	event := p.event
 	event.Evidence = p.excerpt.evidence()
-	event.Change = p.locate(&event.Evidence)
+	event.Change = newChange(p.locate(&event.Evidence), event.Evidence.Times, p.finding.From)
 	if p.excerpt.logged {
 		event.unlog()
 	}
@@ -104,7 +105,7 @@ func (p *Pending) Event() Event {
 // and let thousands of series that change together be reported in seconds.
 const provisionalReplicates = 200
 
-func (p *Pending) locate(evidence *Evidence) Change {
+func (p *Pending) locate(evidence *Evidence) method.Change {
 	finding, seed := p.finding, fnv.New64a()
 	_, _ = seed.Write([]byte(p.event.ID))
 	options := confidence.Options{
@@ -127,13 +128,12 @@ func (p *Pending) locate(evidence *Evidence) Change {
 	if err != nil {
 		curve = confidence.Curve{Best: finding.Tau - finding.From, Tau: []int{finding.Tau - finding.From}, CC: []float64{0}}
 	}
-	change := newChange(name, "aed-bp", curve, evidence.Times, finding.From)
-	change.Before, change.After = finding.Before, finding.After
+	change := method.Change{Focus: name, Before: finding.Before, After: finding.After, CurveName: "aed-bp", Curve: curve}
 	if p.event.Status != Settled {
 		return change
 	}
 	if size, err := confidence.RobustSize(p.adjusted, focus, curve); err == nil {
-		change.setSize(size)
+		change.SetSize(size)
 	}
 	// The curve's model can be far off for bursts and the like; plain means cannot.
 	if off := math.Abs(change.Before-finding.Before) + math.Abs(change.After-finding.After); off > math.Abs(finding.After-finding.Before)/3 {

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 
+	"github.com/cpmon/cpmon/internal/method"
 	"github.com/cpmon/cpmon/internal/model"
 )
 
@@ -20,14 +20,15 @@ const (
 func (s Settings) validateMethod() []error {
 	p := settingProblems(s.validateInputs(s.TrialsField != "", len(s.Covariates) > 0, len(s.Fields) > 1))
 	name := s.modelName()
+	traits := model.TraitsOf(name)
 	p.require(!slices.Contains(s.Focus, "outlier"), "focus", "an outlier is no change of regime; only analyze looks for one")
 	p.require(len(s.Fields) != 1, "fields", "a group needs two or more")
 	p.require(len(s.Fields) <= mostFields, "fields", "a group holds at most %d", mostFields)
-	p.require(len(s.Fields) <= mostCovarianceFields || name != "multinormal-mean-cov", "fields", "the model %s takes at most %d", name, mostCovarianceFields)
+	p.require(len(s.Fields) <= mostCovarianceFields || !traits.Covariance, "fields", "the model %s takes at most %d", name, mostCovarianceFields)
 	p.require(len(s.Covariates) <= mostCovariates, "covariates", "there may be at most %d", mostCovariates)
-	p.require(s.Transform != transformLog && s.Transform != transformRate || !isCountModel(name),
+	p.require(s.Transform != transformLog && s.Transform != transformRate || traits.Counts == model.NoCounts,
 		"transform", "%s does not give the counts that the model %s needs", s.Transform, name)
-	p.require(s.Transform != transformLog || name != "lognormal" && name != "gamma",
+	p.require(s.Transform != transformLog || !traits.Positive,
 		"transform", "log does not give the positive values that the model %s needs", name)
 	p.require(s.Transform != transformLog || s.ExceedanceLevel == nil || *s.ExceedanceLevel > 0, "exceedance_level", "must be above 0 under the transform log")
 	inputs := s.inputNames()
@@ -45,7 +46,7 @@ func (s Settings) validateMethod() []error {
 }
 
 func (s Settings) modelName() string {
-	return s.modelFor(s.TrialsField != "", len(s.Covariates) > 0, len(s.Fields) > 1)
+	return s.internal().ModelFor(s.TrialsField != "", len(s.Covariates) > 0, len(s.Fields) > 1)
 }
 
 func (s Settings) inputNames() []string {
@@ -54,10 +55,6 @@ func (s Settings) inputNames() []string {
 		names = append(names, s.TrialsField)
 	}
 	return names
-}
-
-func isCountModel(name string) bool {
-	return strings.Contains(name, "poisson") || strings.HasSuffix(name, "nomial")
 }
 
 // gauge is what a stream is fed of each sample.
@@ -77,6 +74,8 @@ const (
 // the change shows in the level or spread of one series, and else the scan of rows.
 // The chosen tests must then agree, and the chosen model and curve describe it.
 type approach struct {
+	// traits are those of the model.
+	traits model.Traits
 	// tested says that tests were chosen or implied, and curved that the default curve will not do.
 	tested, curved bool
 	// restricts says that the model rules some samples out.
@@ -86,13 +85,14 @@ type approach struct {
 	gauge gauge
 	// levelFocus and spreadFocus name each kind of change, or are empty if it is not watched.
 	levelFocus, spreadFocus string
-	// probe is an inquiry into the one sample in row, which is the rule's scratch.
-	probe inquiry
+	// probe is a stretch of the one sample in row, which is the rule's scratch.
+	probe method.Stretch
 	row   []float64
 }
 
 func (r *rule) chooseApproach() {
 	r.Model = r.modelName()
+	r.traits = model.TraitsOf(r.Model)
 	if r.Transform == transformLog && r.ExceedanceLevel != nil {
 		r.ExceedanceLevel = new(math.Log(*r.ExceedanceLevel))
 	} else if r.ExceedanceLevel != nil {
@@ -106,20 +106,20 @@ func (r *rule) chooseApproach() {
 	for c := range columns {
 		columns[c] = r.row[c : c+1]
 	}
-	r.probe = r.layOut(r.recordOf(columns))
-	r.tested = r.usesPapers()
+	r.probe = r.internal().LayOut(r.recordOf(columns))
+	r.tested = r.probe.UsesPapers()
 	r.curved = r.tested || r.Independent || r.Curve != "" && r.Curve != "aed-bp" || r.Measure != "" || r.SizeCurve != ""
-	r.restricts = r.Transform == "" && (isCountModel(r.Model) || r.Model == "lognormal" || r.Model == "gamma") ||
-		r.TrialsField != "" && r.probe.family != nil
-	r.chooseFoci()
+	r.restricts = r.Transform == "" && (r.traits.Counts != model.NoCounts || r.traits.Positive) ||
+		r.TrialsField != "" && r.probe.Family != nil
+	r.levelFocus, r.spreadFocus = r.probe.WatchedFoci()
 
 	fixedLevel := r.ExceedanceLevel != nil && slices.Contains(r.Focus, "exceedance")
 	onlyExceedance := r.levelFocus == "exceedance" && r.spreadFocus == ""
-	if r.probe.countSizes() != nil {
+	if r.probe.CountSizes() != nil {
 		r.gauge = gaugeShare
 	}
 	switch {
-	case len(r.Fields) > 0 || len(r.Covariates) > 0 || strings.HasSuffix(r.Model, "broken-trend") || r.levelFocus == "slope" ||
+	case len(r.Fields) > 0 || len(r.Covariates) > 0 || r.traits.BrokenTrend || r.levelFocus == "slope" ||
 		fixedLevel && (!onlyExceedance || r.gauge == gaugeShare || r.Transform == transformLog):
 		r.scans = slices.DeleteFunc([]string{r.levelFocus, r.spreadFocus}, func(focus string) bool { return focus == "" })
 		if fixedLevel && r.levelFocus != "exceedance" {
@@ -130,43 +130,11 @@ func (r *rule) chooseApproach() {
 	}
 }
 
-func (r *rule) chooseFoci() {
-	q, foci := r.probe, r.Focus
-	if len(foci) == 0 {
-		sees := func(kind testKind) bool {
-			return slices.ContainsFunc(q.chosenTests(), func(test homogeneityTest) bool { return test.kind == kind })
-		}
-		foci = []string{"mean"}
-		switch r.Model {
-		case "ar1-sd":
-			foci = []string{"log-sd"}
-		case "", autoModel, "normal-mean-sd", "multinormal-mean-cov":
-			if (sees(onFocus) || sees(onFamily)) && (r.Model != autoModel || len(r.inputs) == 0) {
-				foci = append(foci, "log-sd")
-			}
-		case "lognormal", "gamma", "frechet", "gamma-poisson":
-			if sees(onFamily) {
-				foci = append(foci, "log-sd")
-			}
-		}
-	}
-	for _, focus := range slices.Backward(foci) {
-		switch {
-		case isSpreadFocus(focus):
-			r.spreadFocus = focus
-		case focus != "exceedance":
-			r.levelFocus = q.linearFocus()
-		case r.levelFocus == "":
-			r.levelFocus = focus
-		}
-	}
-}
-
 // recordOf names the columns of rows: the series' own values, and then the rule's inputs.
-func (r *rule) recordOf(columns [][]float64) Record {
-	record := Record{Values: columns[0]}
+func (r *rule) recordOf(columns [][]float64) method.Record {
+	record := method.Record{Values: columns[0]}
 	for i, name := range r.inputs {
-		switch column := (Column{name, columns[1+i]}); {
+		switch column := (method.Column{Name: name, Values: columns[1+i]}); {
 		case i < r.members()-1:
 			record.Group = append(record.Group, column)
 		case name == r.TrialsField:
@@ -185,7 +153,7 @@ func (r *rule) members() int { return max(1, len(r.Fields)) }
 func (r *rule) keepsRows() bool { return len(r.inputs) > 0 || r.gauge != gaugeValue || r.scans != nil }
 
 // permits tells whether the model can have given the sample in the rule's row.
-func (r *rule) permits() bool { return model.Check(r.probe.family, r.probe.data) == nil }
+func (r *rule) permits() bool { return model.Check(r.probe.Family, r.probe.Data) == nil }
 
 // describeQuantity names what a series' windows hold.
 func (r *rule) describeQuantity() string {

@@ -151,7 +151,7 @@ func (s *Series) adoptRule() (pending []*Pending) {
 	}
 	if s.rows != nil {
 		if s.rows.reconfigure(r); rescans || !s.stream.Fits(&r.stream) {
-			s.rows.scan = scan{regime: s.rows.scan.regime}
+			s.rows.scan.Reset()
 		}
 	}
 	s.stream.Reconfigure(&r.stream)
@@ -172,7 +172,7 @@ func (s *Series) conclude(old *rule) []*Pending {
 	}
 	findings := s.stream.Conclude()
 	if old.scans != nil {
-		return s.concludeScan(nil)
+		return s.concludeScan()
 	}
 	return s.announce(nil, findings)
 }
@@ -230,8 +230,8 @@ func (s *Series) State() State {
 	if math.IsNaN(state.Statistic) { // Sums of values near the largest overflow.
 		state.Statistic = 0
 	}
-	if s.rows != nil && s.rows.scan.histories != nil {
-		state.Phase, state.Statistic, state.Threshold = Watching, math.Sqrt(2*s.rows.scan.evidence), math.Sqrt(2*s.rows.scan.needed)
+	if s.rows != nil && s.rows.scan.Started() {
+		state.Phase, state.Statistic, state.Threshold = Watching, s.rows.scan.Statistic(), s.rows.scan.Threshold()
 	}
 	if s.alert.id != "" {
 		state.Phase = ChangeOpen
@@ -243,7 +243,7 @@ func (s *Series) State() State {
 func (s *Series) Recent() Evidence {
 	stream := &s.stream
 	from, to := stream.Oldest(), stream.Count()
-	if s.rows != nil && s.rows.scan.histories != nil {
+	if s.rows != nil && s.rows.scan.Started() {
 		recent := s.excerpt(from, to, s.scanProcess())
 		recent.threshold = s.State().Threshold
 		return recent.evidence()

@@ -9,6 +9,8 @@ import (
 
 	"github.com/cpmon/cpmon/internal/detect/multi"
 	"github.com/cpmon/cpmon/internal/detect/stream"
+	"github.com/cpmon/cpmon/internal/method"
+	"github.com/cpmon/cpmon/internal/model"
 	"github.com/cpmon/cpmon/internal/window"
 )
 
@@ -20,7 +22,7 @@ type rows struct {
 	columns []window.Ring
 	// others are the further members of a group.
 	others []member
-	scan   scan
+	scan   multi.State
 }
 
 // member is a series of a group. Its stream learns its cycles, and proposes changes.
@@ -63,7 +65,7 @@ func (s *Series) addRow(pending []*Pending, next reading) []*Pending {
 		columns[c].Push(int64(columns[c].Count()), value)
 	}
 	if s.rule.scans != nil {
-		return s.scanRows(pending, s.feedMembers(next.time))
+		return s.scanRow(pending, next.time)
 	}
 	return s.announce(pending, s.stream.Add(next.time, s.gauged(0)))
 }
@@ -138,14 +140,14 @@ func (r *rule) takesOutCycles(focus string) bool {
 
 // stretch returns samples as the rule's Method should see them for a focus, with
 // that Method. Cycles, a trend of some slope, and glitches are taken out.
-func (s *Series) stretch(from, to int, focus string, slope float64) (Record, Method) {
+func (s *Series) stretch(from, to int, focus string, slope float64) (method.Record, method.Settings) {
 	r, columns := s.rule, s.rawColumns(from, to)
-	method := r.Method
+	settings := r.internal()
 	if r.Independent {
-		return r.recordOf(columns), method
+		return r.recordOf(columns), settings
 	}
 	levels, altered := make([][]float64, r.members()), false
-	if r.probe.hasTrend() {
+	if r.probe.HasTrend() {
 		slope = 0
 	}
 	for c := range levels {
@@ -161,64 +163,44 @@ func (s *Series) stretch(from, to int, focus string, slope float64) (Record, Met
 	altered = altered && r.takesOutCycles(focus)
 	if altered {
 		copy(columns, levels)
-		method = r.onAdjusted()
+		settings = r.onAdjusted()
 	}
 	if r.gauge != gaugeShare && r.gauge != gaugeExceedance {
-		mendGlitches(&r.workspace.rows, columns, r.members()+len(r.Covariates))
+		r.workspace.rows.MendGlitches(columns, r.members()+len(r.Covariates))
 	}
 	record := r.recordOf(columns)
 	if altered && r.gauge == gaugeShare {
 		record = r.weighedShares(record, s.rawColumns(from, to))
 	}
-	return record, method
+	return record, settings
 }
 
 // onAdjusted is the rule's Method for values from which a cycle or a trend has been taken.
-func (r *rule) onAdjusted() Method {
-	method := r.Method
-	if isCountModel(r.Model) || slices.Contains([]string{"lognormal", "gamma", "frechet"}, r.Model) || r.Model == autoModel && r.gauge == gaugeShare {
-		method.Model = "normal"
-		method.Focus = slices.Clone(method.Focus)
-		for i, focus := range method.Focus {
+func (r *rule) onAdjusted() method.Settings {
+	settings := r.internal()
+	if r.traits.Counts != model.NoCounts || r.traits.Skewed || r.Model == method.Auto && r.gauge == gaugeShare {
+		settings.Model = "normal"
+		settings.Focus = slices.Clone(settings.Focus)
+		for i, focus := range settings.Focus {
 			if focus == "rate" || focus == "proportion" {
-				method.Focus[i] = "mean"
+				settings.Focus[i] = "mean"
 			}
 		}
-		method.Tests = slices.Clone(method.Tests)
-		if i := slices.Index(method.Tests, "chi-squared"); i >= 0 {
-			method.Tests[i] = "likelihood-ratio"
+		settings.Tests = slices.Clone(settings.Tests)
+		if i := slices.Index(settings.Tests, "chi-squared"); i >= 0 {
+			settings.Tests[i] = "likelihood-ratio"
 		}
 	}
-	return method
+	return settings
 }
 
 // weighedShares gives shares the weights of the counts behind them.
-func (r *rule) weighedShares(shares Record, counts [][]float64) Record {
-	sizes := slices.Clone(r.layOut(r.recordOf(counts)).countSizes())
+func (r *rule) weighedShares(shares method.Record, counts [][]float64) method.Record {
+	sizes := slices.Clone(r.internal().LayOut(r.recordOf(counts)).CountSizes())
 	least := max(floats.Max(sizes), 1) * 1e-9
 	for i, size := range sizes {
 		sizes[i] = max(size, least)
 	}
 	shares.Trials = sizes
 	return shares
-}
-
-// mendGlitches repeats a neighbouring row in place of each that has a glitch in
-// one of the first so many columns.
-func mendGlitches(workspace *multi.Workspace, columns [][]float64, checked int) {
-	var glitches []int
-	for _, column := range columns[:checked] {
-		glitches = append(glitches, workspace.Glitches(column)...)
-	}
-	slices.Sort(glitches)
-	glitches = slices.Compact(glitches)
-	firstSound := 0
-	for firstSound < len(glitches) && glitches[firstSound] == firstSound {
-		firstSound++
-	}
-	for _, row := range glitches {
-		for _, column := range columns {
-			column[row] = column[min(max(row-1, firstSound), len(column)-1)]
-		}
-	}
 }

@@ -138,13 +138,7 @@ func (w *rows) code(c *window.Codec, workspace *stream.Workspace) {
 		other.counter.code(c)
 	}
 
-	scan := &w.scan
-	c.Int(&scan.regime, &scan.learnt, &scan.change.aspect, &scan.change.from, &scan.change.tau, &scan.change.confirmed, &scan.change.proposer)
-	c.Float(&scan.evidence, &scan.needed, &scan.change.share)
-	c.Bool(&scan.open)
-	for i := range window.Slice(c, &scan.histories, 9) {
-		scan.histories[i].Code(c)
-	}
+	w.scan.Code(c)
 }
 
 func (k *counter) code(c *window.Codec) {
@@ -173,13 +167,9 @@ func (s *Series) sound(w *workspace) bool {
 		return true
 	}
 	inStep := func(ring *window.Ring) bool { return ring.Size() == s.stream.Size() && ring.Len() == s.stream.Len() }
-	columns, scan, seen := s.rows.columns, &s.rows.scan, s.stream.Count()
-	c := scan.change
+	columns := s.rows.columns
 	return r.keepsRows() && len(columns) == len(r.row) && len(s.rows.others) == r.members()-1 &&
 		!slices.ContainsFunc(columns, func(ring window.Ring) bool { return !inStep(&ring) || ring.Count() != columns[0].Count() }) &&
 		!slices.ContainsFunc(s.rows.others, func(m member) bool { return !inStep(&m.stream.Ring) }) &&
-		scan.regime <= seen && scan.evidence >= 0 && scan.needed >= 0 &&
-		(scan.histories == nil || len(scan.histories) == len(r.scans)) &&
-		(!scan.open || scan.histories != nil && c.aspect >= 0 && c.aspect < len(r.scans) &&
-			max(c.from, s.stream.Oldest(), seen-s.stream.Size()*8/10) < c.tau && c.tau <= scan.regime && c.tau < c.confirmed && c.confirmed <= seen)
+		s.rows.scan.Sound(len(r.scans), s.stream.Oldest(), s.stream.Count(), s.stream.Size())
 }

@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/cpmon/cpmon/internal/method"
 )
 
 // Span is a stretch of a series, in samples or in time. At most one field is set.
@@ -51,17 +53,7 @@ func (s *Span) UnmarshalText(text []byte) error {
 }
 
 // String returns text that UnmarshalText reads, or "" for the zero Span.
-func (s Span) String() string {
-	switch {
-	case s.Samples != 0:
-		return strconv.Itoa(s.Samples)
-	case s.Duration == 0:
-		return ""
-	case s.Duration%day == 0:
-		return strconv.FormatInt(int64(s.Duration/day), 10) + "d"
-	}
-	return s.Duration.String()
-}
+func (s Span) String() string { return method.Span(s).String() }
 
 // Amount is the size of a change: in the series' own unit, or in percent of
 // the value before it.

@@ -14,6 +14,7 @@ type Options struct {
 type entry struct {
 	name   string
 	family Family
+	traits Traits
 }
 
 func table(o Options) []entry {
@@ -21,30 +22,30 @@ func table(o Options) []entry {
 		o.SD = 1
 	}
 	return []entry{
-		{"normal", normal{}},
-		{"normal-mean-sd", normal{sdChanges: true}},
-		{"normal-known-sd", normal{knownSD: o.SD}},
-		{"poisson", poisson{}},
-		{"binomial", binomial{}},
-		{"lognormal", lognormal{}},
-		{"gamma", gamma{}},
-		{"frechet", frechet{}},
-		{"gamma-poisson", gammaPoisson{}},
-		{"gamma-poisson-a", gammaPoisson{sharedB: true}},
-		{"gamma-poisson-b", gammaPoisson{sharedA: true}},
-		{"multinormal", multinormal{}},
-		{"multinormal-mean-cov", multinormal{covarianceChanges: true}},
-		{"multinomial", multinomial{}},
-		{"dirichlet-multinomial", dirichletMultinomial{}},
-		{"regression", regression{covariates: true}},
-		{"broken-trend", regression{trend: true}},
-		{"connected-trend", regression{trend: true, change: slopeChanges}},
-		{"ar1", regression{memory: true}},
-		{"ar1-broken-trend", regression{memory: true, trend: true}},
-		{"ar1-connected-trend", regression{memory: true, trend: true, change: slopeChanges}},
-		{"ar1-common-trend", regression{memory: true, trend: true, change: levelChanges}},
-		{"ar1-sd", regression{memory: true, trend: true, change: sdChanges}},
-		{"ar1-regression", regression{memory: true, covariates: true, change: allChange}},
+		{"normal", normal{}, Traits{Normal: true, AutoRank: 5}},
+		{"normal-mean-sd", normal{sdChanges: true}, Traits{Normal: true, SpreadChanges: true, AutoRank: 6}},
+		{"normal-known-sd", normal{knownSD: o.SD}, Traits{Normal: true, KnownSD: true, FixedVariance: true}},
+		{"poisson", poisson{}, Traits{Counts: PerExposure, FixedVariance: true, AutoRank: 1}},
+		{"binomial", binomial{}, Traits{Counts: OfTrials, FixedVariance: true}},
+		{"lognormal", lognormal{}, Traits{Skewed: true, Positive: true, SpreadChanges: true, AutoRank: 7}},
+		{"gamma", gamma{}, Traits{Skewed: true, Positive: true, SpreadChanges: true, AutoRank: 8}},
+		{"frechet", frechet{}, Traits{Skewed: true, SpreadChanges: true, AutoRank: 9}},
+		{"gamma-poisson", gammaPoisson{}, Traits{Counts: PlainCounts, SpreadChanges: true, Slow: true, AutoRank: 4}},
+		{"gamma-poisson-a", gammaPoisson{sharedB: true}, Traits{Counts: PlainCounts, Slow: true, AutoRank: 2}},
+		{"gamma-poisson-b", gammaPoisson{sharedA: true}, Traits{Counts: PlainCounts, Slow: true, AutoRank: 3}},
+		{"multinormal", multinormal{}, Traits{Normal: true, AutoRank: 1}},
+		{"multinormal-mean-cov", multinormal{covarianceChanges: true}, Traits{Normal: true, SpreadChanges: true, Covariance: true, AutoRank: 2}},
+		{"multinomial", multinomial{}, Traits{Counts: OfGroupTotal, FixedVariance: true, Slow: true, AutoRank: 1}},
+		{"dirichlet-multinomial", dirichletMultinomial{}, Traits{Counts: OfGroupTotal, Slow: true, AutoRank: 2}},
+		{"regression", regression{covariates: true}, Traits{AutoRank: 1}},
+		{"broken-trend", regression{trend: true}, Traits{Trend: true, BrokenTrend: true}},
+		{"connected-trend", regression{trend: true, change: slopeChanges}, Traits{Trend: true}},
+		{"ar1", regression{memory: true}, Traits{Autoregressive: true, Slow: true, AutoRank: 10}},
+		{"ar1-broken-trend", regression{memory: true, trend: true}, Traits{Autoregressive: true, Trend: true, BrokenTrend: true, Slow: true, AutoRank: 13}},
+		{"ar1-connected-trend", regression{memory: true, trend: true, change: slopeChanges}, Traits{Autoregressive: true, Trend: true, Slow: true, AutoRank: 12}},
+		{"ar1-common-trend", regression{memory: true, trend: true, change: levelChanges}, Traits{Autoregressive: true, Trend: true, Slow: true, AutoRank: 11}},
+		{"ar1-sd", regression{memory: true, trend: true, change: sdChanges}, Traits{Autoregressive: true, Slow: true, AutoRank: 14}},
+		{"ar1-regression", regression{memory: true, covariates: true, change: allChange}, Traits{Autoregressive: true, Slow: true, AutoRank: 2}},
 	}
 }
 

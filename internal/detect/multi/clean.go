@@ -58,9 +58,9 @@ func (w *Workspace) clipSpikes(values []float64) {
 	}
 }
 
-// Glitches lists the values that are absurdly far from their neighbours. No fit
+// glitches lists the values that are absurdly far from their neighbours. No fit
 // survives one, not even to tell that it is an outlier.
-func (w *Workspace) Glitches(values []float64) (indexes []int) {
+func (w *Workspace) glitches(values []float64) (indexes []int) {
 	const absurd = 30
 	limit := absurd * w.usualMove(values)
 	for i, value := range values {
@@ -74,4 +74,24 @@ func (w *Workspace) Glitches(values []float64) (indexes []int) {
 		}
 	}
 	return indexes
+}
+
+// MendGlitches repeats a neighbouring row in place of each that has a glitch in
+// one of the first so many columns.
+func (w *Workspace) MendGlitches(columns [][]float64, checked int) {
+	var glitches []int
+	for _, column := range columns[:checked] {
+		glitches = append(glitches, w.glitches(column)...)
+	}
+	slices.Sort(glitches)
+	glitches = slices.Compact(glitches)
+	firstSound := 0
+	for firstSound < len(glitches) && glitches[firstSound] == firstSound {
+		firstSound++
+	}
+	for _, row := range glitches {
+		for _, column := range columns {
+			column[row] = column[min(max(row-1, firstSound), len(column)-1)]
+		}
+	}
 }

@@ -165,7 +165,7 @@ func (s *Stream) longestWait() int { return s.Size() * 7 / 10 }
 // then the curve is no longer bent by the luck that set off the alarm.
 func (s *Stream) settlesAt() int {
 	c := s.change
-	return c.tau + min(max(60, 3*(c.confirmed-c.tau), c.patience+shortestRegime, c.reached-c.tau+settlingTime), s.longestWait())
+	return detect.SettlesAt(c.tau, c.confirmed, max(c.patience+shortestRegime, c.reached-c.tau+settlingTime), s.longestWait())
 }
 
 func (s *Stream) scheduleReview() {
@@ -226,7 +226,7 @@ func (s *Stream) report(stage detect.Stage, to int) {
 	from := max(c.from, s.Oldest(), c.tau-max(128, 4*c.reference))
 	to = max(to, c.tau+1)
 	finding := detect.Finding{Stage: stage, Spread: c.spread, From: from, Tau: c.tau, To: to, Slope: s.slope()}
-	finding.Earliest, finding.Latest = max(from+1, c.tau-24-(c.confirmed-c.tau)*3/2), max(c.tau, min(c.confirmed, to)-1)
+	finding.Earliest, finding.Latest = max(from+1, detect.EarliestTau(c.tau, c.confirmed)), max(c.tau, min(c.confirmed, to)-1)
 	from = max(from, c.tau-max(c.reference, blockLen))
 	values := s.readLevel(from, to, 20)
 	before, after := values[:c.tau-from], values[c.tau-from:]

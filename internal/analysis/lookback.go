@@ -1,4 +1,4 @@
-package cpmon
+package analysis
 
 import (
 	"cmp"
@@ -14,10 +14,12 @@ import (
 
 	"github.com/cpmon/cpmon/internal/confidence"
 	"github.com/cpmon/cpmon/internal/detect/segment"
+	"github.com/cpmon/cpmon/internal/method"
+	"github.com/cpmon/cpmon/internal/stats"
 )
 
 type lookbackOptions struct {
-	Method
+	method.Settings
 	alpha      float64 // 0 means 0.05
 	maxChanges int     // 0 means no limit
 	progress   func(done, total int)
@@ -25,7 +27,7 @@ type lookbackOptions struct {
 
 // lookback is what a record shows when nothing is assumed of it.
 type lookback struct {
-	changes []Change
+	changes []method.Change
 	fitted  []float64
 	notes   []string
 }
@@ -52,17 +54,17 @@ func lookBack(ctx context.Context, times []time.Time, values []float64, o lookba
 	if len(kept) < len(found.Changes) {
 		result.notes = append(result.notes, fmt.Sprintf("Found %d changes, and kept the %d clearest.", len(found.Changes), len(kept)))
 	}
-	result.notes = append(result.notes, doubts(found.Changes, kept)...)
+	result.notes = append(result.notes, weakEvidenceNotes(found.Changes, kept)...)
 	for done, i := range kept {
 		if err := ctx.Err(); err != nil {
 			return lookback{}, err
 		}
-		change, ok := resampledChange(&found, i, times, o.Method)
+		change, ok := resampledChange(&found, i, o.Settings)
 		if !ok {
-			change = posteriorChange(&found, i, times)
+			change = posteriorChange(&found, i)
 		}
-		if first, end := found.Around(i); isAdrift(change, end-first) {
-			change.Verdict = VerdictLocationUnclear
+		if first, end := found.Around(i); spansBothRegimes(change, end-first) {
+			change.Verdict = method.LocationUnclear
 		}
 		result.changes = append(result.changes, change)
 		if o.progress != nil {
@@ -71,14 +73,14 @@ func lookBack(ctx context.Context, times []time.Time, values []float64, o lookba
 	}
 	result.fitted = found.Level
 	for t, cycle := range found.Cycle {
-		result.fitted[t] = finiteOrLargest(result.fitted[t] + cycle)
+		result.fitted[t] = stats.FiniteOrLargest(result.fitted[t] + cycle)
 	}
 	return result, nil
 }
 
-// isAdrift reports whether the 95% set reaches across most of the two regimes.
-func isAdrift(change Change, length int) bool {
-	set, _ := change.Set(0.95)
+// spansBothRegimes reports whether the 95% set reaches across most of the two regimes.
+func spansBothRegimes(change method.Change, length int) bool {
+	set := change.Curve.Set(0.95)
 	if len(set.Ranges) == 0 {
 		return true
 	}
@@ -112,31 +114,31 @@ func segmentFocus(kind segment.Kind) string {
 
 // resampledChange gives a change the curves that alerts get. It declines where
 // their model, two flat regimes, does not hold, and where they would take too long.
-func resampledChange(found *segment.Result, i int, times []time.Time, method Method) (Change, bool) {
+func resampledChange(found *segment.Result, i int, settings method.Settings) (method.Change, bool) {
 	const mostChanges, mostValues = 20, 20_000
 	c := found.Changes[i]
 	first, end := found.Around(i)
 	if found.Trending || found.Wandering || len(found.Changes) > mostChanges || end-first > mostValues || end-first < 2*segment.MinSamples {
-		return Change{}, false
+		return method.Change{}, false
 	}
 	focus, values := confidence.Mean, found.Adjusted[first:end]
 	if c.Kind == segment.Spread {
 		focus = confidence.Spread
 	}
-	curve, err := confidence.Robust(values, focus, confidence.Options{Replicates: method.Replicates, Seed: method.Seed + uint64(i)})
+	curve, err := confidence.Robust(values, focus, confidence.Options{Replicates: settings.Replicates, Seed: settings.Seed + uint64(i)})
 	// A best guess that the search rules out belongs to some other feature of the stretch.
 	if err != nil || !c.Allows(first+curve.Best) || !staysInOrder(found, i, first+curve.Best) {
-		return Change{}, false
+		return method.Change{}, false
 	}
 	size, err := confidence.RobustSize(values, focus, curve)
 	if err != nil {
-		return Change{}, false
+		return method.Change{}, false
 	}
 	if focus == confidence.Mean {
 		centreOnMeans(&size, values[:curve.Best], values[curve.Best:])
 	}
-	change := newChange(segmentFocus(c.Kind), "aed-bp", curve, times[first:end], first)
-	change.setSize(size)
+	change := method.Change{Focus: segmentFocus(c.Kind), CurveName: "aed-bp", Curve: curve.Shift(first)}
+	change.SetSize(size)
 	return change, true
 }
 
@@ -159,7 +161,7 @@ func staysInOrder(found *segment.Result, i, tau int) bool {
 }
 
 // posteriorChange gives a change the curves of the model that found it.
-func posteriorChange(found *segment.Result, i int, times []time.Time) Change {
+func posteriorChange(found *segment.Result, i int) method.Change {
 	c := found.Changes[i]
 	curve := confidence.Curve{Best: c.Tau}
 	for j, cc := range c.CC {
@@ -167,20 +169,20 @@ func posteriorChange(found *segment.Result, i int, times []time.Time) Change {
 			curve.Tau, curve.CC = append(curve.Tau, c.First+j), append(curve.CC, cc)
 		}
 	}
-	change := newChange(segmentFocus(c.Kind), "posterior", curve, times, 0)
+	change := method.Change{Focus: segmentFocus(c.Kind), CurveName: "posterior", Curve: curve}
 	first, end := found.Around(i)
-	change.setSize(studentSize(c, float64(max(end-first-3, 3))))
+	change.SetSize(studentSize(c, float64(max(end-first-3, 3))))
 	return change
 }
 
 // studentSize turns an estimate and its standard error into a curve.
 func studentSize(c segment.Change, freedom float64) confidence.Size {
 	const steps = 30
-	size := confidence.Size{Before: finiteOrLargest(c.Before), After: finiteOrLargest(c.After)}
+	size := confidence.Size{Before: stats.FiniteOrLargest(c.Before), After: stats.FiniteOrLargest(c.After)}
 	size.Ratio = c.Kind == segment.Spread && c.Before > 0 && c.After > 0
-	size.Estimate = finiteOrLargest(size.After - size.Before)
+	size.Estimate = stats.FiniteOrLargest(size.After - size.Before)
 	if size.Ratio {
-		size.Estimate = finiteOrLargest(size.After / size.Before)
+		size.Estimate = stats.FiniteOrLargest(size.After / size.Before)
 	}
 	student := distuv.StudentsT{Sigma: 1, Nu: freedom}
 	widest := student.Quantile(0.9995)
@@ -191,18 +193,9 @@ func studentSize(c segment.Change, freedom float64) confidence.Size {
 			value = size.Estimate * math.Exp(t*math.Copysign(c.Error, size.Estimate))
 		}
 		// An error too small to show leaves the estimate alone.
-		if value = finiteOrLargest(value); step == 0 || value != size.Estimate && !slices.Contains(size.Values, value) {
+		if value = stats.FiniteOrLargest(value); step == 0 || value != size.Estimate && !slices.Contains(size.Values, value) {
 			size.Values, size.CC = append(size.Values, value), append(size.CC, max(0, 2*student.CDF(math.Abs(t))-1))
 		}
 	}
 	return size
-}
-
-// finiteOrLargest guards sums of values near the ends of the range of float64.
-func finiteOrLargest(value float64) float64 {
-	const largest = math.MaxFloat64 / 16 // leaves room to interpolate
-	if math.IsNaN(value) {
-		return 0
-	}
-	return max(-largest, min(largest, value))
 }

@@ -1,4 +1,4 @@
-package cpmon
+package method
 
 import (
 	"math"
@@ -10,35 +10,35 @@ import (
 	"github.com/cpmon/cpmon/internal/confidence"
 )
 
-// size takes a model's curve where there is a model that can see the focus.
-func (q inquiry) size(focus string, curve confidence.Curve, o confidence.Options) (confidence.Size, error) {
-	modelFree := q.Model == "" && !q.Independent && q.Measure == "" && q.SizeCurve == "" && focus != "exceedance"
-	values, aspect := q.modelFree(focus)
-	if modelFree || aspect == confidence.Spread && !q.modelled(focus).family.Shape(q.data).Spread {
+// Size takes a model's curve where there is a model that can see the focus.
+func (s Stretch) Size(focus string, curve confidence.Curve, o confidence.Options) (confidence.Size, error) {
+	modelFree := s.Model == "" && !s.Independent && s.Measure == "" && s.SizeCurve == "" && focus != "exceedance"
+	values, aspect := s.modelFree(focus)
+	if modelFree || aspect == confidence.Spread && !s.Modelled(focus).Family.Shape(s.Data).Spread {
 		return confidence.RobustSize(values, aspect, curve)
 	}
-	q = q.modelled(focus)
-	n, shape, sizeOf := q.data.Len(), q.family.Shape(q.data), confidence.WilksSize
+	s = s.Modelled(focus)
+	n, shape, sizeOf := s.Data.Len(), s.Family.Shape(s.Data), confidence.WilksSize
 	o.Progress = nil
-	switch q.Measure {
+	switch s.Measure {
 	case "difference":
 		o.Measure = confidence.Difference
 	case "ratio":
 		o.Measure = confidence.Ratio
 	}
-	if q.SizeCurve == "simulated" {
+	if s.SizeCurve == "simulated" {
 		sizeOf = confidence.ModelSize
 	} else if min(curve.Best, n-curve.Best) >= shape.MinSide {
 		o.TrimLeft, o.TrimRight = curve.Best, n-curve.Best
 	}
-	if n > longRecord && q.SizeCurve != "simulated" {
+	if n > longRecord && s.SizeCurve != "simulated" {
 		o.Replicates = 100 // Some families simulate a standard error.
 	}
-	size, err := sizeOf(q.family, q.data, o)
+	size, err := sizeOf(s.Family, s.Data, o)
 	if err != nil {
 		return size, err
 	}
-	stretch := math.Sqrt(q.inflation(focus, curve.Best))
+	stretch := math.Sqrt(s.inflation(focus, curve.Best))
 	for i, value := range size.Values {
 		if size.Ratio {
 			size.Values[i] = size.Estimate * math.Pow(value/size.Estimate, stretch)
@@ -55,15 +55,15 @@ func (q inquiry) size(focus string, curve confidence.Curve, o confidence.Options
 
 // ledByMostChanged moves to the front of a group the series that differs most
 // across a split, since the size of a change is that of the first.
-func (q inquiry) ledByMostChanged(focus string, tau int) inquiry {
-	if tau < 2 || tau > q.data.Len()-2 {
-		return q
+func (s Stretch) ledByMostChanged(focus string, tau int) Stretch {
+	if tau < 2 || tau > s.Data.Len()-2 {
+		return s
 	}
 	most, largest := 0, 0.0
-	for c, values := range q.levels() {
+	for c, values := range s.Levels() {
 		before, beforeSD := stat.MeanStdDev(values[:tau], nil)
 		after, afterSD := stat.MeanStdDev(values[tau:], nil)
-		if isSpreadFocus(focus) {
+		if IsSpread(focus) {
 			before, after = beforeSD, afterSD
 		}
 		// Two shares that add up to 1 tie, and rounding must not decide it.
@@ -71,8 +71,8 @@ func (q inquiry) ledByMostChanged(focus string, tau int) inquiry {
 			most, largest = c, distance
 		}
 	}
-	q.data.Columns, q.fields = slices.Clone(q.data.Columns), slices.Clone(q.fields)
-	q.data.Columns[0], q.data.Columns[most] = q.data.Columns[most], q.data.Columns[0]
-	q.fields[0], q.fields[most] = q.fields[most], q.fields[0]
-	return q
+	s.Data.Columns, s.fields = slices.Clone(s.Data.Columns), slices.Clone(s.fields)
+	s.Data.Columns[0], s.Data.Columns[most] = s.Data.Columns[most], s.Data.Columns[0]
+	s.fields[0], s.fields[most] = s.fields[most], s.fields[0]
+	return s
 }

@@ -1,4 +1,4 @@
-package cpmon
+package analysis
 
 import (
 	"fmt"
@@ -38,8 +38,8 @@ func allowances(found *segment.Result, axis timeAxis) (notes []string) {
 	return notes
 }
 
-// doubts names the changes, counted from 1, whose odds are under 20 times what it takes to pass.
-func doubts(changes []segment.Change, kept []int) []string {
+// weakEvidenceNotes names the changes, counted from 1, whose odds are under 20 times what it takes to pass.
+func weakEvidenceNotes(changes []segment.Change, kept []int) []string {
 	const firm, mostNamed = 20, 8
 	var weak []string
 	for number, i := range kept {

@@ -1,4 +1,4 @@
-package cpmon
+package method
 
 // A level before and after says little where what changed is how series relate to
 // each other: a regression's coefficient, or a correlation within a group.
@@ -14,36 +14,36 @@ import (
 
 // changedCoefficients lists those of a regression on covariates that moved by
 // several standard errors.
-func (q inquiry) changedCoefficients(tau int) (changed []Coefficient) {
+func (s Stretch) changedCoefficients(tau int) (changed []Coefficient) {
 	const standardErrors = 3
-	n := q.data.Len()
-	if q.data.Covariates == nil || q.data.Columns != nil || min(tau, n-tau) < q.family.Shape(q.data).MinSide {
+	n := s.Data.Len()
+	if s.Data.Covariates == nil || s.Data.Columns != nil || min(tau, n-tau) < s.Family.Shape(s.Data).MinSide {
 		return nil
 	}
-	fit := model.FitSplit(q.family, q.data, tau)
-	_, leftNoise := q.family.Moments(q.data, fit.Left)
-	_, rightNoise := q.family.Moments(q.data, fit.Right)
-	for j, covariate := range q.data.Covariates {
-		doubt := math.Hypot(
+	fit := model.FitSplit(s.Family, s.Data, tau)
+	_, leftNoise := s.Family.Moments(s.Data, fit.Left)
+	_, rightNoise := s.Family.Moments(s.Data, fit.Right)
+	for j, covariate := range s.Data.Covariates {
+		stdError := math.Hypot(
 			leftNoise/(stat.PopStdDev(covariate[:tau], nil)*math.Sqrt(float64(tau))),
 			rightNoise/(stat.PopStdDev(covariate[tau:], nil)*math.Sqrt(float64(n-tau))))
 		before, after := fit.Left[j+1], fit.Right[j+1]
-		if gap := math.Abs(after - before); gap > standardErrors*doubt && gap > 1e-9*math.Abs(before) && !math.IsInf(gap, 0) {
-			changed = append(changed, Coefficient{Covariate: q.covariates[j], Before: before, After: after})
+		if gap := math.Abs(after - before); gap > standardErrors*stdError && gap > 1e-9*math.Abs(before) && !math.IsInf(gap, 0) {
+			changed = append(changed, Coefficient{Covariate: s.covariates[j], Before: before, After: after})
 		}
 	}
 	return changed
 }
 
-// pairChange is a change in the correlation of two columns.
-type pairChange struct {
+// PairChange is a change in the correlation of two columns.
+type PairChange struct {
 	first, second int
-	before, after float64
+	Before, After float64
 }
 
-// changedPair returns the two columns whose correlation changed most, and whether
+// ChangedPair returns the two columns whose correlation changed most, and whether
 // that is clearer than any change of a column's spread.
-func changedPair(columns [][]float64, tau int) (pair pairChange, clearest bool) {
+func ChangedPair(columns [][]float64, tau int) (pair PairChange, clearest bool) {
 	var largest float64
 	for _, column := range columns {
 		// The logarithm of a spread has half the variance of Fisher's z.
@@ -56,7 +56,7 @@ func changedPair(columns [][]float64, tau int) (pair pairChange, clearest bool) 
 		for a := range b {
 			before, after := stat.Correlation(columns[a][:tau], columns[b][:tau], nil), stat.Correlation(columns[a][tau:], columns[b][tau:], nil)
 			if gap := math.Abs(fisher(after) - fisher(before)); gap > largest {
-				pair, clearest, largest = pairChange{a, b, before, after}, true, gap
+				pair, clearest, largest = PairChange{a, b, before, after}, true, gap
 			}
 		}
 	}
@@ -64,14 +64,14 @@ func changedPair(columns [][]float64, tau int) (pair pairChange, clearest bool) 
 }
 
 // nameCorrelation makes a change of spread one of correlation, if that is what it is.
-func (q inquiry) nameCorrelation(change *Change, curve confidence.Curve) {
-	tau, columns := curve.Best, q.data.Columns
-	pair, clearest := changedPair(columns, tau)
+func (s Stretch) nameCorrelation(change *Change, curve confidence.Curve) {
+	tau, columns := curve.Best, s.Data.Columns
+	pair, clearest := ChangedPair(columns, tau)
 	if !clearest {
 		return
 	}
 	// On each side, the mean of these products is the correlation.
-	a, b, products := columns[pair.first], columns[pair.second], make([]float64, q.data.Len())
+	a, b, products := columns[pair.first], columns[pair.second], make([]float64, s.Data.Len())
 	for _, side := range [][2]int{{0, tau}, {tau, len(products)}} {
 		meanA, sdA := stat.PopMeanStdDev(a[side[0]:side[1]], nil)
 		meanB, sdB := stat.PopMeanStdDev(b[side[0]:side[1]], nil)
@@ -83,9 +83,9 @@ func (q inquiry) nameCorrelation(change *Change, curve confidence.Curve) {
 	if err != nil {
 		return
 	}
-	change.setSize(size)
-	change.Focus, change.Before, change.After = "correlation", pair.before, pair.after
-	if change.Field, change.With = q.fields[pair.first], q.fields[pair.second]; change.With == "" {
+	change.SetSize(size)
+	change.Focus, change.Before, change.After = "correlation", pair.Before, pair.After
+	if change.Field, change.With = s.fields[pair.first], s.fields[pair.second]; change.With == "" {
 		change.Field, change.With = "", change.Field
 	}
 }

@@ -1,4 +1,4 @@
-package cpmon
+package analysis
 
 import (
 	"context"
@@ -13,7 +13,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cpmon/cpmon/internal/method"
 	"github.com/cpmon/cpmon/internal/records"
+	"github.com/cpmon/cpmon/internal/stats"
 )
 
 func spacedTimes(n int, step func(i int) time.Time) []time.Time {
@@ -41,7 +43,7 @@ func TestLookBackClassicRecords(t *testing.T) {
 		record      func() (years, values []float64)
 		year, slack int
 		says        string
-	}{"Nile": {records.Nile, 1898, 0, "fell from 1098 to 850"}, "coal": {records.Coal, 1891, 5, "fell from 3."}} {
+	}{"Nile": {records.Nile, 1898, 0, "1098 to 850"}, "coal": {records.Coal, 1891, 5, "3."}} {
 		years, values := c.record()
 		times := spacedTimes(len(years), func(i int) time.Time { return time.Date(int(years[i]), 1, 1, 0, 0, 0, 0, time.UTC) })
 		result := lookBackOver(t, times, values, lookbackOptions{})
@@ -49,14 +51,16 @@ func TestLookBackClassicRecords(t *testing.T) {
 			t.Fatalf("%s: want one change of the mean, got %+v", name, result.changes)
 		}
 		change, tau := result.changes[0], c.year-int(years[0])+1
-		if !setHolds(change, tau) || max(change.Tau-tau, tau-change.Tau) > c.slack || !strings.Contains(change.Describe(name, nil), c.says) {
-			t.Errorf("want a change after %d, got: %s", c.year, change.Describe(name, nil))
+		before, after := stats.FormatApart(change.Before, change.After)
+		said := before + " to " + after
+		if !setHolds(change, tau) || max(change.Curve.Best-tau, tau-change.Curve.Best) > c.slack || change.After >= change.Before || !strings.HasPrefix(said, c.says) {
+			t.Errorf("want a change after %d, got %s after %d samples", c.year, said, change.Curve.Best)
 		}
 	}
 }
 
-func setHolds(change Change, tau int) bool {
-	set, _ := change.Set(0.95)
+func setHolds(change method.Change, tau int) bool {
+	set := change.Curve.Set(0.95)
 	return slices.ContainsFunc(set.Ranges, func(run [2]int) bool { return run[0] <= tau && tau <= run[1] })
 }
 
@@ -95,7 +99,7 @@ func TestLookBackSeldomFindsChangesInNoise(t *testing.T) {
 	} {
 		shown := 0
 		for seed := range uint64(records) {
-			result := lookBackOver(t, nil, drawn(seed, 200, c.phi, c.value), lookbackOptions{Method: Method{Replicates: 20}})
+			result := lookBackOver(t, nil, drawn(seed, 200, c.phi, c.value), lookbackOptions{Settings: method.Settings{Replicates: 20}})
 			shown += min(1, len(result.changes))
 		}
 		if shown > most {
@@ -118,7 +122,7 @@ func TestLookBackSetsAndIntervalsHoldTheirLevel(t *testing.T) {
 	} {
 		var found, placed, sized float64
 		for seed := range uint64(records) {
-			changes := lookBackOver(t, nil, drawn(seed, 200, 0, c.value), lookbackOptions{Method: Method{Replicates: 50}}).changes
+			changes := lookBackOver(t, nil, drawn(seed, 200, 0, c.value), lookbackOptions{Settings: method.Settings{Replicates: 50}}).changes
 			if len(changes) != 1 || changes[0].Focus != c.focus {
 				continue
 			}
@@ -126,7 +130,7 @@ func TestLookBackSetsAndIntervalsHoldTheirLevel(t *testing.T) {
 			if setHolds(changes[0], 80) {
 				placed++
 			}
-			if interval := changes[0].Magnitude.Intervals[2]; interval.Low <= c.size && c.size <= interval.High {
+			if low, high := changes[0].Size.Interval(0.95); low <= c.size && c.size <= high {
 				sized++
 			}
 		}
@@ -191,14 +195,14 @@ func TestLookBackFindsWhatChanged(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			result := lookBackOver(t, nil, drawn(1, c.n, c.phi, c.value), lookbackOptions{})
-			matches := func(change Change, tau int) bool {
-				return change.Focus == c.focus && max(change.Tau-tau, tau-change.Tau) <= c.within
+			matches := func(change method.Change, tau int) bool {
+				return change.Focus == c.focus && max(change.Curve.Best-tau, tau-change.Curve.Best) <= c.within
 			}
 			if !slices.EqualFunc(result.changes, c.taus, matches) {
 				t.Errorf("want %d changes of %q, got %d", len(c.taus), c.focus, len(result.changes))
 				for _, change := range result.changes {
 					if !slices.ContainsFunc(c.taus, func(tau int) bool { return matches(change, tau) }) {
-						t.Log("unexpected:", change.Tau, change.Describe("it", nil))
+						t.Log("unexpected:", change.Curve.Best, change.Focus, change.Before, change.After)
 					}
 				}
 			}
@@ -214,12 +218,12 @@ func TestLookBackOwnsUpToWeakEvidence(t *testing.T) {
 	hedged := func(step float64) (found, doubtful, unclear int) {
 		for seed := range uint64(40) {
 			values := drawn(seed, 200, 0, func(i int, e float64) float64 { return e + since(i, 100, step) })
-			if result := lookBackOver(t, nil, values, lookbackOptions{Method: Method{Replicates: 50}}); len(result.changes) == 1 {
+			if result := lookBackOver(t, nil, values, lookbackOptions{Settings: method.Settings{Replicates: 50}}); len(result.changes) == 1 {
 				found++
 				if strings.Contains(strings.Join(result.notes, " "), "The change is doubtful") {
 					doubtful++
 				}
-				if result.changes[0].Verdict == VerdictLocationUnclear {
+				if result.changes[0].Verdict == method.LocationUnclear {
 					unclear++
 				}
 			}
@@ -247,7 +251,7 @@ func TestLookBackLearnsTheCalendarAcrossGaps(t *testing.T) {
 	} {
 		values := drawn(2, 500, 0, func(i int, e float64) float64 { return e + 5*sinusoid(i, c.period) + since(i, 300, 4) })
 		result := lookBackOver(t, slices.Delete(spacedTimes(500, c.at), 100, 131), slices.Delete(values, 100, 131), lookbackOptions{})
-		if len(result.changes) != 1 || !result.changes[0].FirstAfter.Equal(c.at(300)) || !slices.Contains(result.notes, "Allowed for a "+c.cycle+" cycle.") {
+		if len(result.changes) != 1 || result.changes[0].Curve.Best != 300-31 || !slices.Contains(result.notes, "Allowed for a "+c.cycle+" cycle.") {
 			t.Errorf("%s: got %d changes and the notes %q", c.cycle, len(result.changes), result.notes)
 		}
 	}
@@ -255,14 +259,14 @@ func TestLookBackLearnsTheCalendarAcrossGaps(t *testing.T) {
 
 func TestLookBackHonoursItsOptions(t *testing.T) {
 	steps := drawn(3, 300, 0, func(i int, e float64) float64 { return e + since(i, 100, 2) - since(i, 200, 8) })
-	if got := lookBackOver(t, nil, steps, lookbackOptions{maxChanges: 1}).changes; len(got) != 1 || got[0].Tau != 200 {
+	if got := lookBackOver(t, nil, steps, lookbackOptions{maxChanges: 1}).changes; len(got) != 1 || got[0].Curve.Best != 200 {
 		t.Errorf("want only the clearer change, got %+v", got)
 	}
 
 	shown := func(alpha float64) (count int) {
 		for seed := range uint64(60) {
 			noise := drawn(seed, 100, 0, func(_ int, e float64) float64 { return e })
-			count += min(1, len(lookBackOver(t, nil, noise, lookbackOptions{Method: Method{Replicates: 20}, alpha: alpha}).changes))
+			count += min(1, len(lookBackOver(t, nil, noise, lookbackOptions{Settings: method.Settings{Replicates: 20}, alpha: alpha}).changes))
 		}
 		return count
 	}
@@ -272,12 +276,12 @@ func TestLookBackHonoursItsOptions(t *testing.T) {
 
 	// Regimes that alternate are changes, until the user calls them a season.
 	shifts := drawn(4, 400, 0, func(i int, e float64) float64 { return e + float64(i/50%2*4) })
-	for _, season := range []Span{{Samples: 100}, {Duration: 100 * time.Minute}} {
-		if got := lookBackOver(t, nil, shifts, lookbackOptions{Method: Method{Season: season}}); len(got.changes) > 0 {
+	for _, season := range []method.Span{{Samples: 100}, {Duration: 100 * time.Minute}} {
+		if got := lookBackOver(t, nil, shifts, lookbackOptions{Settings: method.Settings{Season: season}}); len(got.changes) > 0 {
 			t.Errorf("season %s: got %d changes", season, len(got.changes))
 		}
 	}
-	if got := lookBackOver(t, nil, shifts, lookbackOptions{Method: Method{Season: Span{Samples: 300}}}); !strings.Contains(got.notes[0], "not used") {
+	if got := lookBackOver(t, nil, shifts, lookbackOptions{Settings: method.Settings{Season: method.Span{Samples: 300}}}); !strings.Contains(got.notes[0], "not used") {
 		t.Errorf("a season that does not fit twice goes unmentioned: %q", got.notes)
 	}
 
@@ -310,16 +314,16 @@ func oddRecord(rng *rand.Rand) (times []time.Time, values []float64) {
 func TestLookBackGivesSoundResultsForAnyRecord(t *testing.T) {
 	for seed := range uint64(100) {
 		times, values := oddRecord(rand.New(rand.NewPCG(seed, 1)))
-		result := lookBackOver(t, times, values, lookbackOptions{Method: Method{Replicates: 20}})
+		result := lookBackOver(t, times, values, lookbackOptions{Settings: method.Settings{Replicates: 20}})
 		if _, err := json.Marshal([]any{result.changes, result.fitted}); err != nil {
 			t.Errorf("seed %d: %v", seed, err)
 		}
 		last := 0
 		for _, change := range result.changes {
-			if change.Tau <= last || change.Tau >= len(values) || !setHolds(change, change.Tau) || !slices.IsSorted(change.Magnitude.Values) {
+			if change.Curve.Best <= last || change.Curve.Best >= len(values) || !setHolds(change, change.Curve.Best) || !slices.IsSorted(change.Size.Values) {
 				t.Errorf("seed %d: unsound change after one at %d: %+v", seed, last, change)
 			}
-			last = change.Tau
+			last = change.Curve.Best
 		}
 	}
 }

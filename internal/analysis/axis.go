@@ -1,4 +1,4 @@
-package cpmon
+package analysis
 
 import (
 	"fmt"
@@ -8,6 +8,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
+
+	"github.com/cpmon/cpmon/internal/method"
 )
 
 // timeAxis measures a record's times in units of their usual spacing.
@@ -67,8 +69,8 @@ func (a timeAxis) calendar() (periods []float64) {
 }
 
 // season returns the period that the user named, or 0 and why it cannot be used.
-func (a timeAxis) season(span Span) (period float64, notes []string) {
-	if span == (Span{}) {
+func (a timeAxis) season(span method.Span) (period float64, notes []string) {
+	if span == (method.Span{}) {
 		return 0, nil
 	}
 	if period = float64(span.Samples); period == 0 {
