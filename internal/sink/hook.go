@@ -174,13 +174,22 @@ func (w *webhook) post(ctx context.Context, body []byte, events []cpmon.Event) (
 	if code := string(bytes.TrimSpace(reply)); errorCode.MatchString(code) && !strings.Contains(w.URL, code) {
 		answer = fmt.Errorf("%w (%s)", answer, code)
 	}
-	if bytes.Contains(reply, []byte("HTTPS")) && w.address.Scheme == "http" {
+	if w.address.Scheme == "http" && asksForTLS(status, reply, body) {
 		return statusFailure(status, response.Header, fmt.Errorf("%w: the URL must start with https", answer)), nil
 	}
 	if refusesContent(status) {
 		return nil, answer
 	}
 	return statusFailure(status, response.Header, answer), nil
+}
+
+// wrongScheme is what the servers of Go, nginx, Apache and Tomcat say to plain HTTP on a port for TLS.
+var wrongScheme = regexp.MustCompile(`HTTP request to an HTTPS server|plain HTTP request was sent to HTTPS port|speaking plain HTTP to an SSL|host and port requires TLS`)
+
+// asksForTLS tells such a reply from a refusal that echoes the request's body.
+func asksForTLS(status int, reply, body []byte) bool {
+	phrase := wrongScheme.Find(reply)
+	return status == http.StatusBadRequest && phrase != nil && !bytes.Contains(body, phrase)
 }
 
 // noAnswer hides the host too, which is the whole secret of some services' URLs.

@@ -131,6 +131,20 @@ func TestWebhookDropsOnlyTheEventThatIsRefused(t *testing.T) {
 	expectText(t, fmt.Sprint(in.received()), "(alert a)", "(alert c)")
 }
 
+func TestWebhookThatEchoesWhatItRefuses(t *testing.T) {
+	in := newInbox(t)
+	in.Set(func(w http.ResponseWriter, r *http.Request, _ http.Handler) {
+		body, _ := io.ReadAll(r.Body)
+		http.Error(w, "unknown series in "+string(body), http.StatusBadRequest)
+	})
+	sink, w := newHookSink(t, Hook{Kind: HookJSON, URL: in.URL})
+	for _, series := range []string{"HTTPS latency", "Client sent an HTTP request to an HTTPS server"} {
+		mustWrite(t, sink, testEvent(series, "a", cpmon.Detected))
+	}
+	w.expect(t, 0, 2)
+	expectEqual(t, in.Requests(), "2")
+}
+
 func TestHookValidateReportsAllAndQuotesNoSecret(t *testing.T) {
 	err := Hook{Name: "a b", Kind: "mail", URL: "hooks.example/s3cret", Headers: map[string]string{"Key": "s3cret\n"}, Statuses: []cpmon.Status{"open"}}.Validate()
 	expectText(t, fmt.Sprint(err), "the name must", `"mail"`, "the URL must", `header "Key"`, `"open"`)

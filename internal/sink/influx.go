@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"strconv"
 	"strings"
 	"sync"
 	"time"
@@ -42,7 +41,9 @@ type InfluxOptions struct {
 type Influx struct {
 	org, bucket string
 	client      *http.Client
+	service     influxhttp.Service
 	writer      api.WriteAPIBlocking
+	dialect     dialect
 	retry       *retrier
 	batches     sync.Pool
 }
@@ -61,24 +62,11 @@ func NewInflux(o InfluxOptions) (*Influx, error) {
 	}
 	s := &Influx{org: o.Org, bucket: o.Bucket, client: newHTTPClient(o.TLS, o.Timeout), retry: newRetrier(o.Logger, o.Observer, "influxdb")}
 	// The library's Client is passed over because making one resets its global logger.
-	service := influxhttp.NewService(strings.TrimSuffix(o.URL, "/")+"/", authorization,
+	s.service = influxhttp.NewService(strings.TrimSuffix(o.URL, "/")+"/", authorization,
 		influxhttp.DefaultOptions().SetHTTPDoer(influxDoer{s.client}).SetApplicationName("cpmon"))
-	s.writer = api.NewWriteAPIBlocking(o.Org, o.Bucket, service, write.DefaultOptions())
+	s.writer = api.NewWriteAPIBlocking(o.Org, o.Bucket, s.service, write.DefaultOptions())
 	s.batches.New = func() any { return &pointBatch{report: s.retry} }
 	return s, nil
-}
-
-// influxDoer keeps a web page, such as a proxy's login form, from passing for a
-// successful write.
-type influxDoer struct{ client *http.Client }
-
-func (d influxDoer) Do(request *http.Request) (*http.Response, error) {
-	response, err := d.client.Do(request)
-	if err == nil && response.StatusCode == http.StatusOK && strings.HasPrefix(response.Header.Get("Content-Type"), "text/html") {
-		response.Body.Close()
-		return nil, errors.New("the URL serves a web page, not InfluxDB's write API")
-	}
-	return response, err
 }
 
 // WriteEvents writes cpmon_alert, cpmon_curve and cpmon_process.
@@ -113,11 +101,12 @@ func (s *Influx) deliver(ctx context.Context, lines string) error {
 	if points == 0 {
 		return nil
 	}
-	var refusal *influxRefusal
-	err := s.retry.do(ctx, func() (f *failure) {
-		refusal, f = s.attempt(ctx, lines)
-		return f
-	})
+	refusal, err := s.send(ctx, lines)
+	if refusal != nil && points == 1 && refusal.tooManyColumns() && s.dialect.crowdOut(lines) {
+		s.retry.log.Warn("a table has no room for more tag keys, so some series are written without the source's tags",
+			zap.String("first", clip(lines, 300)), zap.Error(refusal))
+		refusal, err = s.send(ctx, lines)
+	}
 	if err != nil {
 		return err
 	}
@@ -131,7 +120,7 @@ func (s *Influx) deliver(ctx context.Context, lines string) error {
 		first, _, _ := strings.Cut(lines, "\n")
 		s.retry.rejected(points, first, refusal)
 		return nil
-	case dropped > 0 && dropped < points && strings.Contains(refusal.message, "retention policy"):
+	case dropped > 0 && dropped < points && refusal.says("retention policy"):
 		// The server has kept the rest, and a backlog can hold too many old points to seek out.
 		s.retry.rejected(dropped, "points older than the bucket's retention", refusal)
 		s.retry.written(points - dropped)
@@ -147,65 +136,87 @@ func (s *Influx) deliver(ctx context.Context, lines string) error {
 	return s.deliver(ctx, lines[half:])
 }
 
-// attempt is post, but makes sure that a refusal is the points' fault. A wrong
-// organisation or scheme also gets status 400, and must not cost any point.
+// send retries until lines are taken, or refused through their own fault.
+func (s *Influx) send(ctx context.Context, lines string) (refusal *influxRefusal, err error) {
+	err = s.retry.do(ctx, func() (f *failure) {
+		refusal, f = s.attempt(ctx, lines)
+		return f
+	})
+	return refusal, err
+}
+
+// attempt sends lines as the server needs them spelt. Both results are nil if it succeeded.
 func (s *Influx) attempt(ctx context.Context, lines string) (*influxRefusal, *failure) {
-	refusal, f := s.post(ctx, lines)
-	if refusal != nil && !strings.Contains(refusal.message, "partial write") {
+	if !s.dialect.probed.Load() && strings.Contains(lines, `\\`) {
 		if f := s.probe(ctx); f != nil {
 			return nil, f
 		}
 	}
-	return refusal, f
+	unescaped := s.dialect.unescapes.Load()
+	err := s.writer.WriteRecord(ctx, s.dialect.adapt(lines))
+	if err == nil {
+		return nil, nil
+	}
+	refusal, ok := errors.AsType[*influxRefusal](err)
+	switch {
+	case !ok || !refusal.blamesPoints():
+		return nil, s.explain(err)
+	case refusal.splitsAtBackslash() && !unescaped:
+		// The hosted kinds of version 3 show themselves only so.
+		s.dialect.unescapes.Store(true)
+		return s.attempt(ctx, lines)
+	}
+	return refusal, nil
 }
 
 // probe writes no points, which tries the address, the credentials and the bucket.
 func (s *Influx) probe(ctx context.Context) *failure {
-	refusal, f := s.post(ctx, "")
-	if refusal == nil {
-		return f
+	err := s.writer.WriteRecord(ctx, "")
+	// Some versions of InfluxDB 2, and 3, object to that, after checking the rest.
+	if refusal, ok := errors.AsType[*influxRefusal](err); ok && refusesContent(refusal.status) {
+		if refusal.says("write was empty") {
+			s.dialect.unescapes.Store(true)
+		}
+		if refusal.says("requires points", "empty") && !refusal.says("org") {
+			err = nil
+		}
 	}
-	// Some versions of InfluxDB 2 and 3 object to that, after checking the rest.
-	if strings.Contains(refusal.message, "requires points") || strings.Contains(refusal.message, "empty") && !strings.Contains(refusal.message, "org") {
-		return nil
+	if err != nil {
+		return s.explain(err)
 	}
-	return &failure{cause: CauseServer, err: fmt.Errorf("InfluxDB refuses every write (check url and org): %w", refusal)}
+	s.dialect.probed.Store(true)
+	return nil
 }
 
-// post sends one request. Both results are nil if it succeeded.
-func (s *Influx) post(ctx context.Context, lines string) (*influxRefusal, *failure) {
-	err := s.writer.WriteRecord(ctx, lines)
-	if err == nil {
-		return nil, nil
-	}
-	reply, ok := errors.AsType[*influxhttp.Error](err)
-	if !ok || reply.StatusCode == 0 {
+// explain names the cause of a failure that is not the points' fault.
+func (s *Influx) explain(err error) *failure {
+	answer, ok := errors.AsType[*influxRefusal](err)
+	if !ok {
 		f := transportFailure(err)
 		f.err = fmt.Errorf("cannot reach InfluxDB: %w", f.err)
-		return nil, f
+		return f
 	}
-	// InfluxDB 1.8 cuts nothing from a line that it quotes.
-	answer := &influxRefusal{reply.StatusCode, clip(strings.TrimSpace(reply.Message), 600)}
-	// InfluxDB 2.0 has status 500 for a partial write.
-	if refusesContent(reply.StatusCode) || answer.dropped() > 0 {
-		return answer, nil
-	}
-	f := statusFailure(reply.StatusCode, reply.Header, answer)
+	f := statusFailure(answer.status, answer.header, answer)
 	switch {
 	case f.cause == CauseCredentials:
 		f.err = fmt.Errorf("InfluxDB refuses the credentials: the token (user:password for 1.8) must allow writing to bucket %q: %w", s.bucket, answer)
-	case reply.StatusCode == http.StatusNotFound:
+	case answer.status == http.StatusNotFound:
 		f.err = fmt.Errorf("InfluxDB has no bucket %q in org %q: create it (for 1.8, a database of that name), or check url: %w", s.bucket, s.org, answer)
-	case strings.Contains(answer.message, "retention policy not found"):
+	case answer.says("retention policy not found"):
 		f.cause, f.err = CauseNotFound, fmt.Errorf("InfluxDB lacks the retention policy of bucket %q: create it: %w", s.bucket, answer)
+	case refusesContent(answer.status):
+		f.err = fmt.Errorf("InfluxDB refuses writes without naming a fault in the points (check url and org, and the server's storage): %w", answer)
 	default:
 		f.err = fmt.Errorf("InfluxDB took no points: %w", f.err)
 	}
-	return nil, f
+	return f
 }
 
-// Check makes one attempt to write nothing, and says what stands in the way.
+// Check says what stands in the way of writing. It makes one attempt, and changes nothing.
 func (s *Influx) Check(ctx context.Context) error {
+	if s.isVersion3(ctx) {
+		return s.findDatabase(ctx)
+	}
 	if f := s.probe(ctx); f != nil {
 		return f.err
 	}
@@ -214,29 +225,3 @@ func (s *Influx) Check(ctx context.Context) error {
 
 // Close releases idle connections.
 func (s *Influx) Close() { s.client.CloseIdleConnections() }
-
-// influxRefusal is InfluxDB's answer to a write that it did not take whole.
-type influxRefusal struct {
-	status  int
-	message string
-}
-
-func (r *influxRefusal) Error() string {
-	text := fmt.Sprintf("status %d: %s", r.status, r.message)
-	if strings.Contains(r.message, "max-values-per-tag") || strings.Contains(r.message, "max-series-per-database") {
-		text += ` (set index-version = "tsi1" in InfluxDB's [data], or that limit to 0)`
-	}
-	return text
-}
-
-// dropped returns the number of points that a partial write left out, or 0.
-func (r *influxRefusal) dropped() int {
-	const mark = " dropped="
-	at := strings.LastIndex(r.message, mark)
-	if at < 0 {
-		return 0
-	}
-	count, _, _ := strings.Cut(r.message[at+len(mark):], " ")
-	n, _ := strconv.Atoi(count) // 0 if it is no number
-	return n
-}

@@ -188,7 +188,7 @@ func testNames(t *testing.T, server *testenv.Influx) {
 			t.Errorf("%q came back as %q, %q and %q", name, row["series"], row["source"], row["message"])
 		}
 	}
-	expectEqual(t, r.proxy.Requests(), "1")
+	expectEqual(t, r.proxy.Requests(), "2") // one is empty, and asks how backslashes are read
 }
 
 func testTagCollisions(t *testing.T, server *testenv.Influx) {
@@ -247,7 +247,7 @@ func testBadPoints(t *testing.T, server *testenv.Influx) {
 	}
 	t.Run("type conflict", func(t *testing.T) {
 		r := newInfluxRig(t, server)
-		if refusal, f := r.post(t.Context(), fmt.Sprintf(`cpmon_curve cc="text" %d`, minute(0).UnixNano())); refusal != nil || f != nil {
+		if refusal, f := r.attempt(t.Context(), fmt.Sprintf(`cpmon_curve cc="text" %d`, minute(0).UnixNano())); refusal != nil || f != nil {
 			t.Fatal(refusal, f)
 		}
 		mustWrite(t, r, testEvent("flow", "a", cpmon.Detected))
