@@ -9,6 +9,7 @@ import (
 
 	"github.com/cpmon/cpmon/internal/ingest"
 	"github.com/cpmon/cpmon/internal/ingest/decode"
+	"github.com/cpmon/cpmon/internal/sink"
 )
 
 // Check tries the services that a config names, and writes a line to report for
@@ -25,7 +26,11 @@ func Check(ctx context.Context, config Config, report io.Writer) error {
 	if influx := d.sinks.influx; influx != nil {
 		ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 		defer cancel()
-		c.finding(influx.Check(ctx), "InfluxDB, bucket %s", config.InfluxDB.Bucket)
+		if err := influx.Check(ctx); errors.Is(err, sink.ErrNewDatabase) {
+			c.warn("InfluxDB, bucket %s: %v", config.InfluxDB.Bucket, err)
+		} else {
+			c.finding(err, "InfluxDB, bucket %s", config.InfluxDB.Bucket)
+		}
 	}
 	if c.failed && ctx.Err() == nil {
 		return errors.New("not all services are usable")

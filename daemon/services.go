@@ -3,6 +3,7 @@ package daemon
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -239,7 +240,9 @@ func (d *Daemon) ensureTopics(ctx context.Context) error {
 		// Wrong credentials should not wait for the first alert to be named.
 		ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 		defer cancel()
-		if err := d.sinks.influx.Check(ctx); err != nil {
+		if err := d.sinks.influx.Check(ctx); errors.Is(err, sink.ErrNewDatabase) {
+			d.log.Warn(err.Error(), zap.String("bucket", d.config.InfluxDB.Bucket))
+		} else if err != nil {
 			d.log.Warn("InfluxDB cannot be written to now; input will wait for it", zap.Error(err))
 		}
 	}
