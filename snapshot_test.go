@@ -123,18 +123,10 @@ func TestSnapshotCarriesCyclesAndAnOpenAlert(t *testing.T) {
 	}
 }
 
-// The stored snapshots must stay readable for ever. Until the first release they
-// may be written afresh with
-//
-//	CPMON_WRITE_FIXTURES=1 go test -run TestSnapshotVersion1 .
+// The stored snapshots must stay readable for ever.
 func TestSnapshotVersion1(t *testing.T) {
 	for _, c := range snapshotCases() {
 		path := filepath.Join("testdata", "snapshot-v1", c.name)
-		if os.Getenv("CPMON_WRITE_FIXTURES") != "" {
-			if err := os.WriteFile(path, c.snapshot(t), 0o600); err != nil {
-				t.Fatal(err)
-			}
-		}
 		stored, err := os.ReadFile(path)
 		if err != nil {
 			t.Fatal(err)
