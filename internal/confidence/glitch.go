@@ -14,12 +14,9 @@ func runningMedian(values []float64) []float64 {
 		return slices.Clone(values)
 	}
 	smooth := make([]float64, n)
-	for i := 2; i < n-2; i++ {
-		a, b, c, d := values[i-2], values[i-1], values[i+1], values[i+2]
-		low, high := max(min(a, b), min(c, d)), min(max(a, b), max(c, d))
-		smooth[i] = clamp(values[i], min(low, high), max(low, high))
+	for i := range smooth {
+		smooth[i] = stats.MedianOfFive(values, i)
 	}
-	smooth[0], smooth[1], smooth[n-2], smooth[n-1] = smooth[2], smooth[2], smooth[n-3], smooth[n-3]
 	return smooth
 }
 

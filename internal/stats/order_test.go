@@ -54,3 +54,14 @@ func BenchmarkMedianOfATriangleWave(b *testing.B) {
 		NthSmallest(values, len(values)/2)
 	}
 }
+
+func TestMedianOfFiveAgreesWithSorting(t *testing.T) {
+	for values := range awkwardValues {
+		for i := 0; i < len(values) && len(values) >= 5; i++ {
+			first := min(max(i-2, 0), len(values)-5)
+			if got, want := MedianOfFive(values, i), slices.Sorted(slices.Values(values[first : first+5]))[2]; got != want {
+				t.Fatalf("the median around %d of %v is %g, want %g", i, values, got, want)
+			}
+		}
+	}
+}

@@ -7,10 +7,6 @@ import (
 	"github.com/cpmon/cpmon/internal/stats"
 )
 
-// neighbourhood is the number of values whose median a value is held against. It
-// lets a step through, and no run of one or two.
-const neighbourhood = 5
-
 // usualMove is the median of the moves that are not 0, or 0 if there are hardly any.
 func (w *Workspace) usualMove(values []float64) float64 {
 	used := len(w.buffer)
@@ -29,31 +25,20 @@ func (w *Workspace) usualMove(values []float64) float64 {
 	return stats.NthSmallest(moves[:kept], kept/2)
 }
 
-// sortedAround returns the neighbourhood of an index in order, and whether its
-// value is further than a limit from their median.
-func sortedAround(values []float64, i int, limit float64) (near [neighbourhood]float64, far bool) {
-	if len(values) < neighbourhood {
-		return near, false
-	}
-	copy(near[:], values[min(max(i-neighbourhood/2, 0), len(values)-neighbourhood):])
-	slices.Sort(near[:])
-	return near, math.Abs(values[i]-near[neighbourhood/2]) > limit
-}
-
-// jumps tells whether a value is further than a limit from the one before or after it.
-func jumps(values []float64, i int, limit float64) bool {
-	return math.Abs(values[i]-values[max(i-1, 0)]) > limit || math.Abs(values[i]-values[min(i+1, len(values)-1)]) > limit
+// isSpike tells whether a value is further than a limit from the one before or
+// after it, and from the median of the five around it.
+func isSpike(values []float64, i int, limit float64) bool {
+	jumps := math.Abs(values[i]-values[max(i-1, 0)]) > limit || math.Abs(values[i]-values[min(i+1, len(values)-1)]) > limit
+	return jumps && len(values) >= 5 && math.Abs(values[i]-stats.MedianOfFive(values, i)) > limit
 }
 
 // clipSpikes pulls each value to within a few usual moves of its neighbourhood's median.
 func (w *Workspace) clipSpikes(values []float64) {
 	limit := 4 * w.usualMove(values)
 	for i := range values {
-		if !jumps(values, i, limit) {
-			continue
-		}
-		if near, far := sortedAround(values, i, limit); far {
-			values[i] = stats.Clamp(values[i], near[neighbourhood/2]-limit, near[neighbourhood/2]+limit)
+		if isSpike(values, i, limit) {
+			median := stats.MedianOfFive(values, i)
+			values[i] = stats.Clamp(values[i], median-limit, median+limit)
 		}
 	}
 }
@@ -64,12 +49,13 @@ func (w *Workspace) glitches(values []float64) (indexes []int) {
 	const absurd = 30
 	limit := absurd * w.usualMove(values)
 	for i, value := range values {
-		if !jumps(values, i, limit) {
+		if !isSpike(values, i, limit) {
 			continue
 		}
 		// Where the noise itself has grown, no three neighbours are close together.
-		near, far := sortedAround(values, i, limit)
-		if far && math.Abs(value-near[2]) > absurd*min(near[2]-near[0], near[3]-near[1], near[4]-near[2]) {
+		near := *stats.FiveAround(values, i)
+		slices.Sort(near[:])
+		if math.Abs(value-near[2]) > absurd*min(near[2]-near[0], near[3]-near[1], near[4]-near[2]) {
 			indexes = append(indexes, i)
 		}
 	}

@@ -29,7 +29,7 @@ func despike(values []float64, clip float64, drop bool) (clean []float64, glitch
 		if t > 1 && t < n-2 && math.Abs(value-values[t-1]) <= near && math.Abs(value-values[t-2]) <= near {
 			continue // near three of the five, so near their median
 		}
-		median := medianAt(values, t)
+		median := stats.MedianOfFive(values, t)
 		// At the record's ends the median lags behind a trend.
 		slack := scale * float64(max(0, 2-t, t-(n-3)))
 		switch distance := math.Abs(value - median); {
@@ -41,13 +41,6 @@ func despike(values []float64, clip float64, drop bool) (clean []float64, glitch
 		}
 	}
 	return clean, glitches
-}
-
-// medianAt is the median of the five values nearest to t.
-func medianAt(values []float64, t int) float64 {
-	five := [5]float64(values[max(0, min(t-2, len(values)-5)):])
-	slices.Sort(five[:])
-	return five[2]
 }
 
 // tied reports whether a value often repeats the one before.
@@ -110,7 +103,7 @@ func newSeries(x, values, weight []float64, resolution float64) *series {
 		// Cuts around its few excursions must not make such a series look free of noise.
 		squares := 0.0
 		for t, value := range s.y {
-			excursion := value - medianAt(s.y, t)
+			excursion := value - stats.MedianOfFive(s.y, t)
 			squares += excursion * excursion
 		}
 		s.floor = max(s.floor, 0.8*squares/float64(len(values)))

@@ -7,6 +7,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/cpmon/cpmon/internal/stats"
 )
 
 const (
@@ -49,7 +51,7 @@ func newTails(m *model) *tails {
 	for t, e := range errors {
 		tails.errors.add(e / unit)
 		if m.noise.phi < 0.5 && m.noise.phi > -0.2 && t > 1 && t < len(m.y)-2 {
-			tails.excursions.add((m.y[t] - medianAt(m.y, t)) / (unit * math.Sqrt(m.weightAt(t))))
+			tails.excursions.add((m.y[t] - stats.MedianOfFive(m.y, t)) / (unit * math.Sqrt(m.weightAt(t))))
 		} else {
 			tails.excursions.add(e / unit)
 		}
