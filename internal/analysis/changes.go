@@ -29,14 +29,14 @@ func (a *analyst) split(s method.Stretch, whole method.Conclusion) ([]method.Con
 		}
 		return []method.Conclusion{whole}, nil
 	}
-	found := map[homogeneity.Finding]method.Conclusion{}
-	keep := func(from, to int, f method.Conclusion) homogeneity.Finding {
+	found := map[homogeneity.Split]method.Conclusion{}
+	keep := func(from, to int, f method.Conclusion) homogeneity.Split {
 		f.Tau, f.Process = from+f.Tau, nil
-		key := homogeneity.Finding{From: from, To: to, Tau: f.Tau, P: f.P}
+		key := homogeneity.Split{From: from, To: to, Tau: f.Tau, P: f.P}
 		found[key] = f
 		return key
 	}
-	splits, err := homogeneity.BinarySplits(keep(0, s.Data.Len(), whole), level, limit, func(from, to int) (homogeneity.Finding, error) {
+	splits, err := homogeneity.BinarySplits(keep(0, s.Data.Len(), whole), level, limit, func(from, to int) (homogeneity.Split, error) {
 		part := s.Slice(from, to)
 		return keep(from, to, part.Conclude(part.RunTests(s.RigourOr(method.SmallSample)), level)), a.ctx.Err()
 	})

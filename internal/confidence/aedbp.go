@@ -66,8 +66,8 @@ func resampled(values, sizes []float64) side {
 	for i, value := range values {
 		pool[i] = value - mean
 	}
-	draw := func(sums, squares []float64, rng stream) { resample(sums, squares, pool, rng.Uint64()) }
-	return side{sizes, mean, func() func([]float64, []float64, stream) { return draw }}
+	draw := func(sums, squares []float64, rng replicateSource) { resample(sums, squares, pool, rng.Uint64()) }
+	return side{sizes, mean, func() func([]float64, []float64, replicateSource) { return draw }}
 }
 
 // resample fills in the partial sums of draws from a pool, and of their squares.

@@ -162,9 +162,9 @@ type waldContrast struct {
 func newWaldContrast(f model.Family, r model.Record, tau int, fit model.Split, ratio bool, o Options) *waldContrast {
 	c := &waldContrast{family: f, fit: fit, ratio: ratio}
 	c.estimate = c.sizeOf(r, tau, fit)
-	misses := o.simulate(1, func() func(stream) float64 {
+	misses := o.simulate(1, func() func(replicateSource) float64 {
 		simulated := r.Clone()
-		return func(rng stream) float64 {
+		return func(rng replicateSource) float64 {
 			model.SimulateSplit(f, simulated, tau, fit, rng.Rand)
 			return math.Abs(c.sizeOf(simulated, tau, model.FitSplit(f, simulated, tau)) - c.estimate)
 		}

@@ -5,7 +5,7 @@ package confidence
 // Each replicate draws one sequence from either end of the record, and the
 // candidates share them: candidate tau joins the first tau of one to the last
 // n-tau of the other. A replicate counts for a candidate unless some split
-// gains enough more than it does, which climb.go settles.
+// gains enough more than it does, which convex_search.go decides.
 
 import "slices"
 
@@ -33,7 +33,7 @@ type side struct {
 	mean  float64
 	// newDraw returns a function that fills sums[k] and squares[k] with the
 	// weighted sum, and sum of squares, of k draws less their mean.
-	newDraw func() func(sums, squares []float64, rng stream)
+	newDraw func() func(sums, squares []float64, rng replicateSource)
 }
 
 // curve simulates only the candidates that have a chance. If a simulated
@@ -69,15 +69,15 @@ func (p *convexProblem) countBelow(live []int, margins observation, o Options) (
 	counts = slices.Repeat([]int{o.replicates()}, len(live))
 	for _, worker := range workers {
 		largest = max(largest, worker.largest)
-		for i, t := range worker.trials {
+		for i, t := range worker.candidates {
 			counts[i] -= t.reached
 		}
 	}
 	return counts, largest
 }
 
-// trial is a live candidate.
-type trial struct {
+// liveCandidate is a live candidate.
+type liveCandidate struct {
 	tau    int
 	margin float64
 	// total, gain and unit describe its record in the current replicate, and
@@ -90,7 +90,7 @@ type trial struct {
 // path is one side's draws in one replicate.
 type path struct {
 	side
-	draw          func(sums, squares []float64, rng stream)
+	draw          func(sums, squares []float64, rng replicateSource)
 	sums, squares []float64
 	// weights[k] turns the squared distance of split k from the chord into its gain.
 	weights []float64
@@ -102,14 +102,14 @@ type path struct {
 
 // stop is a live candidate, and the number of samples between it and a path's end.
 type stop struct {
-	*trial
+	*liveCandidate
 	k int
 }
 
-// block is a run of live candidates. own is their hurdle, and onward takes in the later blocks too.
+// block is a run of live candidates. own is their threshold, and onward takes in the later blocks too.
 type block struct {
 	stops       []stop
-	own, onward hurdle
+	own, onward threshold
 }
 
 // blockLength is the most splits that a block spans.
@@ -153,11 +153,11 @@ func (p *path) appendCorners(dst []corner, from, to int) []corner {
 
 type convexWorker struct {
 	*convexProblem
-	trials    []trial
-	paths     [2]path
-	totalSize float64
-	rng       stream
-	largest   float64
+	candidates []liveCandidate
+	paths      [2]path
+	totalSize  float64
+	rng        replicateSource
+	largest    float64
 
 	// The rest is scratch space.
 	hull                 hull
@@ -166,11 +166,11 @@ type convexWorker struct {
 }
 
 func newConvexWorker(p *convexProblem, live []int, margins observation, seed uint64) *convexWorker {
-	w := &convexWorker{convexProblem: p, trials: make([]trial, len(live)), totalSize: p.sides[0].sizes[p.n], rng: newStream(seed)}
+	w := &convexWorker{convexProblem: p, candidates: make([]liveCandidate, len(live)), totalSize: p.sides[0].sizes[p.n], rng: newReplicateSource(seed)}
 	rising, falling := make([]stop, len(live)), make([]stop, len(live))
 	for i, tau := range live {
-		w.trials[i] = trial{tau: tau, margin: margins.at(tau)}
-		rising[i], falling[len(live)-1-i] = stop{&w.trials[i], tau}, stop{&w.trials[i], p.n - tau}
+		w.candidates[i] = liveCandidate{tau: tau, margin: margins.at(tau)}
+		rising[i], falling[len(live)-1-i] = stop{&w.candidates[i], tau}, stop{&w.candidates[i], p.n - tau}
 	}
 	w.paths = [2]path{newPath(p.sides[0], p.first, rising, w.totalSize), newPath(p.sides[1], p.n-p.last, falling, w.totalSize)}
 	return w
@@ -182,8 +182,8 @@ func (w *convexWorker) run(replicate int) {
 		w.paths[i].draw(w.paths[i].sums, w.paths[i].squares, w.rng)
 	}
 	left, right, perSize := &w.paths[0], &w.paths[1], 1/w.totalSize
-	for i := range w.trials {
-		t := &w.trials[i]
+	for i := range w.candidates {
+		t := &w.candidates[i]
 		own := left.corner(t.tau)
 		t.total = own.sum + right.sum(w.n-t.tau)
 		if w.gain != nil {
@@ -194,6 +194,6 @@ func (w *convexWorker) run(replicate int) {
 		t.unit = w.unit(t.gain, left.sumOfSquares(t.tau)+right.sumOfSquares(w.n-t.tau)-t.total*t.total*perSize)
 		t.limit = t.gain + t.margin*t.unit
 	}
-	w.climb(left, replicate)
-	w.climb(right, replicate)
+	w.searchSplits(left, replicate)
+	w.searchSplits(right, replicate)
 }

@@ -6,8 +6,8 @@ package confidence
 
 import "math"
 
-// drift is a noise model: AR(1) innovations about a level whose moves are pace times their size.
-type drift struct{ rho, pace float64 }
+// drift is a noise model: AR(1) innovations about a level whose moves are walkRatio times their size.
+type drift struct{ rho, walkRatio float64 }
 
 // driftFit is a step fitted under a drift.
 type driftFit struct {
@@ -33,7 +33,7 @@ func (d drift) fit(values []float64, tau int) driftFit {
 			x += 1 - d.rho
 		}
 		y := values[i] - d.rho*values[i-1] - level
-		precision := 1 / (1 + doubt + d.pace*d.pace)
+		precision := 1 / (1 + doubt + d.walkRatio*d.walkRatio)
 		doubt = 1 - precision
 		level, patternLevel = level+doubt*y, patternLevel+doubt*x
 		xx, xy, yy = xx+precision*x*x, xy+precision*x*y, yy+precision*y*y
@@ -47,11 +47,11 @@ func (d drift) fit(values []float64, tau int) driftFit {
 	return fit
 }
 
-// fitDrifts fits a range of paces, with and without a correlation. Their
+// fitDrifts fits a range of walk ratios, with and without a correlation. Their
 // deviances are relative to that of the correlation alone, which has a head start.
 func fitDrifts(values []float64, rho float64, tau int) (fits []driftFit) {
-	// The handicap is Akaike's price for the pace.
-	const shortest, handicap = 30, 2
+	// The penalty is Akaike's price for the walk ratio.
+	const shortest, penalty = 30, 2
 	if len(values) < shortest {
 		return nil
 	}
@@ -61,9 +61,9 @@ func fitDrifts(values []float64, rho float64, tau int) (fits []driftFit) {
 	}
 	for _, rho := range rhos {
 		// A slower walk would not move the level by its standard error in the whole record.
-		for pace := 5 / float64(len(values)); pace < 1; pace *= 2.2 {
-			fit := drift{rho, pace}.fit(values, tau)
-			fit.deviance += handicap - still.deviance
+		for walkRatio := 5 / float64(len(values)); walkRatio < 1; walkRatio *= 2.2 {
+			fit := drift{rho, walkRatio}.fit(values, tau)
+			fit.deviance += penalty - still.deviance
 			fits = append(fits, fit)
 		}
 	}

@@ -42,38 +42,38 @@ func departures(values, smooth []float64, multiple float64) (distances []float64
 	return distances, limit
 }
 
-// tame pulls spikes in to about six standard deviations from their neighbours,
+// clipSpikes pulls spikes in to about six standard deviations from their neighbours,
 // and standardises. It removes gross ones, unless they are the newest samples,
 // which may be the start of a new regime.
-func tame(values []float64) []float64 {
-	tamed := runningMedian(values)
-	_, limit := departures(values, tamed, 8)
+func clipSpikes(values []float64) []float64 {
+	clipped := runningMedian(values)
+	_, limit := departures(values, clipped, 8)
 	for i, value := range values {
-		if gross := 100*limit < math.Abs(value-tamed[i]); !gross || i >= len(values)-2 {
-			tamed[i] = clamp(value, tamed[i]-limit, tamed[i]+limit)
+		if gross := 100*limit < math.Abs(value-clipped[i]); !gross || i >= len(values)-2 {
+			clipped[i] = clamp(value, clipped[i]-limit, clipped[i]+limit)
 		}
 	}
-	tamed, _, _ = standardise(tamed)
-	return tamed
+	clipped, _, _ = standardise(clipped)
+	return clipped
 }
 
-// mend replaces the glitches of one regime by their neighbours' median. It
+// replaceGlitches replaces the glitches of one regime by their neighbours' median. It
 // spares a long tail, which belongs to the mean and the spread.
-func mend(values []float64) []float64 {
-	mended := runningMedian(values)
-	distances, limit := departures(values, mended, 25)
+func replaceGlitches(values []float64) []float64 {
+	repaired := runningMedian(values)
+	distances, limit := departures(values, repaired, 25)
 	if rare := max(2, len(values)/50); len(distances) > rare {
 		limit = max(limit, 3*stats.NthSmallest(distances, len(distances)-1-rare))
 	} else if len(distances) > 0 && len(values) > 20 {
 		// One or two departures from a constant are glitches if they dwarf it.
-		limit = min(limit, 1e6*max(math.Abs(mended[0]), 1))
+		limit = min(limit, 1e6*max(math.Abs(repaired[0]), 1))
 	}
 	for i, value := range values {
-		if math.Abs(value-mended[i]) <= limit {
-			mended[i] = value
+		if math.Abs(value-repaired[i]) <= limit {
+			repaired[i] = value
 		}
 	}
-	return mended
+	return repaired
 }
 
 func median(values []float64) float64 { return stats.NthSmallest(slices.Clone(values), len(values)/2) }

@@ -91,7 +91,7 @@ func literalMethodB(f model.Family, r model.Record, replicates int, rng *rand.Ra
 
 // sharedDraws returns the record that the fast path sees for a candidate and replicate.
 func sharedDraws(p *convexProblem, seed uint64, weighted bool) func(tau, replicate int) []float64 {
-	rng := newStream(seed)
+	rng := newReplicateSource(seed)
 	return func(tau, replicate int) []float64 {
 		var halves [2][]float64
 		for i, length := range []int{tau, p.n - tau} {

@@ -24,9 +24,9 @@ func MethodB(f model.Family, r model.Record, o Options) (Curve, error) {
 		return sumsProblem(f, r, sums, fit, observed).curve(o), nil
 	}
 	return simulatedCurve(observed, uneven(f, r), func(tau int) law {
-		return o.simulate(tau, func() func(stream) float64 {
+		return o.simulate(tau, func() func(replicateSource) float64 {
 			simulated := r.Clone()
-			return func(rng stream) float64 {
+			return func(rng replicateSource) float64 {
 				model.SimulateSplit(f, simulated, tau, fit, rng.Rand)
 				return observe(observed.span, model.Profile(f, simulated, observed.first, observed.last)).at(tau)
 			}
@@ -102,9 +102,9 @@ func sumSizes(f model.Family, r model.Record, normal bool) []float64 {
 // times its weight; a count enters as it is.
 func modelled(f model.Family, r model.Record, theta model.Params, normal bool) side {
 	sizes, mean := sumSizes(f, r, normal), theta[0]
-	return side{sizes, mean, func() func([]float64, []float64, stream) {
+	return side{sizes, mean, func() func([]float64, []float64, replicateSource) {
 		scratch := r.Clone()
-		return func(sums, squares []float64, rng stream) {
+		return func(sums, squares []float64, rng replicateSource) {
 			f.Simulate(scratch, 0, len(sums)-1, theta, rng.Rand)
 			var sum, square float64
 			for i, value := range scratch.Values[:len(sums)-1] {

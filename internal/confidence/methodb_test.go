@@ -286,9 +286,9 @@ func TestAnchorsAreWithinSimulationErrorOfTheExactCurve(t *testing.T) {
 		observed := must[observation](t)(observeModel(f, r, o))
 		fit := model.FitSplit(f, r, observed.best)
 		anchored := simulatedCurve(observed, false, func(tau int) law {
-			return o.simulate(tau, func() func(stream) float64 {
+			return o.simulate(tau, func() func(replicateSource) float64 {
 				simulated := r.Clone()
-				return func(rng stream) float64 {
+				return func(rng replicateSource) float64 {
 					f.Simulate(simulated, 0, tau, fit.Left, rng.Rand)
 					f.Simulate(simulated, tau, 100, fit.Right, rng.Rand)
 					return betweenSquares(simulated.Values, observed.span, tau)

@@ -73,9 +73,9 @@ func modelSize(f model.Family, r model.Record, o Options, simulate bool) (Size, 
 	if simulate {
 		confidence = simulatedLaws(size.Values, func(value float64) law {
 			split := c.constrained(value)
-			return o.simulate(0, func() func(stream) float64 {
+			return o.simulate(0, func() func(replicateSource) float64 {
 				simulated := r.Clone()
-				return func(rng stream) float64 {
+				return func(rng replicateSource) float64 {
 					model.SimulateSplit(f, simulated, tau, split, rng.Rand)
 					peak, at := c.profile(simulated, candidates)
 					return 2 * (peak - at(value))

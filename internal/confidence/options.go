@@ -60,20 +60,20 @@ func (o Options) replicates() int {
 	return o.Replicates
 }
 
-// stream is a random source that restarts for each replicate, so that no draw
+// replicateSource is a random source that restarts for each replicate, so that no draw
 // depends on which worker makes it.
-type stream struct {
+type replicateSource struct {
 	*rand.Rand
 	source *rand.PCG
 	seed   uint64
 }
 
-func newStream(seed uint64) stream {
+func newReplicateSource(seed uint64) replicateSource {
 	source := new(rand.PCG)
-	return stream{rand.New(source), source, scramble(seed)}
+	return replicateSource{rand.New(source), source, scramble(seed)}
 }
 
-func (s stream) restart(purpose, replicate int) {
+func (s replicateSource) restart(purpose, replicate int) {
 	high := scramble(s.seed + uint64(purpose))
 	s.source.Seed(high, scramble(high+uint64(replicate)))
 }
@@ -130,10 +130,10 @@ func (o Options) forEachReplicate(newWorker func() func(replicate int)) {
 type law []float64
 
 // simulate draws one deviance for each replicate.
-func (o Options) simulate(purpose int, newDraw func() func(stream) float64) law {
+func (o Options) simulate(purpose int, newDraw func() func(replicateSource) float64) law {
 	deviances := make(law, o.replicates())
 	o.forEachReplicate(func() func(int) {
-		draw, rng := newDraw(), newStream(o.Seed)
+		draw, rng := newDraw(), newReplicateSource(o.Seed)
 		return func(replicate int) {
 			rng.restart(purpose, replicate)
 			// A replicate that cannot be fitted must not count against any candidate.

@@ -26,19 +26,19 @@ const (
 	// side's are worth to a side, for its variance and for its tails.
 	borrowedScale = 8
 	borrowedShape = 60
-	// longestLoan is enough samples to show a shape.
-	longestLoan = 4096
+	// mostBorrowed is enough samples to show a shape.
+	mostBorrowed = 4096
 )
 
 // newPool sorts the residuals if a cell's largest will be needed.
-func newPool(own, loan []float64, b bounds, mean, unit float64, sorted bool) pool {
+func newPool(own, borrowed []float64, b bounds, mean, unit float64, sorted bool) pool {
 	ownShare, count := 1.0, float64(len(own))
-	if len(loan) > 1 {
-		ownShare = (count - 1) / (count - 1 + min(borrowedShape, float64(len(loan))/2))
+	if len(borrowed) > 1 {
+		ownShare = (count - 1) / (count - 1 + min(borrowedShape, float64(len(borrowed))/2))
 	}
 	p := pool{ownBits: uint64(ownShare * (1 << 32))}
 	shares, squares := [2]float64{ownShare, 1 - ownShare}, [2]float64{}
-	for i, values := range [][]float64{own, loan} {
+	for i, values := range [][]float64{own, borrowed} {
 		if sorted {
 			values = slices.Clone(values)
 			if slices.Sort(values); unit < 0 {
@@ -64,7 +64,7 @@ func newPool(own, loan []float64, b bounds, mean, unit float64, sorted bool) poo
 
 // rescaled returns each side's values at the other side's level and scale. A
 // constant side has nothing to lend.
-func rescaled(sides [2][]float64) (loans [2][]float64) {
+func rescaled(sides [2][]float64) (borrowed [2][]float64) {
 	var means, variances [2]float64
 	for i, side := range sides {
 		means[i], variances[i] = stat.PopMeanVariance(side, nil)
@@ -75,10 +75,10 @@ func rescaled(sides [2][]float64) (loans [2][]float64) {
 		}
 		count := float64(len(sides[1-i]))
 		ratio := math.Sqrt((count*variances[1-i]/variances[i] + borrowedScale) / (count - 1 + borrowedScale))
-		loans[i] = make([]float64, min(len(side), longestLoan))
-		for j := range loans[i] {
-			loans[i][j] = means[1-i] + ratio*(side[j*len(side)/len(loans[i])]-means[i])
+		borrowed[i] = make([]float64, min(len(side), mostBorrowed))
+		for j := range borrowed[i] {
+			borrowed[i][j] = means[1-i] + ratio*(side[j*len(side)/len(borrowed[i])]-means[i])
 		}
 	}
-	return loans
+	return borrowed
 }

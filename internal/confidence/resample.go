@@ -59,9 +59,9 @@ func (p *levelProblem) cells(tau int) []cell {
 
 func (p *levelProblem) bootstrap(cells []cell, tau int, o Options) law {
 	at := slices.IndexFunc(cells, func(c cell) bool { return c.start == tau })
-	return o.simulate(tau, func() func(stream) float64 {
+	return o.simulate(tau, func() func(replicateSource) float64 {
 		draws := make([]residual, len(cells))
-		return func(rng stream) float64 { return p.resample(cells, at, draws, rng) }
+		return func(rng replicateSource) float64 { return p.resample(cells, at, draws, rng) }
 	})
 }
 
@@ -79,7 +79,7 @@ func (p *levelProblem) cellLength(distance, room, opposite int) int {
 
 // resample returns the deviance of one resampled record at the cell where it
 // changes. draws is scratch space.
-func (p *levelProblem) resample(cells []cell, at int, draws []residual, rng stream) float64 {
+func (p *levelProblem) resample(cells []cell, at int, draws []residual, rng replicateSource) float64 {
 	p.pools[0].draw(draws[:at], rng.source.Uint64())
 	p.pools[1].draw(draws[at:], rng.source.Uint64())
 	first := draws[at]

@@ -39,7 +39,7 @@ func Robust(values []float64, focus Focus, o Options) (Curve, error) {
 	if err := checkFinite(values); err != nil {
 		return Curve{}, err
 	}
-	values = tame(values)
+	values = clipSpikes(values)
 	if focus == Mean {
 		return newLevelProblem(values, nil, fitMemory(values, candidates), candidates).curve(o), nil
 	}
@@ -58,8 +58,8 @@ type levelProblem struct {
 	pools         [2]pool
 	// freedom is the degrees of freedom of the standard deviation.
 	freedom float64
-	// surges, if there are any, take the place of all the rest.
-	surges *observation
+	// transients, if there are any, take the place of all the rest.
+	transients *observation
 }
 
 // newLevelProblem takes, for each value, what it would be in the other regime.
@@ -81,19 +81,19 @@ func newLevelProblem(values, crossed []float64, rho float64, s span) *levelProbl
 	// The floor stands in for the noise of a constant that moves.
 	variance := max(floats.Dot(residuals, residuals)/float64(max(len(residuals)-2, 1)), 1e-12)
 	p := &levelProblem{rho: rho, freedom: freedom(s.n, rho)}
-	loans := rescaled(sides(raw))
+	borrowed := rescaled(sides(raw))
 	if crossed != nil {
-		loans = sides(crossed)
+		borrowed = sides(crossed)
 	}
 	for i, own := range sides(raw) {
-		p.pools[i] = newPool(own, loans[1-i], bounds, means[i], math.Copysign(math.Sqrt(variance), fit.size), rho > 0)
+		p.pools[i] = newPool(own, borrowed[1-i], bounds, means[i], math.Copysign(math.Sqrt(variance), fit.size), rho > 0)
 	}
 	// Sums matter over the stretch that the step takes to show.
 	lasting := (1 - rho) * fit.size
 	variance *= inflation(residuals, fit.tau, 8+16*variance/max(lasting*lasting, 1e-12))
 
-	if rho > surgesFrom {
-		p.surges = observeSurges(raw, clipped, rho, fit.tau, s)
+	if rho > transientsFrom {
+		p.transients = observeTransients(raw, clipped, rho, fit.tau, s)
 	}
 
 	// The best of many splits overstates the step.
@@ -108,9 +108,9 @@ func newLevelProblem(values, crossed []float64, rho float64, s span) *levelProbl
 	return p
 }
 
-// studentise raises the deviance of a candidate that would add a calm stretch to
-// a wild side. The law is that of the wild side as fitted, but were the candidate
-// true that side would be calmer.
+// studentise raises the deviance of a candidate that would add a quiet stretch to
+// a noisy side. The law is that of the noisy side as fitted, but were the candidate
+// true that side would be quieter.
 func (p *levelProblem) studentise(clipped []float64) {
 	for _, way := range []struct{ from, direction, stop int }{{0, 1, p.last}, {p.n - 1, -1, p.first - 1}} {
 		var count, mean, squares, fitted float64
@@ -147,8 +147,8 @@ func (p *levelProblem) blur(offset int) {
 func (p *levelProblem) curve(o Options) Curve {
 	// Beyond this the limit law is nearer to 1 than the bootstrap can tell.
 	resolution := 1 - 0.5/float64(o.replicates())
-	if p.surges != nil {
-		return p.surges.limitCurve(resolution)
+	if p.transients != nil {
+		return p.transients.limitCurve(resolution)
 	}
 	bootstrap := simulatedCurve(p.observation, false, func(tau int) law { return p.bootstrap(p.cells(tau), tau, o) })
 	variances := [2]float64{p.pools[0].variance, p.pools[1].variance}

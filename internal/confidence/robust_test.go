@@ -255,7 +255,7 @@ func TestCellsLeaveTheBootstrapAsItIs(t *testing.T) {
 	for _, c := range []struct{ rho, step float64 }{{0, 0.4}, {0, 1}, {0, 3}, {0.6, 1.5}, {1, 4}} {
 		next := autoregressive(c.rho)(newRand(4))
 		values := column(500, func(i int) float64 { return next() + c.step*float64(i/400) })
-		p, o := newLevelProblem(tame(values), nil, c.rho, span{1, 499, 500}), Options{Replicates: 3000}
+		p, o := newLevelProblem(clipSpikes(values), nil, c.rho, span{1, 499, 500}), Options{Replicates: 3000}
 		var single []cell
 		for start := range 500 {
 			single = append(single, p.cell(start, 1))
@@ -273,7 +273,7 @@ func TestDriftFitIsLeastSquaresUnderItsCovariance(t *testing.T) {
 		step := innovations(column(n, func(i int) float64 { return float64(i / tau) }), d.rho)
 		for i := range n {
 			design.SetRow(i, []float64{1, step[i]})
-			covariance.SetRow(i, column(n, func(j int) float64 { return d.pace * d.pace * float64(min(i, j)) }))
+			covariance.SetRow(i, column(n, func(j int) float64 { return d.walkRatio * d.walkRatio * float64(min(i, j)) }))
 			covariance.Set(i, i, covariance.At(i, i)+1)
 		}
 		var whitened, normal, products, coefficients mat.Dense

@@ -2,7 +2,7 @@ package confidence
 
 // The size of a change under the default curve's assumptions. As in Cunen,
 // Hermansen and Hjort (2018), section 3.4, the deviance of a size is the least
-// over all places of the change, and here over paces of drift too. It is referred to Student's t.
+// over all places of the change, and here over rates of drift too. It is referred to Student's t.
 
 import (
 	"fmt"
@@ -17,8 +17,8 @@ import (
 // estimate is a size, given the place of the change.
 type estimate struct{ value, variance, freedom float64 }
 
-// rival is an estimate under some place and noise model, whose fit is worse than the best by a deviance.
-type rival struct {
+// alternative is an estimate under some place and noise model, whose fit is worse than the best by a deviance.
+type alternative struct {
 	estimate
 	deviance float64
 }
@@ -34,21 +34,21 @@ func RobustSize(values []float64, focus Focus, place Curve) (Size, error) {
 	if err := checkFinite(values); err != nil {
 		return Size{}, err
 	}
-	values, mean, sd := standardise(append(mend(values[:tau]), mend(values[tau:])...))
+	values, mean, sd := standardise(append(replaceGlitches(values[:tau]), replaceGlitches(values[tau:])...))
 	// Sizes and their intervals must stay finite.
 	sd = min(sd, 1e290)
 	var size Size
 	var estimateAt func(tau int) estimate
-	var rivals []rival
+	var alternatives []alternative
 	if focus == Mean {
-		size, estimateAt, rivals = driftingSize(values, tau)
+		size, estimateAt, alternatives = driftingSize(values, tau)
 		size.Before, size.After = mean+sd*size.Before, mean+sd*size.After
 	} else {
 		size, estimateAt = spreadSize(values, tau)
 		size.Before, size.After = sd*size.Before, sd*size.After
 	}
 	size.Estimate = estimateAt(tau).value
-	size.Values, size.CC = profiledCurve(place, n, estimateAt, rivals)
+	size.Values, size.CC = profiledCurve(place, n, estimateAt, alternatives)
 	if size.Ratio {
 		size.exponentiate()
 	} else {
@@ -58,7 +58,7 @@ func RobustSize(values []float64, focus Focus, place Curve) (Size, error) {
 	return size, nil
 }
 
-func profiledCurve(place Curve, n int, estimateAt func(tau int) estimate, rivals []rival) (values, cc []float64) {
+func profiledCurve(place Curve, n int, estimateAt func(tau int) estimate, alternatives []alternative) (values, cc []float64) {
 	best := estimateAt(place.Best)
 	if !(best.variance > 1e-24) {
 		return []float64{best.value}, []float64{0}
@@ -66,26 +66,26 @@ func profiledCurve(place Curve, n int, estimateAt func(tau int) estimate, rivals
 	student := distuv.StudentsT{Sigma: 1, Nu: max(best.freedom, 2)}
 	widest := student.Quantile(0.9995)
 	const mostPlaces = 24
-	rivals = append(rivals, rival{best, 0})
+	alternatives = append(alternatives, alternative{best, 0})
 	for i := 0; i < len(place.Tau); i += 1 + len(place.Tau)/mostPlaces {
 		// This inverts the limit law of the place's deviance.
 		deviance := -2 * math.Log(1-math.Sqrt(place.CC[i]))
 		if tau := place.Tau[i]; tau >= 2 && tau <= n-2 && deviance < widest*widest {
-			rivals = append(rivals, rival{estimateAt(tau), deviance})
+			alternatives = append(alternatives, alternative{estimateAt(tau), deviance})
 		}
 	}
-	rivals = slices.DeleteFunc(rivals, func(r rival) bool {
+	alternatives = slices.DeleteFunc(alternatives, func(r alternative) bool {
 		return !(r.deviance < widest*widest && r.variance > 0 && math.Abs(r.value)+r.variance < math.Inf(1))
 	})
 	low, high := best.value, best.value
-	for _, r := range rivals {
+	for _, r := range alternatives {
 		reach := math.Sqrt((widest*widest - r.deviance) * r.variance)
 		low, high = min(low, r.value-reach), max(high, r.value+reach)
 	}
 	values = grid(low, best.value, high)
 	for _, value := range values {
 		least := math.Inf(1)
-		for _, r := range rivals {
+		for _, r := range alternatives {
 			least = min(least, r.deviance+(value-r.value)*(value-r.value)/r.variance)
 		}
 		cc = append(cc, 2*student.CDF(math.Sqrt(least))-1)
@@ -93,8 +93,8 @@ func profiledCurve(place Curve, n int, estimateAt func(tau int) estimate, rivals
 	return values, cc
 }
 
-// driftingSize is levelSize unless a drift fits better. The models that lose stay on as rivals.
-func driftingSize(values []float64, best int) (size Size, estimateAt func(tau int) estimate, rivals []rival) {
+// driftingSize is levelSize unless a drift fits better. The models that lose stay on as alternatives.
+func driftingSize(values []float64, best int) (size Size, estimateAt func(tau int) estimate, alternatives []alternative) {
 	rho := fitMemory(values, span{best, best, len(values)})
 	size, estimateAt = levelSize(values, rho, best)
 	still := estimateAt(best)
@@ -108,19 +108,19 @@ func driftingSize(values []float64, best int) (size Size, estimateAt func(tau in
 			chosen = fit
 		}
 	}
-	rivals = []rival{{still, -chosen.deviance}}
+	alternatives = []alternative{{still, -chosen.deviance}}
 	for _, fit := range fits {
-		rivals = append(rivals, rival{estimateOf(fit), fit.deviance - chosen.deviance})
+		alternatives = append(alternatives, alternative{estimateOf(fit), fit.deviance - chosen.deviance})
 	}
-	if chosen.pace == 0 {
-		return size, estimateAt, rivals
+	if chosen.walkRatio == 0 {
+		return size, estimateAt, alternatives
 	}
 	size.Before = values[best-1]
 	if chosen.rho < 0.9 {
 		size.Before = chosen.before / (1 - chosen.rho)
 	}
 	size.After = size.Before + chosen.size
-	return size, func(tau int) estimate { return estimateOf(chosen.fit(values, tau)) }, rivals
+	return size, func(tau int) estimate { return estimateOf(chosen.fit(values, tau)) }, alternatives
 }
 
 // tailFactor is how much larger a variance must be for its 95% interval to hold 95% of single residuals.
@@ -150,7 +150,7 @@ func levelSize(values []float64, rho float64, best int) (Size, func(tau int) est
 		}
 	}
 	residuals[best] -= rho * step
-	// A short side that has missed its tail looks calm, so it is raised towards the whole record's variance.
+	// A short side that has missed its tail looks quiet, so it is raised towards the whole record's variance.
 	pooled := floats.Dot(residuals, residuals) / float64(max(n-2, 1))
 	memory := inflation(residuals, best, float64(min(best, n-best)))
 	variance := func(side []float64) float64 {

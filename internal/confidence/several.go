@@ -106,9 +106,9 @@ func Several(f model.Family, r model.Record, changes int, o Options) ([]Curve, e
 	for j := range curves {
 		curves[j] = simulatedCurve(observed[j], uneven(f, r), func(tau int) law {
 			cuts := p.moved(best, j, tau)
-			return o.simulate(j*p.n+tau, func() func(stream) float64 {
+			return o.simulate(j*p.n+tau, func() func(replicateSource) float64 {
 				simulated := r.Clone()
-				return func(rng stream) float64 {
+				return func(rng replicateSource) float64 {
 					for k, theta := range fits {
 						f.Simulate(simulated, cuts[k], cuts[k+1], theta, rng.Rand)
 					}

@@ -81,7 +81,7 @@ func scoreSpreadAt(values []float64, tau int) spreadScores {
 			// The value that sticks may be the last true reading.
 			scored.blur = -1
 		case math.Abs(rho)*wide.scale > 1.5*narrow.scale:
-			// The first calm innovation carries the last wild value.
+			// The first quiet innovation carries the last noisy value.
 			scored.blur = 1
 		}
 	}

@@ -95,7 +95,7 @@ func (t *dirichletTally) Fit(theta Params) float64 {
 		return excess, slope * precision
 	}
 	multinomialLimit := math.Log(1e5 * max(t.totals.mean(), 1))
-	t.logPrecision = summit(t.logPrecision, math.Log(1e-4), multinomialLimit, implied)
+	t.logPrecision = maximise(t.logPrecision, math.Log(1e-4), multinomialLimit, implied)
 	implied(t.logPrecision)
 	logLikelihood := t.constant - t.totals.logRising(floats.Sum(theta))
 	for j := range t.categories {

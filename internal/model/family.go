@@ -1,5 +1,6 @@
 // Package model holds the distribution families that tests and curves are
-// written over. A family is one file and one row of the table in table.go.
+// written over. A family is one file and one row of the table in table.go,
+// which gives its name and its Traits.
 package model
 
 import (

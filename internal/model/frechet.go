@@ -133,7 +133,7 @@ func (t *frechetTally) Fit(theta Params) float64 {
 			t.newGap += 3 * (value - t.newLeast) / count
 		}
 	}
-	t.newGap = math.Exp(summit(math.Log(max(t.newGap, t.leastGap)), math.Log(t.leastGap/2), math.Log(100*largest), func(logGap float64) (first, second float64) {
+	t.newGap = math.Exp(maximise(math.Log(max(t.newGap, t.leastGap)), math.Log(t.leastGap/2), math.Log(100*largest), func(logGap float64) (first, second float64) {
 		gap := math.Exp(logGap)
 		powers, logs := t.at(gap)
 		gap /= t.gap

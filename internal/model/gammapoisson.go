@@ -108,7 +108,7 @@ func commonShape(runs ...*histogram) float64 {
 	if excess <= 0 {
 		return limit
 	}
-	return runs[0].climb(scale/excess, limit, func(a float64) (first, second float64) {
+	return runs[0].fitFromMoments(scale/excess, limit, func(a float64) (first, second float64) {
 		for _, run := range runs {
 			f, s := run.slopes(a)
 			first += f - run.samples*math.Log1p(run.mean()/a)
@@ -118,12 +118,12 @@ func commonShape(runs ...*histogram) float64 {
 	})
 }
 
-// climb fits a parameter from its estimate by moments, given the slopes in its
+// fitFromMoments fits a parameter from its estimate by moments, given the slopes in its
 // logarithm. From one split to the next, the fit keeps about the same ratio to that estimate.
-func (h *histogram) climb(byMoments, limit float64, slopes func(x float64) (first, second float64)) float64 {
-	x, found := nearbySummit(byMoments*h.overMoments, slopes)
+func (h *histogram) fitFromMoments(byMoments, limit float64, slopes func(x float64) (first, second float64)) float64 {
+	x, found := maximiseNear(byMoments*h.overMoments, slopes)
 	if !found || x < leastShape || x > limit {
-		x = math.Exp(summit(math.Log(byMoments), math.Log(leastShape), math.Log(limit), func(logX float64) (first, second float64) {
+		x = math.Exp(maximise(math.Log(byMoments), math.Log(leastShape), math.Log(limit), func(logX float64) (first, second float64) {
 			return slopes(math.Exp(logX))
 		}))
 	}
@@ -143,7 +143,7 @@ func commonRate(runs [2]*histogram) float64 {
 	if excess <= 0 {
 		return poissonLimit
 	}
-	return runs[0].climb(samples/excess, poissonLimit, func(b float64) (first, second float64) {
+	return runs[0].fitFromMoments(samples/excess, poissonLimit, func(b float64) (first, second float64) {
 		// The profile's slope in log b has the sign of the fitted total less the observed one.
 		perSample := math.Log1p(1 / b)
 		for _, run := range runs {

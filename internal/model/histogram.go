@@ -16,7 +16,7 @@ type histogram struct {
 	large, repeats []float64
 	// solved is the latest answer of solve, which is a good start for the next.
 	solved float64
-	// overMoments is the latest answer of climb over its estimate by moments, or 0.
+	// overMoments is the latest answer of fitFromMoments over its estimate by moments, or 0.
 	overMoments float64
 }
 

@@ -135,7 +135,7 @@ func (s *solver) solve(runs ...products) (logLikelihood float64) {
 			return max((sums[i][0]-rho*(2*sums[i][1]-rho*sums[i][2]))/runs[i].count, leastVariance)
 		}
 		if s.memory {
-			s.rho = summit(s.rho, -largestRho, largestRho, func(rho float64) (first, second float64) {
+			s.rho = maximise(s.rho, -largestRho, largestRho, func(rho float64) (first, second float64) {
 				// Times 1 - ρ², the slope has no pole to slow the search.
 				for i, run := range runs {
 					v := variance(i, rho)

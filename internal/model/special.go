@@ -70,9 +70,9 @@ func risingSlopes(a, count float64) (first, second float64) {
 		second - count*near*far + trigamma(far) - trigamma(near)
 }
 
-// summit returns the point between low and high where a slope falls through
+// maximise returns the point between low and high where a slope falls through
 // zero, or the end that it leads to. It takes Newton steps where they are safe.
-func summit(x, low, high float64, slopes func(x float64) (first, second float64)) float64 {
+func maximise(x, low, high float64, slopes func(x float64) (first, second float64)) float64 {
 	// After a Newton step, the error left is about its square.
 	const longestStep, closeEnough = 2, 1e-4
 	x = min(max(x, low), high)
@@ -103,8 +103,8 @@ func summit(x, low, high float64, slopes func(x float64) (first, second float64)
 	return x
 }
 
-// nearbySummit is summit in log x from a good guess at x, and takes no logarithm or power.
-func nearbySummit(x float64, slopes func(x float64) (first, second float64)) (top float64, found bool) {
+// maximiseNear is maximise in log x from a good guess at x, and takes no logarithm or power.
+func maximiseNear(x float64, slopes func(x float64) (first, second float64)) (top float64, found bool) {
 	const longestStep, closeEnough = 0.4, 1e-3
 	for tries := 0; tries < 4 && x > 0; tries++ {
 		first, second := slopes(x)

@@ -72,9 +72,9 @@ func TestBinarySplitsFindTheSevenScribes(t *testing.T) {
 	successes, trials := records.Lindisfarne()
 	f, record := familyNamed(t, "binomial"), model.Record{Values: successes, Trials: trials}
 	requireNear(t, "first statistic", Divergence(f, record, 2, Plan{}).Statistic, 587.875, 5e-4)
-	test := func(from, to int) (Finding, error) {
+	test := func(from, to int) (Split, error) {
 		r := Divergence(f, record.Slice(from, to), 2, Plan{})
-		return Finding{From: from, To: to, Tau: from + r.Tau, P: r.P}, nil
+		return Split{From: from, To: to, Tau: from + r.Tau, P: r.P}, nil
 	}
 	whole, _ := test(0, 64)
 	for limit, want := range map[int][]int{0: {10, 18, 23, 24, 31, 52}, 1: {31}} {

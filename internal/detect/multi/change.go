@@ -41,7 +41,7 @@ func (s *Scanner) close(stage detect.Stage, to int) {
 	state := s.State
 	c := state.change
 	from := max(c.from, s.Oldest)
-	s.prepare(c.focus, s.Source.Rows(c.focus, from, to)).Blame(c.tau-from, 1.5*state.needed)
+	s.prepare(c.focus, s.Source.Rows(c.focus, from, to)).penaliseModels(c.tau-from, 1.5*state.needed)
 	state.open = false
 	s.report(stage, to)
 }
@@ -63,13 +63,13 @@ func (s *Scanner) relocate() {
 	c.from = max(c.from, s.Oldest)
 	rows := s.prepare(c.focus, s.Source.Rows(c.focus, c.from, seen))
 	earliest, latest := c.candidates()
-	first, last := max(earliest, c.from+rows.Edge(), seen-s.Window*7/10), min(latest, seen-rows.Edge())
+	first, last := max(earliest, c.from+rows.edge(), seen-s.Window*7/10), min(latest, seen-rows.edge())
 	if first > last || state.regime != c.tau {
 		return
 	}
-	rows.Refit(c.tau - c.from)
-	c.tau = c.from + rows.Place(first-c.from, last-c.from)
-	evidence := rows.Evidence(c.tau - c.from)
+	rows.refit(c.tau - c.from)
+	c.tau = c.from + rows.fineSearch(first-c.from, last-c.from)
+	evidence := rows.evidence(c.tau - c.from)
 	c.share, state.regime = evidence/state.needed, c.tau
 }
 
@@ -79,9 +79,9 @@ func (s *Scanner) followBurst(next change) {
 	state, seen := s.State, s.Seen
 	c := state.change
 	rows := s.prepare(c.focus, withoutRows(s.Source.Rows(c.focus, c.from, seen), c.tau-c.from, next.tau-c.from))
-	rows.Refit(c.tau - c.from)
-	evidence := rows.Evidence(c.tau - c.from)
-	if back := evidence < closeLook*state.needed && c.proposer == 0; back || next.share >= 1 {
+	rows.refit(c.tau - c.from)
+	evidence := rows.evidence(c.tau - c.from)
+	if back := evidence < followShare*state.needed && c.proposer == 0; back || next.share >= 1 {
 		if state.regime = next.tau; back {
 			s.close(detect.Retracted, next.tau)
 			return
@@ -103,9 +103,9 @@ type Proposal struct {
 	Tau, To int
 }
 
-// takeUp opens a change that a member has found, unless it is known already, and
+// adopt opens a change that a member has found, unless it is known already, and
 // retracts it when that member does.
-func (s *Scanner) takeUp(p Proposal) {
+func (s *Scanner) adopt(p Proposal) {
 	state, seen := s.State, s.Seen
 	if p.Stage == detect.Retracted {
 		if state.open && state.change.proposer == 1+p.Member && p.Tau < state.change.confirmed {
@@ -119,7 +119,7 @@ func (s *Scanner) takeUp(p Proposal) {
 	if known > 0 && state.change.proposer != 1+p.Member {
 		known = max(known, state.change.tau+detect.MinSettling)
 	}
-	if p.Focus < 0 || p.Tau < max(state.regime+shortestScanned, known, seen-s.longestWait()) || p.Tau > seen-2 {
+	if p.Focus < 0 || p.Tau < max(state.regime+longestBurst, known, seen-s.longestWait()) || p.Tau > seen-2 {
 		return
 	}
 	s.open(change{focus: p.Focus, from: state.regime, tau: p.Tau, confirmed: seen, proposer: 1 + p.Member})

@@ -13,8 +13,8 @@ import (
 	"github.com/cpmon/cpmon/internal/stats"
 )
 
-// Evidence weighs a change after tau rows, in nats.
-func (s *RowsScan) Evidence(tau int) float64 {
+// evidence weighs a change after tau rows, in nats.
+func (s *linearFit) evidence(tau int) float64 {
 	var normal, chernoff float64
 	shifts, rests := make([][]float64, len(s.columns)), make([][]float64, len(s.columns))
 	for c := range s.columns {
@@ -23,7 +23,7 @@ func (s *RowsScan) Evidence(tau int) float64 {
 		rests[c] = floats.SubTo(s.workspace.take(s.n), column.innovations, shifts[c])
 		own := s.deviance(column, tau)
 		normal += s.discount(column, own)
-		if !dwarfs(floats.Norm(shifts[c], 2), rests[c]) {
+		if !beyondTails(floats.Norm(shifts[c], 2), rests[c]) {
 			own = min(own, 2*chernoffExponent(shifts[c], column.innovations))
 		}
 		chernoff += s.discount(column, own)
@@ -36,19 +36,19 @@ func (s *RowsScan) Evidence(tau int) float64 {
 		uneven = 1
 	}
 	// Drift can hide in contrasts that are long beside all that has been seen.
-	youth := 1 + 2.5*float64(min(tau, s.n-tau))/(s.history.rows+float64(s.n))
-	return s.nats(min(chernoff/correlated, normal/uneven) / youth)
+	inflation := 1 + 2.5*float64(min(tau, s.n-tau))/(s.history.rows+float64(s.n))
+	return s.nats(min(chernoff/correlated, normal/uneven) / inflation)
 }
 
-// dwarfs tells whether a jump is beyond what the distribution of the other moves can
+// beyondTails tells whether a jump is beyond what the distribution of the other moves can
 // weigh. The heavier their tails, the further beyond the largest it must be.
-func dwarfs(jump float64, moves []float64) bool {
+func beyondTails(jump float64, moves []float64) bool {
 	largest, usual := floats.Norm(moves, math.Inf(1)), floats.Norm(moves, 2)/math.Sqrt(float64(len(moves)))
 	return jump*usual >= largest*max(largest, 3*usual)
 }
 
 // discount allows for the error in a noise model with memory, as Student's law does for a variance.
-func (s *RowsScan) discount(c *scanColumn, deviance float64) float64 {
+func (s *linearFit) discount(c *scanColumn, deviance float64) float64 {
 	if c.filter.model == 0 {
 		return deviance
 	}
@@ -59,7 +59,7 @@ func (s *RowsScan) discount(c *scanColumn, deviance float64) float64 {
 }
 
 // fittedChange is the part of a column's innovations that a change explains.
-func (s *RowsScan) fittedChange(c *scanColumn, tau int) []float64 {
+func (s *linearFit) fittedChange(c *scanColumn, tau int) []float64 {
 	wider := slices.Clone(c.space)
 	for _, added := range s.change(c, tau) {
 		clear(added[:tau])

@@ -40,7 +40,7 @@ type noiseFilter struct {
 }
 
 // filterFor makes each filter once: for the workspace, or for these rows if they have weights.
-func (s *RowsScan) filterFor(model int) *noiseFilter {
+func (s *linearFit) filterFor(model int) *noiseFilter {
 	f := &s.workspace.filters[model]
 	if s.variances != nil {
 		f = &s.filters[model]
@@ -90,9 +90,9 @@ func (f *noiseFilter) logScale(n int) float64 {
 	return f.logScales[known-1] + float64(n-known)*math.Log(f.scale[known-1])
 }
 
-// NoiseHistory is what past rows said of each column's noise. It outlasts regimes,
+// noiseHistory is what past rows said of each column's noise. It outlasts regimes,
 // so that a series which has wandered before is not alerted on for wandering again.
-type NoiseHistory struct {
+type noiseHistory struct {
 	// support is the log-likelihood of each model, column by column, and rows is
 	// the number of rows behind it. Both fade.
 	support []float64
@@ -103,14 +103,14 @@ type NoiseHistory struct {
 const historyLength = 4096
 
 // of returns a column's support, to be added to.
-func (h *NoiseHistory) of(column int) []float64 {
+func (h *noiseHistory) of(column int) []float64 {
 	if missing := (column+1)*noiseModels - len(h.support); missing > 0 {
 		h.support = append(h.support, make([]float64, missing)...)
 	}
 	return h.support[column*noiseModels:][:noiseModels]
 }
 
-func (h *NoiseHistory) favourite(column int) int {
+func (h *noiseHistory) favourite(column int) int {
 	if (column+1)*noiseModels > len(h.support) {
 		return 0
 	}
@@ -127,15 +127,15 @@ func likeliest(fits []float64) int {
 	return 0
 }
 
-// Code writes or reads the history.
-func (h *NoiseHistory) Code(c *window.Codec) {
+// code writes or reads the history.
+func (h *noiseHistory) code(c *window.Codec) {
 	c.Floats(&h.support)
 	c.Float(&h.rows)
 	c.Require(h.rows >= 0, "noise history")
 }
 
-// Learn adds the rows to the history, with the weight of those that it has not had before.
-func (s *RowsScan) Learn(fresh int) {
+// learn adds the rows to the history, with the weight of those that it has not had before.
+func (s *linearFit) learn(fresh int) {
 	if s.independent {
 		return
 	}
@@ -158,10 +158,10 @@ func (s *RowsScan) Learn(fresh int) {
 	}
 }
 
-// Blame counts a change after tau rows against each model, by up to so many nats,
+// penaliseModels counts a change after tau rows against each model, by up to so many nats,
 // as far as the model could not explain it as noise. Without this a drifting series
 // would be cut into regimes that each look steady, and never be known to drift.
-func (s *RowsScan) Blame(tau int, most float64) {
+func (s *linearFit) penaliseModels(tau int, most float64) {
 	if s.independent {
 		return
 	}
@@ -174,9 +174,9 @@ func (s *RowsScan) Blame(tau int, most float64) {
 	}
 }
 
-// Refit chooses each column's noise model from its history and these rows, given
+// refit chooses each column's noise model from its history and these rows, given
 // a change after tau of them.
-func (s *RowsScan) Refit(tau int) {
+func (s *linearFit) refit(tau int) {
 	if s.independent {
 		return
 	}

@@ -1,6 +1,6 @@
 package multi
 
-// A scan for what a Stream cannot see: a change in several columns at once, in a
+// A scan for what the stream of one series cannot see: a change in several columns at once, in a
 // regression, or in a slope. Each column is a linear model under the noise that
 // suits it best, and the deviances of a change are summed over the columns. It is
 // the likelihood ratio of Lyazrhi's section 2 by generalised least squares, taken
@@ -24,7 +24,7 @@ type Rows struct {
 	// Bend lets only the last regressor's coefficient change, and keeps the line unbroken.
 	Bend bool
 	// Tied says that the spread follows the level, as for counts. Otherwise a wider
-	// spread around a change casts doubt on it.
+	// spread around a change weakens its evidence.
 	Tied bool
 	// Independent makes no allowance for memory or outliers.
 	Independent bool
@@ -45,10 +45,10 @@ func (w *Workspace) take(n int) []float64 {
 	return w.buffer[used : used+n : used+n]
 }
 
-// RowsScan is Rows made ready for searching. It is valid until its workspace makes another.
-type RowsScan struct {
+// linearFit is Rows made ready for searching. It is valid until its workspace makes another.
+type linearFit struct {
 	workspace *Workspace
-	history   *NoiseHistory
+	history   *noiseHistory
 	n         int
 	// design has the intercept first.
 	design                  [][]float64
@@ -74,10 +74,10 @@ type scanColumn struct {
 	logLikelihood float64
 }
 
-// Scan prepares rows, each column under the noise model that its history favours.
-func (w *Workspace) Scan(rows Rows, history *NoiseHistory) *RowsScan {
+// fit prepares rows, each column under the noise model that its history favours.
+func (w *Workspace) fit(rows Rows, history *noiseHistory) *linearFit {
 	w.buffer = w.buffer[:0]
-	s := &RowsScan{workspace: w, history: history, n: len(rows.Columns[0]), tied: rows.Tied, independent: rows.Independent, bend: rows.Bend}
+	s := &linearFit{workspace: w, history: history, n: len(rows.Columns[0]), tied: rows.Tied, independent: rows.Independent, bend: rows.Bend}
 	ones := w.take(s.n)
 	for i := range ones {
 		ones[i] = 1
@@ -125,7 +125,7 @@ func (w *Workspace) Scan(rows Rows, history *NoiseHistory) *RowsScan {
 }
 
 // weigh gives the white noise of each row its own variance, about 1 on the whole.
-func (s *RowsScan) weigh(weights []float64) {
+func (s *linearFit) weigh(weights []float64) {
 	s.variances, s.filters = s.workspace.take(s.n), make([]noiseFilter, noiseModels)
 	largest := max(floats.Max(weights), 1e-300)
 	var total float64
@@ -136,7 +136,7 @@ func (s *RowsScan) weigh(weights []float64) {
 	floats.Scale(total/float64(s.n), s.variances)
 }
 
-// scaled is unitScaled in the workspace.
+// scaled maps values into [-1, 1], in the workspace.
 func (w *Workspace) scaled(values []float64) []float64 {
 	low, high := values[0], values[0]
 	for _, value := range values {
@@ -154,7 +154,7 @@ func (w *Workspace) scaled(values []float64) []float64 {
 }
 
 // changing is the number of coefficients of a column that may change.
-func (s *RowsScan) changing() int {
+func (s *linearFit) changing() int {
 	if s.bend {
 		return 1
 	}
@@ -162,7 +162,7 @@ func (s *RowsScan) changing() int {
 }
 
 // filter puts a column under a noise model.
-func (s *RowsScan) filter(c *scanColumn, model int) {
+func (s *linearFit) filter(c *scanColumn, model int) {
 	w := s.workspace
 	if c.innovations == nil {
 		c.innovations = w.take(s.n * (1 + len(s.design)))
@@ -185,7 +185,7 @@ func (s *RowsScan) filter(c *scanColumn, model int) {
 }
 
 // change returns the filtered regressors of a change, of which only the rows from tau on are set.
-func (s *RowsScan) change(c *scanColumn, tau int) [][]float64 {
+func (s *linearFit) change(c *scanColumn, tau int) [][]float64 {
 	for j, added := range s.added {
 		regressor := s.design[j]
 		if s.bend {
@@ -201,7 +201,7 @@ func (s *RowsScan) change(c *scanColumn, tau int) [][]float64 {
 }
 
 // deviance is twice what a change after tau rows adds to a column's log-likelihood.
-func (s *RowsScan) deviance(c *scanColumn, tau int) float64 {
+func (s *linearFit) deviance(c *scanColumn, tau int) float64 {
 	added, q := s.change(c, tau), s.changing()
 	gram, scratch := s.gram[:q*(q+1)], s.gram[q*(q+1):]
 	for a := range added {
@@ -223,16 +223,16 @@ func (s *RowsScan) deviance(c *scanColumn, tau int) float64 {
 	return -s.freedom() * math.Log1p(-min(stats.ExplainedSquares(gram, scratch, q), 1-1e-15))
 }
 
-func (s *RowsScan) freedom() float64 {
+func (s *linearFit) freedom() float64 {
 	return float64(max(1, s.n-len(s.design)-s.changing()-len(s.columns)))
 }
 
-// Edge is the least number of rows on either side of a change.
-func (s *RowsScan) Edge() int { return len(s.design) + 3 }
+// edge is the least number of rows on either side of a change.
+func (s *linearFit) edge() int { return len(s.design) + 3 }
 
 // clearest returns the candidate with the largest deviance among those that next
 // steps through, from last down to first.
-func (s *RowsScan) clearest(first, last int, next func(tau int) int) (best int, largest float64) {
+func (s *linearFit) clearest(first, last int, next func(tau int) int) (best int, largest float64) {
 	best = last
 	for tau := last; tau >= first; tau = next(tau) {
 		var sum float64
@@ -246,17 +246,17 @@ func (s *RowsScan) clearest(first, last int, next func(tau int) int) (best int, 
 	return best, largest
 }
 
-// Glance returns the clearest change on a coarse grid from first to last, and its
+// coarseSearch returns the clearest change on a coarse grid from first to last, and its
 // evidence in nats if the noise were normal and its memory known.
-func (s *RowsScan) Glance(first, last int) (tau int, evidence float64) {
+func (s *linearFit) coarseSearch(first, last int) (tau int, evidence float64) {
 	tau, deviance := s.clearest(first, last, func(tau int) int {
 		return tau - max(2, min(s.n-tau, tau)/3)
 	})
 	return tau, s.nats(deviance)
 }
 
-// Place returns the clearest change from first to last, which must leave Edge rows on either side.
-func (s *RowsScan) Place(first, last int) int {
+// fineSearch returns the clearest change from first to last, which must leave edge rows on either side.
+func (s *linearFit) fineSearch(first, last int) int {
 	for {
 		step := 1 + (last-first)/24
 		tau, _ := s.clearest(first, last, func(tau int) int { return tau - step })
@@ -268,7 +268,7 @@ func (s *RowsScan) Place(first, last int) int {
 }
 
 // nats is minus the logarithm of a summed deviance's p-value.
-func (s *RowsScan) nats(deviance float64) float64 {
+func (s *linearFit) nats(deviance float64) float64 {
 	if !(deviance > 0) {
 		return 0
 	}

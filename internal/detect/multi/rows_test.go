@@ -62,7 +62,7 @@ func TestRowsDevianceIsThatOfGeneralisedLeastSquares(t *testing.T) {
 		if !rows.Bend {
 			changed = append(changed, after(func(int) float64 { return 1 }))
 		}
-		scan := workspace.Scan(rows, &NoiseHistory{})
+		scan := workspace.fit(rows, &noiseHistory{})
 		scan.filter(&scan.columns[0], model)
 		want := scan.freedom() * math.Log(literalSquares(y, changed[:2], covariance)/literalSquares(y, changed, covariance))
 		if got := scan.deviance(&scan.columns[0], tau); math.Abs(got-want) > 0.002*(1+want) {

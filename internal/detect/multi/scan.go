@@ -34,38 +34,38 @@ type Finding struct {
 }
 
 const (
-	// Each scanStride samples get a glance at the newest recentRows. The whole
-	// regime is looked at when that shows something, and eight times a window.
+	// Each scanStride samples get a coarse search of the newest recentRows. The whole
+	// regime is searched when that shows something, and eight times a window.
 	scanStride, recentRows = 8, 96
-	// fewestScanned is the length of the shortest regime that is looked at.
-	fewestScanned = 32
-	// shortestScanned is the length below which a change that comes undone was a burst.
-	shortestScanned = 20
+	// shortestSearched is the length of the shortest regime that is searched.
+	shortestSearched = 32
+	// longestBurst is the length below which a change that comes undone was a burst.
+	longestBurst = 20
 	// These are shares of the needed evidence. Beyond the first a candidate is kept
 	// in view, and beyond the second it is weighed with care.
-	closeLook, worthWeighing = 0.5, 0.85
+	followShare, refineShare = 0.5, 0.85
 	// evidenceMargin is what a change needs, in nats, beyond the logarithm of the
 	// budget. It is measured: see tools/rules.
 	evidenceMargin = 1
 	// The histories lag the newest sample, so that a change is found before it is learnt.
-	lessonLength, lessonLag = 128, 64
+	learnBatch, learnLag = 128, 64
 )
 
 // Step takes in the newest row, and what the members' own streams found in it.
 // The budget is the mean number of rows between false alarms of one focus.
 func (s *Scanner) Step(budget float64, proposals []Proposal) []Finding {
 	state, due := s.State, s.Seen%scanStride == 0
-	if !due && proposals == nil || s.Seen-s.Oldest < fewestScanned {
+	if !due && proposals == nil || s.Seen-s.Oldest < shortestSearched {
 		return nil
 	}
 	if state.histories == nil {
-		state.histories = make([]NoiseHistory, s.Foci)
+		state.histories = make([]noiseHistory, s.Foci)
 	}
 	state.regime = max(state.regime, s.Oldest)
 	state.needed = math.Log(budget) + evidenceMargin
 	s.findings = nil
 	for _, p := range proposals {
-		s.takeUp(p)
+		s.adopt(p)
 	}
 	if due {
 		s.scan()
@@ -83,7 +83,7 @@ func (s *Scanner) Conclude() []Finding {
 
 // Restart concludes and begins a new regime, for when later rows will not compare with those so far.
 func (s *Scanner) Restart() []Finding {
-	if s.Seen-s.Oldest <= fewestScanned {
+	if s.Seen-s.Oldest <= shortestSearched {
 		return nil
 	}
 	findings := s.Conclude()
@@ -95,68 +95,68 @@ func (s *Scanner) scan() {
 	state, seen := s.State, s.Seen
 	if state.open {
 		s.relocate()
-	} else if !s.deservesLook() {
+	} else if !s.needsSearch() {
 		return
 	}
-	next := s.look()
+	next := s.search()
 	state.evidence = next.share * state.needed
 	switch open := state.change; {
-	case state.open && next.share >= closeLook && next.tau-open.tau < shortestScanned:
+	case state.open && next.share >= followShare && next.tau-open.tau < longestBurst:
 		s.followBurst(next)
 	case next.share >= 1:
 		s.open(next)
 	case !state.open:
-		if lag := min(lessonLag, s.Window/4); seen-lag-max(state.learnt, state.regime) >= min(lessonLength, s.Window/2) {
+		if lag := min(learnLag, s.Window/4); seen-lag-max(state.learnt, state.regime) >= min(learnBatch, s.Window/2) {
 			s.learn(seen - lag)
 		}
 	case seen < s.settlesAt():
 		s.report(detect.Open, seen)
-	case open.share < closeLook && open.proposer == 0:
+	case open.share < followShare && open.proposer == 0:
 		s.close(detect.Retracted, seen)
 	default:
 		s.close(detect.Settled, seen)
 	}
 }
 
-func (s *Scanner) prepare(focus int, rows Rows) *RowsScan {
-	return s.Workspace.Scan(rows, &s.State.histories[focus])
+func (s *Scanner) prepare(focus int, rows Rows) *linearFit {
+	return s.Workspace.fit(rows, &s.State.histories[focus])
 }
 
-func (s *Scanner) deservesLook() bool {
+func (s *Scanner) needsSearch() bool {
 	state, seen := s.State, s.Seen
-	if seen-state.regime <= 2*recentRows || seen%(s.Window/8) < scanStride || state.evidence >= closeLook*state.needed {
+	if seen-state.regime <= 2*recentRows || seen%(s.Window/8) < scanStride || state.evidence >= followShare*state.needed {
 		return true
 	}
 	for focus := range s.Foci {
 		rows := s.prepare(focus, s.Source.Rows(focus, seen-recentRows, seen))
-		if _, evidence := rows.Glance(recentRows/2, recentRows-rows.Edge()); evidence >= 0.7*closeLook*state.needed {
+		if _, evidence := rows.coarseSearch(recentRows/2, recentRows-rows.edge()); evidence >= 0.7*followShare*state.needed {
 			return true
 		}
 	}
 	return false
 }
 
-// look returns the clearest change in the present regime.
-func (s *Scanner) look() (clearest change) {
+// search returns the clearest change in the present regime.
+func (s *Scanner) search() (clearest change) {
 	state, seen := s.State, s.Seen
 	n := seen - state.regime
-	if n < fewestScanned {
+	if n < shortestSearched {
 		return clearest
 	}
 	for focus := range s.Foci {
 		rows := s.prepare(focus, s.Source.Rows(focus, state.regime, seen))
 		// A change must be found while the window can still hold enough of both regimes.
-		first, last := max(rows.Edge(), n-s.longestWait()), n-rows.Edge()
+		first, last := max(rows.edge(), n-s.longestWait()), n-rows.edge()
 		if first > last {
 			continue
 		}
-		tau, evidence := rows.Glance(first, last)
-		if evidence >= worthWeighing*state.needed || state.open && evidence >= closeLook*state.needed {
+		tau, evidence := rows.coarseSearch(first, last)
+		if evidence >= refineShare*state.needed || state.open && evidence >= followShare*state.needed {
 			reach := 2 + min(tau, n-tau)/3
-			tau = rows.Place(max(first, tau-reach), min(last, tau+reach))
-			rows.Refit(tau)
-			tau = rows.Place(max(first, tau-reach), min(last, tau+reach))
-			evidence = rows.Evidence(tau)
+			tau = rows.fineSearch(max(first, tau-reach), min(last, tau+reach))
+			rows.refit(tau)
+			tau = rows.fineSearch(max(first, tau-reach), min(last, tau+reach))
+			evidence = rows.evidence(tau)
 		}
 		if share := evidence / state.needed; share > clearest.share {
 			clearest = change{focus: focus, from: state.regime, tau: state.regime + tau, confirmed: seen, share: share}
@@ -168,9 +168,9 @@ func (s *Scanner) look() (clearest change) {
 // learn adds the present regime, up to an index, to the histories.
 func (s *Scanner) learn(to int) {
 	state := s.State
-	if fresh := to - max(state.learnt, state.regime); fresh > 0 && to-state.regime >= fewestScanned {
+	if fresh := to - max(state.learnt, state.regime); fresh > 0 && to-state.regime >= shortestSearched {
 		for focus := range s.Foci {
-			s.prepare(focus, s.Source.Rows(focus, state.regime, to)).Learn(fresh)
+			s.prepare(focus, s.Source.Rows(focus, state.regime, to)).learn(fresh)
 		}
 		state.learnt = to
 	}
@@ -180,13 +180,13 @@ func (s *Scanner) learn(to int) {
 func (s *Scanner) Process() []float64 {
 	from := max(s.State.regime, s.Oldest)
 	process := make([]float64, s.Seen-s.Oldest)
-	if s.Seen-from < fewestScanned {
+	if s.Seen-from < shortestSearched {
 		return process
 	}
 	rows, regime := s.prepare(0, s.Source.Rows(0, from, s.Seen)), process[from-s.Oldest:]
 	step := 1 + len(regime)/256
-	for tau := rows.Edge(); tau+step-1 <= len(regime)-rows.Edge(); tau += step {
-		_, evidence := rows.Glance(tau, tau)
+	for tau := rows.edge(); tau+step-1 <= len(regime)-rows.edge(); tau += step {
+		_, evidence := rows.coarseSearch(tau, tau)
 		for i := range step {
 			regime[tau-1+i] = math.Sqrt(2 * evidence)
 		}

@@ -12,8 +12,8 @@ type State struct {
 	// the first which the histories lack.
 	regime, learnt int
 	// histories has an entry for each focus.
-	histories []NoiseHistory
-	// evidence is that of the last look, and needed what confirms a change, in nats.
+	histories []noiseHistory
+	// evidence is that of the last search, and needed what confirms a change, in nats.
 	evidence, needed float64
 	open             bool
 	change           change
@@ -22,7 +22,7 @@ type State struct {
 // Started says that there have been enough rows to scan.
 func (s *State) Started() bool { return s.histories != nil }
 
-// Statistic is the height of the process at the last look.
+// Statistic is the height of the process at the last search.
 func (s *State) Statistic() float64 { return math.Sqrt(2 * s.evidence) }
 
 // Threshold is the height that confirms a change.
@@ -37,7 +37,7 @@ func (s *State) Code(c *window.Codec) {
 	c.Float(&s.evidence, &s.needed, &s.change.share)
 	c.Bool(&s.open)
 	for i := range window.Slice(c, &s.histories, 9) {
-		s.histories[i].Code(c)
+		s.histories[i].code(c)
 	}
 }
 

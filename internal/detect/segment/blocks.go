@@ -25,13 +25,13 @@ func (s *series) blockMeans(block int) (means *series, bursts []int) {
 			means.weight[b] = float64(block) / total
 		}
 	}
-	y, _ := despike(means.y, clip+2, false)
+	y, _ := despike(means.y, clipDistance+2, false)
 	for b := 2; b < n-2; b++ {
 		if y[b] != means.y[b] {
 			bursts = append(bursts, b)
 		}
 	}
-	y, _ = despike(means.y, clip, true)
+	y, _ = despike(means.y, clipDistance, true)
 	// A step inside a block leaves its mean in between, which would pass for a ramp.
 	for b := 2; b < n-2; b++ {
 		rise := math.Abs(y[b+1] - y[b-1])
@@ -60,8 +60,8 @@ func (s *series) slice(first, end int) *series {
 	return part
 }
 
-// closeIn turns the i-th cut among the blocks into one among the samples.
-func (l *levels) closeIn(coarse placed, i int) placed {
+// refine turns the i-th cut among the blocks into one among the samples.
+func (l *levels) refine(coarse placed, i int) placed {
 	block := l.block
 	fine := coarse
 	fine.at, fine.kink, fine.kinkError = coarse.at*block, coarse.kink/float64(block), coarse.kinkError/float64(block)
@@ -74,7 +74,7 @@ func (l *levels) closeIn(coarse placed, i int) placed {
 	margin := max(200, hi-lo)
 	first, end := max(lo-margin, (l.model.edge(i-1)+1)*block), min(hi+margin, (l.model.edge(i+1)-1)*block)
 	lo, hi = max(lo, first+1), min(hi, end)
-	if end-first > mostFineSamples || hi-lo < 2*shortest+1 || fine.at < lo || fine.at >= hi {
+	if end-first > mostFineSamples || hi-lo < 2*shortestRegime+1 || fine.at < lo || fine.at >= hi {
 		return fine
 	}
 	m := newModel(l.slice(first, end), &rules{alpha: l.model.alpha, stepsOnly: coarse.kind == Step})
@@ -87,7 +87,7 @@ func (l *levels) closeIn(coarse placed, i int) placed {
 		if round > 0 {
 			m.fitNoise()
 		}
-		_, shocks = m.look(m.start(), end-first, nil)
+		_, shocks = m.scoreStretch(m.start(), end-first, nil)
 		shocks = shocks[lo-first : hi-first]
 		cut, gain := m.bestOfKind(coarse.kind, lo-first, shocks)
 		if math.IsInf(gain, -1) {
@@ -102,7 +102,7 @@ func (l *levels) closeIn(coarse placed, i int) placed {
 
 // addBursts looks closely at blocks that stood out alone: a regime may be shorter than a few blocks.
 func (l *levels) addBursts(bursts []int) {
-	const most = 40 // more than this are the series' habit
+	const most = 40 // more than this are part of the noise
 	if len(bursts) > most {
 		return
 	}
@@ -112,10 +112,10 @@ func (l *levels) addBursts(bursts []int) {
 		first := max(b*l.block-reach, done)
 		end := min((b+1)*l.block+reach, len(l.y))
 		if i > 0 {
-			first = max(first, l.cuts[i-1].at+shortest)
+			first = max(first, l.cuts[i-1].at+shortestRegime)
 		}
 		if i < len(l.model.cuts) {
-			end = min(end, l.cuts[i].at-shortest)
+			end = min(end, l.cuts[i].at-shortestRegime)
 		}
 		if first > (b-1)*l.block || end < (b+2)*l.block || end-first < 32 {
 			continue

@@ -48,7 +48,7 @@ func fitCycle(x, values, steps []float64, period float64, rounds int) cycle {
 		if floats.SubTo(base, values, cycle.wave); steps != nil {
 			floats.Sub(base, steps)
 		}
-		rest, _ := despike(base, glitch/2, false)
+		rest, _ := despike(base, glitchDistance/2, false)
 		first, end := periodMeans(base, x, rest, period)
 		floats.Sub(rest, base)
 		floats.Add(rest, cycle.wave)
@@ -61,7 +61,7 @@ func fitCycle(x, values, steps []float64, period float64, rounds int) cycle {
 			floats.Add(base, steps)
 		}
 		if round > 1 {
-			cycle.swell(rest, base)
+			cycle.scaleWithLevel(rest, base)
 		}
 	}
 	return cycle
@@ -163,9 +163,9 @@ func (c *cycle) abrupt(lag int) bool {
 	return floats.Distance(c.wave[lag:], c.wave[:len(c.wave)-lag], math.Inf(1)) > 0.4*(floats.Max(c.wave)-floats.Min(c.wave))
 }
 
-// swell lets the cycle grow with the level, as seasons of traffic and trade do,
+// scaleWithLevel lets the cycle grow with the level, as seasons of traffic and trade do,
 // if the values less their base clearly ask for it.
-func (c *cycle) swell(values, base []float64) {
+func (c *cycle) scaleWithLevel(values, base []float64) {
 	const clearly = 25
 	term := slices.Clone(base)
 	floats.AddConst(-stat.Mean(base, nil), term)

@@ -2,7 +2,7 @@ package segment
 
 import "math"
 
-// The model behind Segment, with every variance in units of σ²·weight:
+// The model behind Search, with every variance in units of σ²·weight:
 //
 //	value = level + memory + white noise
 //	level  moves by slope, and jumps at a step
@@ -11,8 +11,8 @@ import "math"
 //
 // A Kalman filter gives the likelihood of any set of cuts in one pass.
 
-// vague is the variance of what is to be learnt from the data alone.
-const vague = 1e6
+// diffuseVariance is the variance of what is to be learnt from the data alone.
+const diffuseVariance = 1e6
 
 // series is a standardised series without its cycles and spikes.
 type series struct {
@@ -66,9 +66,9 @@ type step struct {
 
 func (m *model) start() state {
 	st := state{mean: vector{level: m.y[0], slope: m.trend}, ramp: vector{level: m.x[0]}}
-	st.cov.ll = vague
+	st.cov.ll = diffuseVariance
 	if m.trending {
-		st.cov.ss = vague
+		st.cov.ss = diffuseVariance
 	}
 	if phi := m.noise.phi; phi < 1 {
 		st.cov.mm = m.weightAt(0) * m.noise.shock / (1 - phi*phi)
@@ -90,16 +90,16 @@ func (m *model) filter(st state, end int, cuts []cut, steps []step) (state, sums
 			phi, shock := m.noise.across(gap)
 			ss += weight * m.noise.bend * gap
 			if m.restart != nil && m.restart[t] {
-				ll += vague
+				ll += diffuseVariance
 			}
 			if len(cuts) > 0 && cuts[0].at == t {
 				if cuts[0].kind&Step != 0 {
 					a.level += cuts[0].step
-					ll += vague
+					ll += diffuseVariance
 				}
 				if cuts[0].kind&Kink != 0 {
 					a.slope += cuts[0].kink
-					ss += vague
+					ss += diffuseVariance
 				}
 				cuts = cuts[1:]
 			}
@@ -126,7 +126,7 @@ func (m *model) filter(st state, end int, cuts []cut, steps []step) (state, sums
 		e, r := m.y[t]-a.level-a.memory, m.x[t]-b.level-b.memory
 		a = vector{a.level + k.level*e, a.slope + k.slope*e, a.memory + k.memory*e}
 		b = vector{b.level + k.level*r, b.slope + k.slope*r, b.memory + k.memory*r}
-		// The level's terms are so arranged that nothing cancels when it is vague.
+		// The level's terms are so arranged that nothing cancels when its variance is diffuse.
 		ll, ls, lm = (ll*(mm+white)-lm*lm)*precision, (ls*(c+white)-l*sm)*precision, (lm*(lm+white)-ll*mm)*precision
 		ss, sm, mm = ss-k.slope*s, sm-k.slope*c, mm-k.memory*c
 		if ss < 0 { // only by rounding, after a vast gap

@@ -20,7 +20,7 @@ func literalCovariance(m *model) *mat.SymDense {
 		cov.SymRankOne(cov, variance, v)
 	}
 	one := func(int) float64 { return 1 }
-	shock(vague, 0, one)
+	shock(diffuseVariance, 0, one)
 	for from := range n {
 		cov.SetSym(from, from, cov.At(from, from)+m.weight[from]*m.noise.white)
 		for missed := range int(m.gapAt(from)) {
@@ -37,7 +37,7 @@ func literalCovariance(m *model) *mat.SymDense {
 		}
 	}
 	for _, cut := range m.cuts {
-		shock(vague, cut.at, one)
+		shock(diffuseVariance, cut.at, one)
 	}
 	return cov
 }
@@ -76,7 +76,7 @@ func TestFilterMatchesGeneralisedLeastSquares(t *testing.T) {
 		for i := range n {
 			y.SetVec(i, s.y[i]-s.y[0])
 		}
-		cost, shocks := m.look(m.start(), n, m.cuts)
+		cost, shocks := m.scoreStretch(m.start(), n, m.cuts)
 		near("cost", cost, inner(y, y)+root.LogDet())
 		for at := 1; at < n; at++ {
 			step, kink := mat.NewVecDense(n, nil), mat.NewVecDense(n, nil)

@@ -9,11 +9,11 @@ import (
 )
 
 const (
-	// long is the most values that are searched. A longer record is searched
+	// mostSearched is the most values that are searched. A longer record is searched
 	// in block means, and then sample by sample around what they show.
-	long = 8192
-	// blocks is the most block means that are searched.
-	blocks = 4096
+	mostSearched = 8192
+	// mostBlocks is the most block means that are searched.
+	mostBlocks = 4096
 	// mostFineSamples is the most samples around one change that are searched one by one.
 	mostFineSamples = 4096
 )
@@ -21,9 +21,9 @@ const (
 // levels is the finished search for steps and kinks in a series.
 type levels struct {
 	*series
-	cuts  []placed
-	trend float64
-	bow   bow
+	cuts     []placed
+	trend    float64
+	parabola parabola
 	// model is of the block means, which are the values if block is 1.
 	model *model
 	block int
@@ -32,13 +32,13 @@ type levels struct {
 // findLevels takes the sharp steps of a long record as given.
 func findLevels(series *series, sharp []placed, alpha float64, stepsOnly bool) *levels {
 	block := 1
-	if n := len(series.y); n > long {
-		block = (n + blocks - 1) / blocks
+	if n := len(series.y); n > mostSearched {
+		block = (n + mostBlocks - 1) / mostBlocks
 	}
 	levels := &levels{series: series, block: block}
 	if block == 1 {
 		levels.model = search(series, alpha, stepsOnly)
-		levels.cuts, levels.trend, levels.bow = levels.model.place(), levels.model.trend, levels.model.bow
+		levels.cuts, levels.trend, levels.parabola = levels.model.place(), levels.model.trend, levels.model.parabola
 		return levels
 	}
 	levels.series = series.withoutSteps(sharp)
@@ -46,9 +46,9 @@ func findLevels(series *series, sharp []placed, alpha float64, stepsOnly bool) *
 	means.restartAt(sharp, block)
 	levels.model = search(means, alpha, stepsOnly)
 	levels.trend = levels.model.trend / float64(block)
-	levels.bow = bow{size: levels.model.bow.size / float64(block*block), middle: levels.model.bow.middle * float64(block)}
+	levels.parabola = parabola{size: levels.model.parabola.size / float64(block*block), middle: levels.model.parabola.middle * float64(block)}
 	for i, cut := range levels.model.place() {
-		levels.cuts = append(levels.cuts, levels.closeIn(cut, i))
+		levels.cuts = append(levels.cuts, levels.refine(cut, i))
 	}
 	levels.addBursts(bursts)
 	levels.series = series
@@ -74,7 +74,7 @@ func (l *levels) shortestBeside(i int) int {
 	return min(l.cuts[i].at-first, end-l.cuts[i].at)
 }
 
-// structure returns the sum of the trend, its bow, the steps and the kinks.
+// structure returns the sum of the trend, its parabola, the steps and the kinks.
 func (l *levels) structure() []float64 {
 	sum := make([]float64, len(l.y))
 	slope, cuts := l.trend, l.cuts
@@ -83,7 +83,7 @@ func (l *levels) structure() []float64 {
 		for ; len(cuts) > 0 && cuts[0].at <= t; cuts = cuts[1:] {
 			sum[t], slope = sum[t]+cuts[0].step, slope+cuts[0].kink
 		}
-		sum[t] += (slope + l.bow.slopeAt((l.x[t-1]+l.x[t])/2)) * l.gapAt(t)
+		sum[t] += (slope + l.parabola.slopeAt((l.x[t-1]+l.x[t])/2)) * l.gapAt(t)
 	}
 	return sum
 }
@@ -153,7 +153,7 @@ func (l *levels) reweigh(weight []float64) *levels {
 	m.fitNoise()
 	least := distuv.ChiSquared{K: 1}.Quantile(1 - m.alpha/50)
 	for {
-		// Neighbours lean on each other, so only the weaker of two goes at once.
+		// The evidence for a cut depends on its neighbours, so only the weaker of two goes at once.
 		placed, kept := m.place(), m.cuts[:0]
 		for i, cut := range placed {
 			weakest := (i == 0 || cut.fall <= placed[i-1].fall) && (i == len(placed)-1 || cut.fall < placed[i+1].fall)
@@ -167,8 +167,8 @@ func (l *levels) reweigh(weight []float64) *levels {
 		m.fitNoise()
 	}
 	m.tails = newTails(m)
-	for added := 0; added < few && m.addWithin(m.start(), len(m.y), 0); added++ {
+	for added := 0; added < mostRefittedCuts && m.addWithin(m.start(), len(m.y), 0); added++ {
 		m.evaluate()
 	}
-	return &levels{series: &series, model: m, block: 1, cuts: m.place(), trend: m.trend, bow: m.bow}
+	return &levels{series: &series, model: m, block: 1, cuts: m.place(), trend: m.trend, parabola: m.parabola}
 }

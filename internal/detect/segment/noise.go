@@ -5,7 +5,7 @@ import "math"
 // Memory is a family of noise.
 type Memory int
 
-// The families that Segment chooses from.
+// The families that Search chooses from.
 const (
 	White          Memory = iota // independent values
 	Autoregressive               // AR(1)
@@ -167,19 +167,19 @@ func (m *model) evaluate() {
 	without := withTrend + trend*trend*sums.rampSquares
 
 	_, fixed, _ := noiseFamily(m.noise.family, n)
-	fixed += sums.logDet + m.bow.cost
+	fixed += sums.logDet + m.parabola.cost
 	if m.stepsOnly && m.noise.family > Autoregressive {
 		fixed += spreadDriftCost
 	}
-	fixed -= m.company()
+	fixed -= m.repeatCredit()
 	variance, cost := m.concentrate(without, 0)
 	m.trend, m.variance, m.cost = 0, variance, fixed+cost
 
 	variance, cost = m.concentrate(withTrend, 1)
 	// A trend is typically worth one sample's information, or else is as large as a kink.
-	size, doubt := trend/math.Sqrt(variance), 1/math.Sqrt(sums.rampSquares)
+	size, stdError := trend/math.Sqrt(variance), 1/math.Sqrt(sums.rampSquares)
 	cost += math.Log(sums.rampSquares/(2*math.Pi)) + min(
-		cauchy(size, doubt*math.Sqrt(float64(n)))+trendCost, cauchy(size, math.Hypot(doubt, m.kinkScale())))
+		cauchy(size, stdError*math.Sqrt(float64(n)))+trendCost, cauchy(size, math.Hypot(stdError, m.kinkScale())))
 	if m.stepsOnly {
 		cost += spreadTrendCost
 	}

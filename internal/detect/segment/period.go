@@ -25,7 +25,7 @@ const (
 func periods(x, values, calendar []float64, season float64) (periods []float64) {
 	span := x[len(x)-1] - x[0] + 1
 	calendar = slices.DeleteFunc(slices.Clone(calendar), func(p float64) bool { return p < 2 || p*calendarRounds > span })
-	rest, _ := despike(values, glitch, false)
+	rest, _ := despike(values, glitchDistance, false)
 	take := func(period float64) {
 		periods = append(periods, period)
 		floats.Sub(rest, fitCycle(x, rest, nil, period, trialRounds(len(x))).wave)
@@ -53,7 +53,7 @@ func periods(x, values, calendar []float64, season float64) (periods []float64) 
 
 // trialRounds is the number of rounds that a cycle on trial is fitted in.
 func trialRounds(n int) int {
-	if n > 8*long {
+	if n > 8*mostSearched {
 		return 1
 	}
 	return 2
@@ -142,7 +142,7 @@ func (s *spectrum) lowestLine(known []float64) float64 {
 			continue
 		}
 		// A quick bound saves most of the medians in a long record.
-		if s.span > 1e4 && !s.towers(i, 8*reach) {
+		if s.span > 1e4 && !s.standsOut(i, 8*reach) {
 			continue
 		}
 		frequency := float64(i) / float64(s.size)
@@ -157,8 +157,8 @@ func (s *spectrum) lowestLine(known []float64) float64 {
 	return 0
 }
 
-// towers reports whether power[i] is far above most of the values within reach.
-func (s *spectrum) towers(i, reach int) bool {
+// standsOut reports whether power[i] is far above most of the values within reach.
+func (s *spectrum) standsOut(i, reach int) bool {
 	near, below := s.power[max(0, i-reach):min(len(s.power), i+reach+1)], 0
 	for _, power := range near {
 		if 12*power < s.power[i] {
@@ -208,14 +208,14 @@ func (s *spectrum) periodOf(frequency float64, values, calendar []float64) float
 	frequency = s.sharpen(frequency)
 	n := float64(len(values))
 	best, least := 0.0, math.Inf(1)
-	try := func(period, doubt float64) {
+	try := func(period, penalty float64) {
 		harmonic := math.Round(frequency * period)
 		if harmonic < 1 || period < 2 || math.Abs(frequency-harmonic/period) > 0.5/s.span {
 			return
 		}
 		cycle := fitCycle(s.x, values, nil, period, trialRounds(len(values)))
 		rest := whiten(s.x, floats.SubTo(cycle.wave, values, cycle.wave))
-		cost := n*math.Log(floats.Dot(rest, rest)/n+1e-12) + 3*float64(cycle.parameters) + doubt*math.Log(n)
+		cost := n*math.Log(floats.Dot(rest, rest)/n+1e-12) + 3*float64(cycle.parameters) + penalty*math.Log(n)
 		if cost < least {
 			best, least = period, cost
 		}

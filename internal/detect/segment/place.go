@@ -14,7 +14,7 @@ type placed struct {
 	// posterior[i] is the probability that the cut is at first+i.
 	first     int
 	posterior []float64
-	// stepError and kinkError are standard errors, with the doubt about the place.
+	// stepError and kinkError are standard errors, including the uncertainty of the place.
 	stepError, kinkError float64
 	// gain is twice the log of its posterior odds, and fall what it takes off the sum of squares.
 	gain, fall float64
@@ -33,7 +33,7 @@ func (m *model) place() []placed {
 	for i, cut := range m.cuts {
 		left, right := m.edge(i-1), m.edge(i+1)
 		st, _ = m.filter(st, left+1, loose[m.cutIndex(st.next):], nil)
-		_, shocks := m.look(st, min(len(m.y), m.edge(i+2)+16), loose[i+1:])
+		_, shocks := m.scoreStretch(st, min(len(m.y), m.edge(i+2)+16), loose[i+1:])
 		placed[i] = m.placeAmong(cut, st.next, shocks[:right-st.next])
 	}
 	return placed
@@ -42,16 +42,16 @@ func (m *model) place() []placed {
 // resize estimates all the sizes together. Each was found with only its
 // neighbours in view, and small errors in slopes would add up along the record.
 func (m *model) resize() {
-	_, shocks := m.look(m.start(), len(m.y), m.cuts)
+	_, shocks := m.scoreStretch(m.start(), len(m.y), m.cuts)
 	for i, cut := range m.cuts {
 		if !(math.Abs(shocks[cut.at].step)+math.Abs(shocks[cut.at].kink) < 1) {
 			continue // lost to rounding
 		}
 		if cut.kind&Step != 0 {
-			m.cuts[i].step += vague * shocks[cut.at].step
+			m.cuts[i].step += diffuseVariance * shocks[cut.at].step
 		}
 		if cut.kind&Kink != 0 {
-			m.cuts[i].kink += vague * shocks[cut.at].kink
+			m.cuts[i].kink += diffuseVariance * shocks[cut.at].kink
 		}
 	}
 }
@@ -64,10 +64,10 @@ func (m *model) placeAmong(cut cut, first int, shocks []shock) placed {
 	_, _, p.fall, _ = shocks[cut.at-first].fit(cut.kind)
 	top, odds := math.Inf(-1), m.odds()
 	each := func(visit func(i int, kind Kind, logOdds float64)) {
-		for kind := Step; kind <= both && (kind == Step || !m.stepsOnly); kind++ {
+		for kind := Step; kind <= stepAndKink && (kind == Step || !m.stepsOnly); kind++ {
 			for i := range shocks {
 				if step, kink, fall, info := shocks[i].fit(kind); fall > max(0, p.fall-negligible*m.variance) {
-					visit(i, kind, (fall/m.variance-odds)/2+math.Log(m.occam(kind, first+i, step, kink, info)))
+					visit(i, kind, (fall/m.variance-odds)/2+math.Log(m.laplaceTerm(kind, first+i, step, kink, info)))
 				}
 			}
 		}
@@ -81,10 +81,10 @@ func (m *model) placeAmong(cut cut, first int, shocks []shock) placed {
 		shock := &shocks[i]
 		step, kink, fall, info := shock.fit(kind)
 		stepVariance, kinkVariance := m.variance/info, m.variance/info
-		if kind == both {
+		if kind == stepAndKink {
 			stepVariance, kinkVariance = stepVariance*shock.kinkInfo, kinkVariance*shock.stepInfo
 		}
-		if i >= shortest-1 && i <= len(shocks)-shortest || first+i == cut.at {
+		if i >= shortestRegime-1 && i <= len(shocks)-shortestRegime || first+i == cut.at {
 			weight := math.Exp(min(0, fall-p.fall) / (2 * m.variance))
 			own += weight
 			stepSquares += weight * (stepVariance + (step-p.step)*(step-p.step))

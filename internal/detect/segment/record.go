@@ -9,10 +9,10 @@ import (
 	"gonum.org/v1/gonum/stat"
 )
 
-// MinSamples is the length of the shortest record that Segment searches.
+// MinSamples is the length of the shortest record that Search searches.
 const MinSamples = 8
 
-// Options are the settings of Segment. Periods are in the unit of the positions.
+// Options are the settings of Search. Periods are in the unit of the positions.
 type Options struct {
 	// Alpha is about the chance of a change being found in a record that has none.
 	Alpha float64
@@ -28,7 +28,7 @@ type Options struct {
 func Search(ctx context.Context, x, values []float64, o Options) (Result, error) {
 	r := &record{x: x, near: shorten(x), Options: o}
 	r.standardise(values)
-	stages := []func(){r.findCycles, r.findLevels, r.doubtCycles, r.findSpread, r.findAgain}
+	stages := []func(){r.findCycles, r.findLevels, r.dropWeakCycles, r.findSpread, r.findAgain}
 	for _, stage := range stages {
 		if err := ctx.Err(); err != nil {
 			return Result{}, err
@@ -38,7 +38,7 @@ func Search(ctx context.Context, x, values []float64, o Options) (Result, error)
 	return r.result(), nil
 }
 
-// record is a record on its way through the stages of Segment.
+// record is a record on its way through the stages of Search.
 type record struct {
 	Options
 	x, y                     []float64
@@ -74,7 +74,7 @@ func shorten(x []float64) []float64 {
 func (r *record) standardise(values []float64) {
 	r.y = slices.Clone(values)
 	floats.Scale(0.25, r.y) // so that no difference overflows
-	calm, _ := despike(r.y, clip, true)
+	calm, _ := despike(r.y, clipDistance, true)
 	lo, hi := floats.Min(calm), floats.Max(calm)
 	if lo == hi {
 		lo, hi = floats.Min(r.y), floats.Max(r.y)
@@ -113,11 +113,11 @@ func (r *record) findLevels() {
 	r.levels = findLevels(series, r.sharp, r.Alpha, false)
 }
 
-// doubtCycles drops a cycle if changes explain the record as well. One that came
+// dropWeakCycles drops a cycle if changes explain the record as well. One that came
 // round only a few times may be a shift and its return. One that has long, flat
 // regimes and no tie to the calendar is more use to the reader as the steps it is made of.
-func (r *record) doubtCycles() {
-	const fewRounds, longRegimes = 6, 8 * shortest
+func (r *record) dropWeakCycles() {
+	const fewRounds, longRegimes = 6, 8 * shortestRegime
 	n := float64(len(r.y))
 	for i := 0; i < len(r.periods); i++ {
 		period := r.periods[i]
@@ -125,7 +125,7 @@ func (r *record) doubtCycles() {
 		if period == r.Season || period < longRegimes || known && period*fewRounds < r.x[len(r.x)-1]-r.x[0] {
 			continue
 		}
-		if n > long && period*fewRounds < n && !r.cycle.abrupt(int(period/20)) {
+		if n > mostSearched && period*fewRounds < n && !r.cycle.abrupt(int(period/20)) {
 			continue // spares a long record a second search
 		}
 		without := *r
@@ -138,7 +138,7 @@ func (r *record) doubtCycles() {
 		cost := m.cost - float64(r.cycle.parameters-without.cycle.parameters)*2
 		for _, cut := range m.cuts {
 			if !known && cut.kind == Step {
-				cost -= cut.toll + math.Log(n/float64(without.levels.block*len(m.cuts))) + 2
+				cost -= cut.penalty + math.Log(n/float64(without.levels.block*len(m.cuts))) + 2
 			}
 		}
 		better := len(m.cuts) > 0 && cost < r.levels.model.cost

@@ -8,7 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 )
 
-// Result is what Segment found.
+// Result is what Search found.
 type Result struct {
 	Changes []Change
 	// Level and Cycle add up to the fitted values.
@@ -58,13 +58,13 @@ func (r *record) result() Result {
 	if levels.block == 1 && noise.family == Autoregressive {
 		s.Correlation = noise.phi
 	}
-	s.Bending = levels.bow.size != 0 || noise.family == Smooth
+	s.Bending = levels.parabola.size != 0 || noise.family == Smooth
 	s.Trending = s.Bending || levels.model.trending || slices.ContainsFunc(levels.cuts, func(cut placed) bool { return cut.kink != 0 })
 	// Levels are reported as means, so here nothing but glitches is taken out.
-	s.Adjusted, s.Glitches = despike(floats.SubTo(make([]float64, len(r.y)), r.y, r.cycle.wave), glitch, true)
+	s.Adjusted, s.Glitches = despike(floats.SubTo(make([]float64, len(r.y)), r.y, r.cycle.wave), glitchDistance, true)
 	s.Level, s.Cycle = levels.fitted(s.Adjusted), r.cycle.wave
 
-	s.Changes = slices.DeleteFunc(levels.changes(&s), func(c Change) bool { return slices.Contains(r.spread.outdone, c.Tau) })
+	s.Changes = slices.DeleteFunc(levels.changes(&s), func(c Change) bool { return slices.Contains(r.spread.superseded, c.Tau) })
 	s.TrendRivals = len(s.Changes) == 1 && levels.model.trendRivals()
 	for _, cut := range r.spread.cuts {
 		s.Changes = append(s.Changes, cut.change(Spread))
@@ -100,7 +100,7 @@ func (l *levels) changes(s *Result) (changes []Change) {
 	straight := l.trend
 	for i := 0; i < len(l.cuts); i++ {
 		cut := l.cuts[i]
-		change, slope := cut.change(Step), straight+l.bow.slopeAt(l.x[cut.at])
+		change, slope := cut.change(Step), straight+l.parabola.slopeAt(l.x[cut.at])
 		before, after := s.Level[cut.at-1], s.Level[cut.at]-(slope+cut.kink)*l.gapAt(cut.at)
 		if s.Wandering {
 			before = l.y[cut.at-1] + (before-l.y[cut.at-1])*l.model.noise.white
@@ -110,10 +110,10 @@ func (l *levels) changes(s *Result) (changes []Change) {
 			next := l.cuts[i+1]
 			change = l.across(cut, next, before, shift, slope)
 			straight, i = straight+next.kink, i+1
-		} else if cut.kind == Kink || cut.kind == both && math.Abs(cut.kink)*cut.stepError > math.Abs(cut.step)*cut.kinkError {
+		} else if cut.kind == Kink || cut.kind == stepAndKink && math.Abs(cut.kink)*cut.stepError > math.Abs(cut.step)*cut.kinkError {
 			change.Kind, change.Before, change.Error = Kink, slope, cut.kinkError
 			if s.Memory == Smooth { // the slope has moved since the last kink
-				back := max(0, cut.at-1-shortest*l.block)
+				back := max(0, cut.at-1-shortestRegime*l.block)
 				change.Before = (l.y[cut.at-1] - l.y[back]) / (l.x[cut.at-1] - l.x[back])
 			}
 			change.After = change.Before + cut.kink
@@ -135,7 +135,7 @@ func (l *levels) quickShift(i int) (shift float64, ok bool) {
 	from, to := l.cuts[i], l.cuts[i+1]
 	first, end := l.around(i, i+1)
 	length := to.at - from.at
-	if length > 2*shortest || 3*length > min(from.at-first, end-to.at) {
+	if length > 2*shortestRegime || 3*length > min(from.at-first, end-to.at) {
 		return 0, false
 	}
 	last := from.step + from.kink*(l.x[to.at-1]-l.x[from.at-1])

@@ -11,30 +11,30 @@ type Kind int
 
 // The kinds of change.
 const (
-	Step   Kind = 1 << iota // the level jumps
-	Kink                    // the slope changes
-	Spread                  // the noise grows or shrinks
-	both   = Step | Kink
+	Step        Kind = 1 << iota // the level jumps
+	Kink                         // the slope changes
+	Spread                       // the noise grows or shrinks
+	stepAndKink = Step | Kink
 )
 
 func (k Kind) parameters() int {
-	if k == both {
+	if k == stepAndKink {
 		return 2
 	}
 	return 1
 }
 
-// shortest is the least number of samples in a regime. Fewer are a spike.
-const shortest = 3
+// shortestRegime is the least number of samples in a regime. Fewer are a spike.
+const shortestRegime = 3
 
 // cut is a change just before sample at.
 type cut struct {
 	at         int
 	kind       Kind
 	step, kink float64
-	// toll is the part of the cut's cost that is due neither to the fit nor to
+	// penalty is the part of the cut's cost that is due neither to the fit nor to
 	// its size: its prior odds, less credit for the other places it could be.
-	toll float64
+	penalty float64
 }
 
 // model is one explanation of a series.
@@ -45,10 +45,10 @@ type model struct {
 	noise    noise
 	shapes   [families]noiseShape // where each family's last fit ended
 	trending bool
-	trend    float64 // the slope at the start
-	bow      bow     // has been taken out of the series
-	variance float64 // σ²
-	cost     float64 // −2 log posterior probability, up to a constant
+	trend    float64  // the slope at the start
+	parabola parabola // has been taken out of the series
+	variance float64  // σ²
+	cost     float64  // −2 log posterior probability, up to a constant
 	tails    *tails
 	// only, unless 0, is the one kind of cut that is tried for now.
 	only Kind
@@ -58,7 +58,7 @@ type model struct {
 type rules struct {
 	alpha     float64
 	stepsOnly bool
-	// discount is what each cut after the first gets back of a toll that is due only once.
+	// discount is what each cut after the first gets back of a penalty that is due only once.
 	discount float64
 	steps    []step
 	shocks   []shock
@@ -100,7 +100,7 @@ func (m *model) kinkScale() float64 {
 // chance of a false one is about in proportion to those odds.
 func (m *model) odds() float64 { return 2 * math.Log(0.068*float64(len(m.y))/m.alpha) }
 
-// rampCredit is what the prior gives back to two kinks that nearly cancel. They
+// rampCredit lowers the prior cost of two kinks that nearly cancel. They
 // are one gradual shift of level, so the second's size is known and its place is near.
 func (m *model) rampCredit(first, second cut) float64 {
 	if first.kind != Kink || second.kind != Kink || math.Abs(first.kink+second.kink) > math.Abs(first.kink)/3 {
@@ -109,10 +109,10 @@ func (m *model) rampCredit(first, second cut) float64 {
 	return 2 + 2*math.Log(float64(len(m.y))/float64(second.at-first.at))
 }
 
-// company is what the prior gives back to a set of cuts: a record that has
+// repeatCredit lowers the prior cost of a set of cuts: a record that has
 // changed before is likely to change again, and a step to be like the last in size.
 // It counts between models only, so that each cut must still stand by itself.
-func (m *model) company() (credit float64) {
+func (m *model) repeatCredit() (credit float64) {
 	const most = 10
 	steps := 0.0
 	for k, cut := range m.cuts {
@@ -128,12 +128,12 @@ func (m *model) company() (credit float64) {
 	return credit
 }
 
-// cutsCost swaps the filter's vague prior for each size for the real one, and adds the tolls.
+// cutsCost swaps the filter's diffuse prior for each size for the real one, and adds the penalties.
 func (m *model) cutsCost(cuts []cut, variance float64) (cost float64) {
-	vague := math.Log(2 * math.Pi * vague)
+	vague := math.Log(2 * math.Pi * diffuseVariance)
 	for _, cut := range cuts {
 		sd, local := math.Sqrt(variance), math.Sqrt(m.weightAt(cut.at))
-		cost += cut.toll
+		cost += cut.penalty
 		if cut.kind&Step != 0 {
 			cost += cauchy(cut.step/sd, local*stepScale) - vague
 		}
@@ -153,16 +153,16 @@ func (s *shock) fit(kind Kind) (step, kink, fall, info float64) {
 		step, info = s.step/s.stepInfo, s.stepInfo
 	case kind == Kink && s.kinkInfo > least:
 		kink, info = s.kink/s.kinkInfo, s.kinkInfo
-	case kind == both && s.stepInfo > least && info > 1e-9*s.stepInfo*s.kinkInfo && info > 0:
+	case kind == stepAndKink && s.stepInfo > least && info > 1e-9*s.stepInfo*s.kinkInfo && info > 0:
 		step = (s.step*s.kinkInfo - s.kink*s.crossInfo) / info
 		kink = (s.kink*s.stepInfo - s.step*s.crossInfo) / info
 	}
 	return step, kink, step*s.step + kink*s.kink, info
 }
 
-// look filters from st to end under cuts. It returns the cost of that stretch and
-// the shocks before each of its samples, which the next look overwrites.
-func (m *model) look(st state, end int, cuts []cut) (float64, []shock) {
+// scoreStretch filters from st to end under cuts. It returns the cost of that stretch and
+// the shocks before each of its samples, which the next call overwrites.
+func (m *model) scoreStretch(st state, end int, cuts []cut) (float64, []shock) {
 	n := end - st.next
 	if len(m.steps) < n {
 		m.steps, m.shocks = make([]step, n), make([]shock, n)
@@ -176,16 +176,16 @@ func (m *model) look(st state, end int, cuts []cut) (float64, []shock) {
 // bound the search too. Its gain, the fall in cost, is twice the log of the
 // posterior odds of a cut of that kind anywhere there.
 func (m *model) bestCut(first int, shocks []shock, left, right int) (best cut, gain float64) {
-	lo, hi := max(first, left+shortest), min(first+len(shocks), right)-shortest
+	lo, hi := max(first, left+shortestRegime), min(first+len(shocks), right)-shortestRegime
 	gain = math.Inf(-1)
-	for kind := Step; kind <= both && lo <= hi; kind++ {
+	for kind := Step; kind <= stepAndKink && lo <= hi; kind++ {
 		if !m.tries(kind) {
 			continue
 		}
 		cut, g := m.bestOfKind(kind, lo, shocks[lo-first:hi-first+1])
 		if m.tails != nil && g > 0 {
-			extra := m.tails.toll(m, cut, &shocks[cut.at-first], left, right)
-			cut.toll, g = cut.toll+extra, g-extra
+			extra := m.tails.penalty(m, cut, &shocks[cut.at-first], left, right)
+			cut.penalty, g = cut.penalty+extra, g-extra
 		}
 		if g > gain {
 			best, gain = cut, g
@@ -215,7 +215,7 @@ func (m *model) bestOfKind(kind Kind, first int, shocks []shock) (cut, float64) 
 		if fall < m.variance || fall < top-30*m.variance {
 			continue
 		}
-		factor := math.Exp((fall-top)/(2*m.variance)) * m.occam(kind, first+i, step, kink, info)
+		factor := math.Exp((fall-top)/(2*m.variance)) * m.laplaceTerm(kind, first+i, step, kink, info)
 		if total += factor; factor > most {
 			most, best.at, best.step, best.kink = factor, first+i, step, kink
 		}
@@ -223,12 +223,12 @@ func (m *model) bestOfKind(kind Kind, first int, shocks []shock) (cut, float64) 
 	if most == 0 {
 		return cut{}, math.Inf(-1)
 	}
-	best.toll = m.odds() - 2*math.Log(total/most)
-	return best, top/m.variance + 2*math.Log(most) - best.toll
+	best.penalty = m.odds() - 2*math.Log(total/most)
+	return best, top/m.variance + 2*math.Log(most) - best.penalty
 }
 
-// occam turns a cut's likelihood ratio into its Bayes factor, by Laplace's method.
-func (m *model) occam(kind Kind, at int, step, kink, info float64) float64 {
+// laplaceTerm turns a cut's likelihood ratio into its Bayes factor, by Laplace's method.
+func (m *model) laplaceTerm(kind Kind, at int, step, kink, info float64) float64 {
 	local, factor := math.Sqrt(m.weightAt(at)), 1/math.Sqrt(info)
 	if scale := local * stepScale; kind&Step != 0 {
 		factor *= math.Sqrt2 / math.SqrtPi / (scale + step*step/(m.variance*scale))

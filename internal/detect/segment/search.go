@@ -5,8 +5,8 @@ import (
 	"slices"
 )
 
-// few is the number of cuts up to which each is tried with noise fitted anew.
-const few = 12
+// mostRefittedCuts is the number of cuts up to which each is tried with noise fitted anew.
+const mostRefittedCuts = 12
 
 // search finds the most probable model. Changes and memory can stand in
 // for each other, so that noise fitted without the changes hides them, and too
@@ -17,14 +17,14 @@ func search(series *series, alpha float64, stepsOnly bool) *model {
 	best := null
 	var seen [][]cut
 	consider := func(m *model) {
-		if len(m.cuts) == 0 || slices.ContainsFunc(seen, func(cuts []cut) bool { return same(cuts, m.cuts) }) {
+		if len(m.cuts) == 0 || slices.ContainsFunc(seen, func(cuts []cut) bool { return sameCuts(cuts, m.cuts) }) {
 			return
 		}
 		seen = append(seen, slices.Clone(m.cuts))
-		m = m.clone().settle(best.cost)
+		m = m.clone().converge(best.cost)
 		if m.only != 0 && !stepsOnly {
 			free := m.clone()
-			if m.only, free.only = 0, 0; free.sweep() && free.settle(best.cost).cost < m.cost {
+			if m.only, free.only = 0, 0; free.sweep() && free.converge(best.cost).cost < m.cost {
 				m = free
 			}
 		}
@@ -50,7 +50,7 @@ func search(series *series, alpha float64, stepsOnly bool) *model {
 	if m := best.clone(); m.addAtAllScales() {
 		consider(m)
 	}
-	return best.orBowed().allowForTails()
+	return best.orParabola().allowForTails()
 }
 
 func newModel(series *series, rules *rules) *model {
@@ -61,7 +61,7 @@ func newModel(series *series, rules *rules) *model {
 	return m
 }
 
-func same(a, b []cut) bool {
+func sameCuts(a, b []cut) bool {
 	return slices.EqualFunc(a, b, func(a, b cut) bool { return a.at == b.at && a.kind == b.kind })
 }
 
@@ -69,7 +69,7 @@ func same(a, b []cut) bool {
 func (m *model) starts() []*model {
 	starts := []*model{m.clone()}
 	// Differences give a variance that the changes hardly touch.
-	jitter := jitter(m.series, 1)
+	jitter := differenceVariance(m.series, 1)
 	add := func(family Memory, only Kind, variance float64) {
 		start := m.clone()
 		start.noise, start.variance = newNoise(family, noiseShape{}), max(variance, m.floor)
@@ -106,7 +106,7 @@ func (m *model) addBest() bool {
 // addWithin adds the best cut from st to end if it gains more than least.
 func (m *model) addWithin(st state, end int, least float64) bool {
 	index := m.cutIndex(st.next)
-	_, shocks := m.look(st, end, m.cuts[index:])
+	_, shocks := m.scoreStretch(st, end, m.cuts[index:])
 	best, place := cut{}, -1
 	for i := index; m.edge(i-1) < end && i <= len(m.cuts); i++ {
 		if cut, gain := m.bestCut(st.next, shocks, m.edge(i-1), m.edge(i)); gain > least {
@@ -154,7 +154,7 @@ func (m *model) sweep() bool {
 		left, right := m.edge(i-1), m.edge(i+2)
 		end := min(len(m.y), right+max(16, (right-left)/4))
 
-		without, shocks := m.look(st, end, m.cuts[i+1:])
+		without, shocks := m.scoreStretch(st, end, m.cuts[i+1:])
 		cut, gain := m.bestCut(st.next, shocks, left, m.edge(i+1))
 		replaced, cost := 1, without-max(gain, 0)
 		if i+1 < len(m.cuts) {
@@ -162,7 +162,7 @@ func (m *model) sweep() bool {
 			if gain > 0 {
 				cost -= m.rampCredit(cut, m.cuts[i+1])
 			}
-			without, shocks = m.look(st, end, m.cuts[i+2:])
+			without, shocks = m.scoreStretch(st, end, m.cuts[i+2:])
 			if merged, g := m.bestCut(st.next, shocks, left, right); without-max(g, 0) < cost {
 				replaced, cut, gain = 2, merged, g
 			}
@@ -176,12 +176,12 @@ func (m *model) sweep() bool {
 			i++
 		}
 	}
-	return !same(before, m.cuts)
+	return !sameCuts(before, m.cuts)
 }
 
-// settle fits the noise and the cuts in turn until neither moves, or until the
+// converge fits the noise and the cuts in turn until neither moves, or until the
 // pace shows that the cost will stay above rival.
-func (m *model) settle(rival float64) *model {
+func (m *model) converge(rival float64) *model {
 	m.fitNoise()
 	for range 8 {
 		before := m.cost
@@ -200,11 +200,11 @@ func (m *model) settle(rival float64) *model {
 // simplify drops cuts that stand only because the noise was fitted around them.
 func (m *model) simplify() *model {
 	// Each try costs a fit of the noise, and in a long record one cut cannot sway that much.
-	for i := 0; i < len(m.cuts) && len(m.cuts) <= few && len(m.cuts)*len(m.y) <= few*2000; i++ {
+	for i := 0; i < len(m.cuts) && len(m.cuts) <= mostRefittedCuts && len(m.cuts)*len(m.y) <= mostRefittedCuts*2000; i++ {
 		for count := 1; count <= 2 && i+count <= len(m.cuts); count++ {
 			fewer := m.clone()
 			fewer.cuts = slices.Delete(fewer.cuts, i, i+count)
-			if fewer = fewer.settle(m.cost); fewer.cost < m.cost {
+			if fewer = fewer.converge(m.cost); fewer.cost < m.cost {
 				m, i = fewer, -1
 				break
 			}

@@ -11,14 +11,14 @@ import (
 
 const (
 	piece = 4096
-	// margin is how far from a piece's end a step is left to the next piece.
-	margin = 256
+	// pieceMargin is how far from a piece's end a step is left to the next piece.
+	pieceMargin = 256
 )
 
 // sharpSteps returns nil for a record whose steps are few enough for the block search.
 func sharpSteps(s *series, alpha float64) (steps []placed) {
 	n := len(s.y)
-	if n <= long {
+	if n <= mostSearched {
 		return nil
 	}
 	// The pieces share a tenth of alpha.
@@ -30,30 +30,30 @@ func sharpSteps(s *series, alpha float64) (steps []placed) {
 	stepped, null := newModel(s, &stepRules), newModel(s, &rules)
 	for first := 0; first < n; {
 		end := first + piece
-		next := end - 2*margin
+		next := end - 2*pieceMargin
 		if end+piece/4 > n {
 			end, next = n, n
 		}
 		stepped.series = s.slice(first, end)
 		null.series = stepped.series
-		if stepped.outdoes(null) {
+		if stepped.beatsEveryNoise(null) {
 			for _, cut := range stepped.place() {
 				cut.at, cut.first = cut.at+first, cut.first+first
-				if end == n || cut.at < end-margin {
+				if end == n || cut.at < end-pieceMargin {
 					steps, next = append(steps, cut), max(next, cut.at)
 				}
 			}
 		}
 		first = next
 	}
-	if len(steps) <= few {
+	if len(steps) <= mostRefittedCuts {
 		return nil
 	}
 	return steps
 }
 
-// outdoes searches a piece afresh, and reports whether it has cuts that beat every kind of noise.
-func (m *model) outdoes(null *model) bool {
+// beatsEveryNoise searches a piece afresh, and reports whether it has cuts that beat every kind of noise.
+func (m *model) beatsEveryNoise(null *model) bool {
 	phi, variance := roughMemory(m.series)
 	m.noise, m.variance = noise{family: Autoregressive, shock: 1, phi: phi}, max(variance, m.floor)
 	m.tails, m.trending, m.trend = nil, false, 0
@@ -62,7 +62,7 @@ func (m *model) outdoes(null *model) bool {
 	}
 	m.evaluate()
 	m.tails = newTails(m)
-	// The two ends of a brief regime share a toll, which the first sweep has only set.
+	// The two ends of a brief regime share a penalty, which the first sweep has only set.
 	if m.sweep(); m.hasBriefRegime() {
 		m.sweep()
 	}
@@ -70,8 +70,8 @@ func (m *model) outdoes(null *model) bool {
 		return false
 	}
 	for i, cut := range m.cuts {
-		// The toll for heavy tails has been passed, and the rivals pay none.
-		m.cuts[i].toll = min(cut.toll, m.odds())
+		// The penalty for heavy tails has been passed, and the rivals pay none.
+		m.cuts[i].penalty = min(cut.penalty, m.odds())
 	}
 	m.evaluate()
 	if null.cuts = nil; m.mayBeStaircase() && null.fitNoiseBelow(m.cost) {
@@ -97,7 +97,7 @@ func (m *model) hasBriefRegime() bool {
 }
 
 // mayBeStaircase reports whether the cuts may only follow a smooth course. Then few
-// could be many times clearer than they need be, since their treads would have been cut again.
+// could be many times clearer than they need be, since the regimes between them would have been cut again.
 func (m *model) mayBeStaircase() bool {
 	const manyTimes = 16
 	clearer := 0
@@ -112,7 +112,7 @@ func (m *model) mayBeStaircase() bool {
 
 // roughMemory fits AR(1) noise to the differences at lags 1 and 2, which steps hardly touch.
 func roughMemory(s *series) (phi, variance float64) {
-	near, far := jitter(s, 1), jitter(s, 2)
+	near, far := differenceVariance(s, 1), differenceVariance(s, 2)
 	if near == 0 {
 		return 0, 0
 	}
@@ -138,7 +138,7 @@ func (m *model) roughSteps() (cuts []cut) {
 				right = cuts[i].at
 			}
 			best, top := cut{kind: Step}, least
-			for t := left + shortest; t <= right-shortest && (best.at == 0 || t < best.at+width); t++ {
+			for t := left + shortestRegime; t <= right-shortestRegime && (best.at == 0 || t < best.at+width); t++ {
 				lo, hi := max(left, t-width), min(right, t+width)
 				before, after := float64(t-lo), float64(hi-t)
 				contrast := (sums[hi]-sums[t])*before - (sums[t]-sums[lo])*after
@@ -184,8 +184,8 @@ func (s *series) restartAt(steps []placed, block int) {
 // addSharp merges the given steps into the cuts. A cut that may be one of them gives way.
 func (l *levels) addSharp(steps []placed) {
 	l.cuts = slices.DeleteFunc(l.cuts, func(cut placed) bool {
-		i, _ := slices.BinarySearchFunc(steps, cut.at-shortest, func(step placed, at int) int { return step.at - at })
-		return i < len(steps) && steps[i].at <= cut.at+shortest
+		i, _ := slices.BinarySearchFunc(steps, cut.at-shortestRegime, func(step placed, at int) int { return step.at - at })
+		return i < len(steps) && steps[i].at <= cut.at+shortestRegime
 	})
 	l.cuts = append(l.cuts, steps...)
 	slices.SortFunc(l.cuts, func(a, b placed) int { return a.at - b.at })

@@ -10,8 +10,8 @@ import (
 // Distances from the running median, in local standard deviations, beyond which
 // a value is pulled in, and beyond which it is taken for a glitch.
 const (
-	clip   = 3.0
-	glitch = 8.0
+	clipDistance   = 3.0
+	glitchDistance = 8.0
 )
 
 // despike pulls in values that lie far from the median of the five around
@@ -25,7 +25,7 @@ func despike(values []float64, clip float64, drop bool) (clean []float64, glitch
 	for t, value := range values {
 		b := min(t/block, len(scales)-1)
 		scale := max(scales[max(b-1, 0)], scales[b], scales[min(b+1, len(scales)-1)])
-		near := min(clip, glitch) * scale
+		near := min(clip, glitchDistance) * scale
 		if t > 1 && t < n-2 && math.Abs(value-values[t-1]) <= near && math.Abs(value-values[t-2]) <= near {
 			continue // near three of the five, so near their median
 		}
@@ -33,7 +33,7 @@ func despike(values []float64, clip float64, drop bool) (clean []float64, glitch
 		// At the record's ends the median lags behind a trend.
 		slack := scale * float64(max(0, 2-t, t-(n-3)))
 		switch distance := math.Abs(value - median); {
-		case drop && distance > glitch*scale+slack:
+		case drop && distance > glitchDistance*scale+slack:
 			clean[t] = median
 			glitches++
 		case distance > clip*scale+slack:
@@ -98,7 +98,7 @@ func moves(values []float64) (moves []float64) {
 // newSeries takes the spikes out of values. resolution is the least noise to assume.
 func newSeries(x, values, weight []float64, resolution float64) *series {
 	s := &series{x: x, weight: weight, floor: resolution * resolution}
-	s.y, _ = despike(values, clip, true)
+	s.y, _ = despike(values, clipDistance, true)
 	if tied(s.y) {
 		// Cuts around its few excursions must not make such a series look free of noise.
 		squares := 0.0
@@ -116,8 +116,8 @@ func quantile(values []float64, p float64) float64 {
 	return stats.NthSmallest(values, int(p*float64(len(values)-1)))
 }
 
-// jitter is the variance of the differences at a lag, with the largest pulled in.
-func jitter(s *series, lag int) float64 {
+// differenceVariance is the variance of the differences at a lag, with the largest pulled in.
+func differenceVariance(s *series, lag int) float64 {
 	squares := make([]float64, len(s.y)-lag)
 	for t := range squares {
 		d := s.y[t+lag] - s.y[t]

@@ -11,8 +11,8 @@ import (
 // spread is what is known of the size of the noise along a series.
 type spread struct {
 	cuts []placed
-	// outdone lists the places of cuts in the level that are better told as one of cuts.
-	outdone []int
+	// superseded lists the places of cuts in the level that are better told as one of cuts.
+	superseded []int
 	// weight is the noise's relative variance, or nil if it is constant.
 	weight []float64
 }
@@ -53,8 +53,8 @@ func findSpread(levels *levels, x, raw, periods []float64, alpha float64) spread
 		stuck, brief := cut.snap(raw), found.shortestBeside(i) < MinSamples
 		level, shared := levels.nearest(cut)
 		// Where most values repeat, as rare events do, the spread only echoes the level.
-		if shared && !brief && (stuck || !tied) && cut.gain > 2*level.gain && !slices.Contains(spread.outdone, level.at) {
-			spread.outdone, level, shared = append(spread.outdone, level.at), cut, false
+		if shared && !brief && (stuck || !tied) && cut.gain > 2*level.gain && !slices.Contains(spread.superseded, level.at) {
+			spread.superseded, level, shared = append(spread.superseded, level.at), cut, false
 		}
 		if level.at > edges[len(edges)-1] {
 			edges = append(edges, level.at)
@@ -91,7 +91,7 @@ func scaleByLevel(sizes, level []float64) []float64 {
 	if lo == hi {
 		return nil
 	}
-	stride := 1 + len(sizes)/long
+	stride := 1 + len(sizes)/mostSearched
 	// cost is −2 log likelihood for two-sided exponential errors.
 	cost := func(base float64) float64 {
 		var count, sum, logs float64
@@ -141,7 +141,7 @@ func (l *levels) nearest(spread placed) (same placed, shared bool) {
 	same, least := spread, math.MaxInt
 	for _, cut := range l.cuts[max(0, i-1):min(len(l.cuts), i+1)] {
 		distance := max(cut.at-spread.at, spread.at-cut.at)
-		if distance < least && (distance <= 2*shortest || spread.allows(cut.at) || cut.allows(spread.at)) {
+		if distance < least && (distance <= 2*shortestRegime || spread.allows(cut.at) || cut.allows(spread.at)) {
 			same, least, shared = cut, distance, true
 		}
 	}

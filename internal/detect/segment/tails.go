@@ -28,8 +28,8 @@ type tails struct {
 	// freedom and scale describe Student's t for the moves of a level that wanders,
 	// cuts included. freedom is 0 if the normal law fits as well.
 	freedom, scale float64
-	// habit is the square of the largest move that the law was fitted to.
-	habit float64
+	// largestSquare is the square of the largest move that the law was fitted to.
+	largestSquare float64
 }
 
 type histogram [bins]float64
@@ -66,14 +66,14 @@ func newTails(m *model) *tails {
 	return &tails
 }
 
-// fitStudent asks whether large moves are the series' habit, as they are for
-// prices. The two largest have no say, so that a shift and its return are no habit.
+// fitStudent asks whether large moves are common, as they are for
+// prices. The two largest are left out, so that a shift and its return do not count.
 func (t *tails) fitStudent(moves []float64) {
 	const clearly = 6
 	floats.Mul(moves, moves)
 	slices.Sort(moves)
 	squares := moves[:len(moves)-2]
-	t.habit = squares[len(squares)-1]
+	t.largestSquare = squares[len(squares)-1]
 	n, variance := float64(len(squares)), stat.Mean(squares, nil)
 	least := n*(math.Log(2*math.Pi*variance)+1) - clearly
 	for _, freedom := range []float64{16, 8, 4} {
@@ -99,8 +99,8 @@ func (t *tails) rate(shift float64) float64 {
 	return min(t.errors.rate(shift/t.unit), t.excursions.rate(shift/t.unit))
 }
 
-// toll is the evidence for a cut that the normal law overstates.
-func (t *tails) toll(m *model, cut cut, shock *shock, left, right int) float64 {
+// penalty is the evidence for a cut that the normal law overstates.
+func (t *tails) penalty(m *model, cut cut, shock *shock, left, right int) float64 {
 	_, _, fall, _ := shock.fit(cut.kind)
 	evidence := fall / m.variance
 	side, direction, shared := right-cut.at, cut.step, right < len(m.y)
@@ -113,20 +113,20 @@ func (t *tails) toll(m *model, cut cut, shock *shock, left, right int) float64 {
 	count := max(1, min(float64(side), shock.stepInfo*m.weightAt(cut.at)))
 	shift := math.Copysign(math.Sqrt(evidence/count), direction)
 	rate := t.rate(shift)
-	if cut.kind == both {
+	if cut.kind == stepAndKink {
 		rate = min(rate, t.rate(-shift))
 	}
-	toll := max(0, evidence-2*count*rate)
+	penalty := max(0, evidence-2*count*rate)
 	if shared {
-		toll /= 2 // the cut at the short regime's other end pays the rest
+		penalty /= 2 // the cut at the short regime's other end pays the rest
 	}
 	_, _, rest, _ := shock.fit(cut.kind &^ Step)
-	// A jump that does not dwarf the habitual ones counts only as far as it is rare among them.
-	if jump := evidence - rest/m.variance; t.freedom > 0 && jump > 0 && jump < 2*t.habit {
+	// A jump that does not far exceed the common ones counts only as far as it is rare among them.
+	if jump := evidence - rest/m.variance; t.freedom > 0 && jump > 0 && jump < 2*t.largestSquare {
 		rarity := t.freedom * math.Log1p(jump/(t.freedom*t.scale*t.scale))
-		toll = max(toll, (jump-rarity-2*math.Log1p(jump))/count)
+		penalty = max(penalty, (jump-rarity-2*math.Log1p(jump))/count)
 	}
-	return toll
+	return penalty
 }
 
 // rate is the Cramér transform: the mean of k errors reaches shift with a chance

@@ -1,6 +1,6 @@
 package confidence
 
-// Under memory, one large innovation starts a surge that dies away slowly, and
+// Under memory, one large innovation starts a transient that dies away slowly, and
 // least squares takes it for the step. Where innovations have heavy tails, a
 // second profile weighs the jump at each candidate by Student's t, and what
 // lasts of it by the clipped innovations. Its deviance is referred to the limit law.
@@ -14,14 +14,14 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
-// surgesFrom is the correlation from which a surge lasts long enough to matter.
-const surgesFrom = 0.5
+// transientsFrom is the correlation from which a transient lasts long enough to matter.
+const transientsFrom = 0.5
 
 // tails is a Student's t law.
 type tails struct{ centre, scale, freedom float64 }
 
-// surprise is twice the log-likelihood by which a distance from the centre falls short of none.
-func (t tails) surprise(distance float64) float64 {
+// deviance is twice the log-likelihood by which a distance from the centre falls short of none.
+func (t tails) deviance(distance float64) float64 {
 	return (t.freedom + 1) * math.Log1p(distance*distance/(t.freedom*t.scale*t.scale))
 }
 
@@ -43,7 +43,7 @@ func fitTails(residuals []float64) (best tails, heavy bool) {
 		law.Sigma = typical / law.Quantile(0.75)
 		t, deviance := tails{centre, law.Sigma, freedom}, -2*float64(len(distances))*law.LogProb(0)
 		for _, distance := range distances {
-			deviance += t.surprise(distance)
+			deviance += t.deviance(distance)
 		}
 		if deviance < least {
 			best, least = t, deviance
@@ -52,9 +52,9 @@ func fitTails(residuals []float64) (best tails, heavy bool) {
 	return best, best.freedom < nearlyNormal
 }
 
-// observeSurges returns the second profile's deviances, or nil if the tails are
+// observeTransients returns the second profile's deviances, or nil if the tails are
 // light. It starts from the best split by least squares.
-func observeSurges(raw, clipped []float64, rho float64, best int, s span) *observation {
+func observeTransients(raw, clipped []float64, rho float64, best int, s span) *observation {
 	var observed observation
 	for range 2 {
 		means := [2]float64{stat.Mean(clipped[:best], nil), stat.Mean(clipped[best:], nil)}
@@ -71,7 +71,7 @@ func observeSurges(raw, clipped []float64, rho float64, best int, s span) *obser
 		residuals, shift := centred(clipped), means[1]-means[0]
 		variance := max(stat.Variance(residuals, nil), 1e-12)
 		variance *= inflation(residuals, best, 8+16*variance/max(shift*shift, 1e-12))
-		if observed = observe(s, surgeProfile(raw, clipped, rho, variance, law, s)); observed.best == best {
+		if observed = observe(s, transientProfile(raw, clipped, rho, variance, law, s)); observed.best == best {
 			break
 		}
 		best = observed.best
@@ -88,8 +88,8 @@ func (o observation) limitCurve(resolution float64) Curve {
 	return curve
 }
 
-// surgeProfile takes the variance of the clipped innovations, and the law of the raw ones.
-func surgeProfile(raw, clipped []float64, rho, variance float64, law tails, s span) []float64 {
+// transientProfile takes the variance of the clipped innovations, and the law of the raw ones.
+func transientProfile(raw, clipped []float64, rho, variance float64, law tails, s span) []float64 {
 	profile, n := make([]float64, s.count()), float64(s.n)
 	total, left := floats.Sum(clipped), floats.Sum(clipped[:s.first])
 	for tau := s.first; tau <= s.last; tau++ {
@@ -100,7 +100,7 @@ func surgeProfile(raw, clipped []float64, rho, variance float64, law tails, s sp
 		shift, precision := (total-left)/max(later, 1)-before, count*later/(n*variance)
 		gain := func(size float64) float64 {
 			lasting := (1 - rho) * size
-			return precision*lasting*(2*shift-lasting) + law.surprise(jump) - law.surprise(jump-size)
+			return precision*lasting*(2*shift-lasting) + law.deviance(jump) - law.deviance(jump-size)
 		}
 		// The best size is near the jump, near what lasts, or between them.
 		byShift := shift / max(1-rho, 1e-3)

@@ -12,35 +12,35 @@ import (
 	"slices"
 )
 
-// hurdle is the least limit of some candidates, and the range of their totals.
-type hurdle struct{ limit, low, high float64 }
+// threshold is the least limit of some candidates, and the range of their totals.
+type threshold struct{ limit, low, high float64 }
 
-func (h hurdle) join(other hurdle) hurdle {
-	return hurdle{min(h.limit, other.limit), min(h.low, other.low), max(h.high, other.high)}
+func (h threshold) join(other threshold) threshold {
+	return threshold{min(h.limit, other.limit), min(h.low, other.low), max(h.high, other.high)}
 }
 
-// setHurdles sums up the current replicate's trials.
-func (p *path) setHurdles() {
-	none := hurdle{math.Inf(1), math.Inf(1), math.Inf(-1)}
+// setThresholds sums up the current replicate's candidates.
+func (p *path) setThresholds() {
+	none := threshold{math.Inf(1), math.Inf(1), math.Inf(-1)}
 	onward := none
 	for i := len(p.blocks) - 1; i >= 0; i-- {
 		own := none
 		for _, s := range p.blocks[i].stops {
-			own = own.join(hurdle{s.limit, s.total, s.total})
+			own = own.join(threshold{s.limit, s.total, s.total})
 		}
 		onward = onward.join(own)
 		p.blocks[i].own, p.blocks[i].onward = own, onward
 	}
 }
 
-// climb tries each live candidate against the splits between it and one end.
-func (w *convexWorker) climb(p *path, replicate int) {
-	p.setHurdles()
+// searchSplits tries each live candidate against the splits between it and one end.
+func (w *convexWorker) searchSplits(p *path, replicate int) {
+	p.setThresholds()
 	w.hull.reset()
 	from := p.trim
 	for _, b := range p.blocks {
 		start := b.stops[0].k
-		w.hull.add(p, w.skip(p, from, start, b.onward), start, func(c corner) bool { return w.clears(c, b.onward) })
+		w.hull.add(p, w.skip(p, from, start, b.onward), start, func(c corner) bool { return w.canReach(c, b.onward) })
 		from = start
 		splits := append(append(w.splits[:0], w.hull.upper...), w.hull.lower...)
 		offset := len(splits) - start
@@ -55,14 +55,14 @@ func (w *convexWorker) climb(p *path, replicate int) {
 			}
 			w.atOwn = w.peaks(w.atOwn, splits[:last+1], s.total)
 			if peak := w.atOwn[last]; !(peak < s.limit) {
-				w.reach(s.trial, peak, replicate)
+				w.reach(s.liveCandidate, peak, replicate)
 			}
 		}
 	}
 }
 
-// skip passes over whole strides of splits that cannot clear a hurdle, and returns the next split.
-func (w *convexWorker) skip(p *path, from, to int, h hurdle) int {
+// skip passes over whole strides of splits that cannot reach a threshold, and returns the next split.
+func (w *convexWorker) skip(p *path, from, to int, h threshold) int {
 	const stride = 24
 	low, high := h.low/w.totalSize-p.mean, h.high/w.totalSize-p.mean
 	for ; w.gain == nil && from+stride <= to; from += stride {
@@ -78,13 +78,13 @@ func (w *convexWorker) skip(p *path, from, to int, h hurdle) int {
 	return from
 }
 
-// clears reports whether a split could reach the limit of some candidate.
-func (w *convexWorker) clears(c corner, h hurdle) bool {
+// canReach reports whether a split could reach the limit of some candidate.
+func (w *convexWorker) canReach(c corner, h threshold) bool {
 	// For counts, finding out would cost more than it saves.
 	return w.gain != nil || !(c.between(h.low/w.totalSize) < h.limit && c.between(h.high/w.totalSize) < h.limit)
 }
 
-func (w *convexWorker) reach(t *trial, peak float64, replicate int) {
+func (w *convexWorker) reach(t *liveCandidate, peak float64, replicate int) {
 	if margin := (peak - t.gain) / t.unit; margin > w.largest {
 		w.largest = margin
 	}

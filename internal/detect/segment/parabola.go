@@ -10,33 +10,33 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
-// bowCost makes a parabola somewhat less likely than a kink.
-const bowCost = 3
+// parabolaCost makes a parabola somewhat less likely than a kink.
+const parabolaCost = 3
 
-// bow is the parabola size·(x − middle)², and what it adds to a model's cost.
-type bow struct{ size, middle, cost float64 }
+// parabola is the parabola size·(x − middle)², and what it adds to a model's cost.
+type parabola struct{ size, middle, cost float64 }
 
-func (b bow) slopeAt(x float64) float64 { return 2 * b.size * (x - b.middle) }
+func (b parabola) slopeAt(x float64) float64 { return 2 * b.size * (x - b.middle) }
 
-// orBowed returns the better of m and a model with a parabola in place of its kinks.
-func (m *model) orBowed() *model {
-	bowed := m.clone()
-	bowed.cuts = slices.DeleteFunc(bowed.cuts, func(cut cut) bool { return cut.kind&Kink != 0 })
-	if len(bowed.cuts) == len(m.cuts) || !bowed.takeOutBow(m.series) {
+// orParabola returns the better of m and a model with a parabola in place of its kinks.
+func (m *model) orParabola() *model {
+	curved := m.clone()
+	curved.cuts = slices.DeleteFunc(curved.cuts, func(cut cut) bool { return cut.kind&Kink != 0 })
+	if len(curved.cuts) == len(m.cuts) || !curved.takeOutParabola(m.series) {
 		return m
 	}
 	// The noise that was fitted around the kinks may have been far from the parabola's.
-	if bowed.fitNoise(); !bowed.takeOutBow(m.series) {
+	if curved.fitNoise(); !curved.takeOutParabola(m.series) {
 		return m
 	}
-	if bowed.settle(m.cost).cost >= m.cost || len(bowed.cuts) >= len(m.cuts) {
+	if curved.converge(m.cost).cost >= m.cost || len(curved.cuts) >= len(m.cuts) {
 		return m
 	}
-	return bowed.simplify()
+	return curved.simplify()
 }
 
-// takeOutBow fits a parabola to s by generalised least squares, and makes the rest m's series.
-func (m *model) takeOutBow(s *series) bool {
+// takeOutParabola fits a parabola to s by generalised least squares, and makes the rest m's series.
+func (m *model) takeOutParabola(s *series) bool {
 	n := len(s.y)
 	span := s.x[n-1] - s.x[0]
 	middle := s.x[0] + span/2
@@ -61,8 +61,8 @@ func (m *model) takeOutBow(s *series) bool {
 	}
 	floats.AddScaledTo(rest.y, s.y, -height, shape)
 	// The prior is a kink's, on the change of slope from end to end.
-	turn, doubt := 2*height/span/math.Sqrt(m.variance), 2/span/math.Sqrt(info)
-	cost := bowCost - math.Log(2*math.Pi*doubt*doubt) + cauchy(turn, math.Hypot(doubt, m.kinkScale()))
-	m.bow = bow{height / (span * span), middle, cost}
+	turn, stdError := 2*height/span/math.Sqrt(m.variance), 2/span/math.Sqrt(info)
+	cost := parabolaCost - math.Log(2*math.Pi*stdError*stdError) + cauchy(turn, math.Hypot(stdError, m.kinkScale()))
+	m.parabola = parabola{height / (span * span), middle, cost}
 	return true
 }
