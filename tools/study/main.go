@@ -10,6 +10,8 @@ import (
 	"os"
 	"slices"
 	"strings"
+
+	"github.com/cpmon/cpmon/internal/sim"
 )
 
 type study struct {
@@ -45,7 +47,7 @@ func (s study) count(full int) int { return max(1, int(s.scale*float64(full))) }
 
 func named(name string) kind {
 	all := kinds()
-	return all[slices.IndexFunc(all, func(k kind) bool { return k.name == name })]
+	return all[slices.IndexFunc(all, func(k kind) bool { return k.Name == name })]
 }
 
 const (
@@ -57,12 +59,12 @@ const (
 func (s study) kinds() {
 	fmt.Println("| Noise | False alarms | After 5,000 samples | Step | Found | Median delay | Alerts a change | Covered |\n|---|--:|--:|--:|--:|--:|--:|--:|")
 	for _, k := range kinds() {
-		if !strings.Contains(k.name, s.only) {
+		if !strings.Contains(k.Name, s.only) {
 			continue
 		}
 		all, late := falseAlarms(k, s.seed, s.count(400), 25_000, settling, studyBudget)
-		o := respond(k, s.seed, s.count(200), 400, change{tau: settling + 101, shift: k.step})
-		fmt.Printf("| %s | %.2f | %.2f | %g | %.2f | %g | %.2f | %.2f |\n", k.name, all, late, k.step, o.found, o.delay, o.alerts, o.covered)
+		o := respond(k, s.seed, s.count(200), 400, change{tau: settling + 101, shift: k.Step})
+		fmt.Printf("| %s | %.2f | %.2f | %g | %.2f | %g | %.2f | %.2f |\n", k.Name, all, late, k.Step, o.found, o.delay, o.alerts, o.covered)
 	}
 }
 
@@ -93,8 +95,8 @@ var shapeKinds = []string{"normal", "log-normal", "AR(1) 0.9", "trend", "daily w
 func shapesFor(k kind) []change {
 	const tau = 1000
 	return []change{
-		{tau: tau, sticks: true}, {tau: tau, shift: 2 * k.step, lag: 5},
-		{tau: tau, shift: 1.5 * k.step, lasts: 40}, {tau: tau, shift: 1.5 * k.step, lasts: 150},
+		{tau: tau, sticks: true}, {tau: tau, shift: 2 * k.Step, lag: 5},
+		{tau: tau, shift: 1.5 * k.Step, lasts: 40}, {tau: tau, shift: 1.5 * k.Step, lasts: 150},
 	}
 }
 
@@ -123,7 +125,7 @@ func coverageRows() []coverageRow {
 	return []coverageRow{
 		{named("normal"), []change{{shift: 1}, {shift: 2}, {shift: 4}}},
 		{named("normal"), []change{{scale: 2}, {scale: 3}, {scale: 1.0 / 3}}},
-		{kind{name: "AR(1) 0.6", make: autoregressive(0.6, normal)}, []change{{shift: 2.5}, {shift: 5}, {scale: 3}}},
+		{kind{Kind: sim.Kind{Name: "AR(1) 0.6", Noise: sim.AR1(0.6, sim.Normal)}}, []change{{shift: 2.5}, {shift: 5}, {scale: 3}}},
 		{named("log-normal"), []change{{shift: 1}, {shift: 2}, {shift: 4}}},
 	}
 }
@@ -134,7 +136,7 @@ func (s study) coverage() {
 		for _, c := range row.changes {
 			c.tau = 400
 			o := respond(row.kind, s.seed, s.count(1000), 600, c)
-			fmt.Printf("| %s | %s | %.3f | %.3f | %.1f | %.3f |\n", row.kind.name, c, o.found, o.covered, o.size, o.alerts)
+			fmt.Printf("| %s | %s | %.3f | %.3f | %.1f | %.3f |\n", row.kind.Name, c, o.found, o.covered, o.size, o.alerts)
 		}
 	}
 }

@@ -11,10 +11,10 @@ import (
 func TestFalseAlarmsKeepTheBudget(t *testing.T) {
 	const budget = 10_000
 	for _, k := range kinds() {
-		t.Run(k.name, func(t *testing.T) {
+		t.Run(k.Name, func(t *testing.T) {
 			// 20 alarms are expected.
 			_, late := falseAlarms(k, 1, 8, 30_000, settling, budget)
-			if late > 2 || k.name == "normal" && late < 0.3 {
+			if late > 2 || k.Name == "normal" && late < 0.3 {
 				t.Errorf("%.2f times the budget", late)
 			}
 		})
@@ -23,8 +23,8 @@ func TestFalseAlarmsKeepTheBudget(t *testing.T) {
 
 func TestAStepIsSeenOnceInEveryKind(t *testing.T) {
 	for _, k := range kinds() {
-		t.Run(k.name, func(t *testing.T) {
-			if o := respond(k, 1, 12, 200, change{tau: settling + 101, shift: k.step}); o.found < 0.7 || o.alerts > 1.2 {
+		t.Run(k.Name, func(t *testing.T) {
+			if o := respond(k, 1, 12, 200, change{tau: settling + 101, shift: k.Step}); o.found < 0.7 || o.alerts > 1.2 {
 				t.Errorf("%.2f found, with %.2f alerts each", o.found, o.alerts)
 			}
 		})
@@ -46,14 +46,14 @@ func TestSetsHoldTheChange(t *testing.T) {
 		c.tau = 400
 		// 0.88 is three standard errors under 0.95.
 		if o := respond(row.kind, 1, 100, 300, c); o.found < 0.9 || o.covered < 0.88 || o.alerts > 1.03 {
-			t.Errorf("%s, %s: %+v", row.kind.name, c, o)
+			t.Errorf("%s, %s: %+v", row.kind.Name, c, o)
 		}
 	}
 }
 
 func TestOtherShapesGiveTheRightAlerts(t *testing.T) {
 	for _, k := range kinds() {
-		if !slices.Contains(shapeKinds, k.name) {
+		if !slices.Contains(shapeKinds, k.Name) {
 			continue
 		}
 		for _, c := range shapesFor(k) {
@@ -62,7 +62,7 @@ func TestOtherShapesGiveTheRightAlerts(t *testing.T) {
 				want = 2
 			}
 			if o := respond(k, 1, 10, 400, c); o.found < 0.8 || o.alerts < want-0.21 || o.alerts > want+0.21 {
-				t.Errorf("%s, %s: %.2f found, with %.2f alerts each", k.name, c, o.found, o.alerts)
+				t.Errorf("%s, %s: %.2f found, with %.2f alerts each", k.Name, c, o.found, o.alerts)
 			}
 		}
 	}

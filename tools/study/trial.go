@@ -3,11 +3,24 @@ package main
 import (
 	"math"
 	"math/rand/v2"
-	"time"
 
 	"github.com/cpmon/cpmon"
+	"github.com/cpmon/cpmon/internal/sim"
 	"github.com/cpmon/cpmon/tools/internal/trial"
 )
+
+// kind is a kind of series, with the settings under which it is watched.
+type kind struct {
+	sim.Kind
+	settings cpmon.Settings
+}
+
+func kinds() (all []kind) {
+	for _, k := range sim.Kinds() {
+		all = append(all, kind{k, cpmon.Settings{Method: cpmon.Method{Season: cpmon.Span{Samples: k.Season}}}})
+	}
+	return all
+}
 
 // change alters a series from some sample on.
 type change struct {
@@ -42,14 +55,10 @@ func watch(k kind, r *rand.Rand, length int, c change) []cpmon.Event {
 	}
 	var events []cpmon.Event
 	var value float64
-	next, at, series := k.make(r), epoch, monitor.Series(k.name, nil)
+	next, series := k.Start(r), monitor.Series(k.Name, nil)
 	for i := range length {
-		if k.gap == nil {
-			at = at.Add(time.Minute)
-		} else {
-			at = at.Add(k.gap(r))
-		}
-		value = c.apply(i, next(at), value)
+		at, unchanged := next()
+		value = c.apply(i, unchanged, value)
 		pending, err := series.Add(at, value, nil)
 		if err != nil {
 			panic(err)
