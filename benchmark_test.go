@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/cpmon/cpmon"
+	"github.com/cpmon/cpmon/internal/sim"
 )
 
 var realSeries = flag.String("real", "", "folder of CSV files (time, value) for BenchmarkRealSeries")
@@ -26,12 +27,7 @@ const (
 )
 
 func benchNoise(phi float64) []float64 {
-	r, values, x := rand.New(rand.NewPCG(7, 7)), make([]float64, benchLength), 0.0
-	for i := range values {
-		x = phi*x + r.NormFloat64()
-		values[i] = x
-	}
-	return values
+	return sim.Filtered(phi, sim.White()).Values(rand.New(rand.NewPCG(7, 7)), benchLength)
 }
 
 func benchMonitor(b *testing.B, settings cpmon.Settings) *cpmon.Monitor {

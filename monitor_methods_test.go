@@ -13,6 +13,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/cpmon/cpmon"
+	"github.com/cpmon/cpmon/internal/sim"
 )
 
 func poissonDraw(rng *rand.Rand, rate float64) float64 {
@@ -198,10 +199,10 @@ func TestGroupGivesOneAlert(t *testing.T) {
 }
 
 func TestGroupSeesWhatOneMemberShows(t *testing.T) {
-	rng, a, b := seeded(32), 0.0, 0.0
+	rng := seeded(32)
+	a, b := sim.Walk().Start(rng), sim.Filtered(0.9, sim.White()).Start(rng)
 	walks := rowsOf(900, func(i int) []float64 {
-		a, b = a+rng.NormFloat64(), 0.9*b+rng.NormFloat64()
-		return []float64{a, b + from(600, i, 10) + from(601, i, 10) + from(602, i, 10)}
+		return []float64{a(), b() + from(600, i, 10) + from(601, i, 10) + from(602, i, 10)}
 	})
 	requireAlerts(t, eventsOf(t, cpmon.Settings{Fields: []string{"a", "b"}}, walks), 2, 601)
 }

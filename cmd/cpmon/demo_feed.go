@@ -14,6 +14,7 @@ import (
 	"github.com/cpmon/cpmon/internal/broker"
 	"github.com/cpmon/cpmon/internal/ingest"
 	"github.com/cpmon/cpmon/internal/records"
+	"github.com/cpmon/cpmon/internal/sim"
 	"github.com/cpmon/cpmon/internal/sink"
 )
 
@@ -61,18 +62,18 @@ func feedDemo(ctx context.Context, cluster *kfake.Cluster) {
 	addYears("coal-disasters", years, values)
 
 	random := rand.New(rand.NewPCG(1898, 1891))
-	start, wander := time.Now().Truncate(demoTick), 0.0
+	start, wander := time.Now().Truncate(demoTick), sim.Filtered(0.9, sim.White()).Start(random)
 	ticker := time.NewTicker(demoTick)
 	defer ticker.Stop()
 	for tick := -demoHistory; ctx.Err() == nil; tick++ {
 		nanos := start.Add(time.Duration(tick) * demoTick).UnixNano()
 		// Each gauge but the last changes after so many seconds, and then every two minutes.
 		changed := func(seconds int) float64 { return float64((tick - 10*seconds + 1200) / 1200 % 2) }
-		wander = 0.9*wander + random.NormFloat64()
+		warmth := wander()
 		add("weir", "river,station=weir level=%.3f %d", 1.2+0.15*changed(3)+0.05*random.NormFloat64(), nanos)
 		add("pump", "pump,id=p7 vibration=%.2f %d", 4+(0.1+0.3*changed(12))*random.NormFloat64(), nanos)
 		add("api", "api,host=web1 latency_ms=%.1f %d", 40*math.Exp(0.5*changed(25)+0.3*random.NormFloat64()), nanos)
-		add("room", "room,floor=2 temperature=%.2f %d", 21+0.1*wander, nanos)
+		add("room", "room,floor=2 temperature=%.2f %d", 21+0.1*warmth, nanos)
 		if tick < 0 {
 			continue
 		}

@@ -15,6 +15,7 @@ import (
 
 	"github.com/cpmon/cpmon/internal/method"
 	"github.com/cpmon/cpmon/internal/records"
+	"github.com/cpmon/cpmon/internal/sim"
 	"github.com/cpmon/cpmon/internal/stats"
 )
 
@@ -66,13 +67,8 @@ func setHolds(change method.Change, tau int) bool {
 
 // drawn builds a record from each sample's index and a value of AR(1) noise.
 func drawn(seed uint64, n int, phi float64, value func(i int, noise float64) float64) []float64 {
-	rng := rand.New(rand.NewPCG(seed, 7))
-	values, noise := make([]float64, n), 0.0
-	for i := range values {
-		noise = phi*noise + rng.NormFloat64()
-		values[i] = value(i, noise)
-	}
-	return values
+	noise := sim.Filtered(phi, sim.White()).Map(func(t, noise float64) float64 { return value(int(t), noise) })
+	return noise.Values(rand.New(rand.NewPCG(seed, 7)), n)
 }
 
 // since is size from sample tau on, and 0 before.

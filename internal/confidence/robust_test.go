@@ -11,61 +11,35 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/cpmon/cpmon/internal/sim"
 )
 
 var studyRecords = flag.Int("records", 150, "simulated records for each case of the default curve's study")
 
-// noise returns a source of samples with a standard deviation of about 1.
-type noise func(rng *rand.Rand) func() float64
-
-func independent(draw func(rng *rand.Rand) float64) noise {
-	return func(rng *rand.Rand) func() float64 { return func() float64 { return draw(rng) } }
-}
-
-// autoregressive at a rho of 1 is a random walk with steps of 1.
-func autoregressive(rho float64) noise {
-	return func(rng *rand.Rand) func() float64 {
-		value, step := rng.NormFloat64(), cmp.Or(math.Sqrt(1-rho*rho), 1)
-		return func() float64 {
-			value = rho*value + step*rng.NormFloat64()
-			return value
-		}
-	}
+// autoregressive has a standard deviation of 1. At a rho of 1 it is a random walk with steps of 1.
+func autoregressive(rho float64) sim.Noise {
+	return sim.AR1(rho, sim.Normal).Times(cmp.Or(math.Sqrt(1-rho*rho), 1))
 }
 
 // surging is AR(1) noise whose innovations come from another noise.
-func surging(rho float64, moves noise) noise {
-	return func(rng *rand.Rand) func() float64 {
-		value, next := 0.0, moves(rng)
-		return func() float64 {
-			value = rho*value + math.Sqrt(1-rho*rho)*next()
-			return value
-		}
-	}
-}
-
-func drifting(rng *rand.Rand) func() float64 {
-	drift := autoregressive(0.95)(rng)
-	return func() float64 { return 0.5*drift() + 0.87*rng.NormFloat64() }
-}
-
-// walking is noise about a level that walks at a tenth of its pace.
-func walking(rng *rand.Rand) func() float64 {
-	walk := autoregressive(1)(rng)
-	return func() float64 { return 0.1*walk() + rng.NormFloat64() }
+func surging(rho float64, moves sim.Noise) sim.Noise {
+	return sim.Filtered(rho, moves.Times(math.Sqrt(1-rho*rho)))
 }
 
 func TestDefaultCurveHoldsItsLevel(t *testing.T) {
 	normal := autoregressive(0)
-	lognormal := independent(func(rng *rand.Rand) float64 { return (math.Exp(rng.NormFloat64()) - 1.65) / 2.16 })
-	heavy := independent(func(rng *rand.Rand) float64 {
+	drifting := autoregressive(0.95).Times(0.5).Plus(sim.White().Times(0.87))
+	walking := autoregressive(1).Times(0.1).Plus(sim.White())
+	lognormal := sim.Independent(func(rng *rand.Rand) float64 { return (math.Exp(rng.NormFloat64()) - 1.65) / 2.16 })
+	heavy := sim.Independent(func(rng *rand.Rand) float64 {
 		return rng.NormFloat64() / math.Hypot(math.Sqrt(2*rng.ExpFloat64()), rng.NormFloat64())
 	})
-	coarse := independent(func(rng *rand.Rand) float64 { return math.Round(rng.NormFloat64()) })
-	rare := independent(func(rng *rand.Rand) float64 { return math.Floor(rng.Float64() + 0.05) })
+	coarse := sim.Independent(func(rng *rand.Rand) float64 { return math.Round(rng.NormFloat64()) })
+	rare := sim.Independent(func(rng *rand.Rand) float64 { return math.Floor(rng.Float64() + 0.05) })
 	for _, c := range []struct {
 		name          string
-		noise         noise
+		noise         sim.Noise
 		step, scale   float64
 		before, after int
 		largestSet    float64
@@ -97,7 +71,7 @@ func TestDefaultCurveHoldsItsLevel(t *testing.T) {
 		var held, members, sizeHeld float64
 		records := float64(*studyRecords)
 		for seed := range *studyRecords {
-			next := c.noise(newRand(seed))
+			next := c.noise.Start(newRand(seed))
 			values := column(c.before+c.after, func(i int) float64 {
 				if i < c.before {
 					return next()
@@ -189,7 +163,7 @@ func TestAConstantThatMovesIsPlacedExactly(t *testing.T) {
 func TestASensorThatSticksIsPlacedWithinASample(t *testing.T) {
 	for seed := range 20 {
 		values := column(400, func() func(int) float64 {
-			next := autoregressive(0.8 * float64(seed%2))(newRand(seed))
+			next := autoregressive(0.8 * float64(seed%2)).Start(newRand(seed))
 			return func(int) float64 { return next() }
 		}())
 		stuck := []float64{values[399], 0, 50}[seed%3]
@@ -253,7 +227,7 @@ func TestAnyFiniteRecordGivesAFiniteAnswer(t *testing.T) {
 // With every cell one sample long, the bootstrap is the literal one.
 func TestCellsLeaveTheBootstrapAsItIs(t *testing.T) {
 	for _, c := range []struct{ rho, step float64 }{{0, 0.4}, {0, 1}, {0, 3}, {0.6, 1.5}, {1, 4}} {
-		next := autoregressive(c.rho)(newRand(4))
+		next := autoregressive(c.rho).Start(newRand(4))
 		values := column(500, func(i int) float64 { return next() + c.step*float64(i/400) })
 		p, o := newLevelProblem(clipSpikes(values), nil, c.rho, span{1, 499, 500}), Options{Replicates: 3000}
 		var single []cell

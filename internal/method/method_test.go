@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/cpmon/cpmon/internal/confidence"
+	"github.com/cpmon/cpmon/internal/sim"
 )
 
 func valuesOf(n int, value func(i int) float64) []float64 {
@@ -34,10 +35,10 @@ func stepAt(tau, i int) float64 {
 
 func TestChosenTestsAllowForMemoryUnlessIndependent(t *testing.T) {
 	for _, m := range []Settings{{Tests: []string{"m"}}, {Model: "normal", Tests: []string{"divergence"}}, {Tests: []string{"bayes"}}} {
-		rng, state := rand.New(rand.NewPCG(7, 8)), 0.0
+		noise := sim.Filtered(0.7, sim.White()).Start(rand.New(rand.NewPCG(7, 8)))
 		alarms := map[bool]int{}
 		for range 200 {
-			r := Record{Times: hourly(200), Values: valuesOf(200, func(int) float64 { state = 0.7*state + rng.NormFloat64(); return state })}
+			r := Record{Times: hourly(200), Values: valuesOf(200, func(int) float64 { return noise() })}
 			for _, m.Independent = range []bool{true, false} {
 				if q := m.Prepare(r); JointP(q.RunTests(q.RigourOr(AsPrinted))) <= 0.05 {
 					alarms[m.Independent]++
@@ -52,10 +53,10 @@ func TestChosenTestsAllowForMemoryUnlessIndependent(t *testing.T) {
 
 func TestMethodBWidensUnderMemory(t *testing.T) {
 	const runs = 150
-	rng, state := rand.New(rand.NewPCG(9, 10)), 0.0
+	noise := sim.Filtered(0.6, sim.White().Times(0.8)).Start(rand.New(rand.NewPCG(9, 10)))
 	var places, sizes int
 	for range runs {
-		values := valuesOf(200, func(i int) float64 { state = 0.6*state + 0.8*rng.NormFloat64(); return state + 2*stepAt(100, i) })
+		values := valuesOf(200, func(i int) float64 { return noise() + 2*stepAt(100, i) })
 		c, err := Settings{Model: "normal", Replicates: 100}.Prepare(Record{Times: hourly(200), Values: values}).Locate(Conclusion{Focus: "mean"}, confidence.Options{})
 		if err != nil {
 			t.Fatal(err)

@@ -53,6 +53,17 @@ func (n Noise) Plus(other Noise) Noise {
 	}
 }
 
+// After leaves out the first samples, so that a filter has forgotten its start.
+func (n Noise) After(runUp int) Noise {
+	return func(r *rand.Rand) Source {
+		next := n(r)
+		for t := range runUp {
+			next(float64(t))
+		}
+		return func(t float64) float64 { return next(float64(runUp) + t) }
+	}
+}
+
 // Independent draws each value afresh.
 func Independent(draw Draw) Noise {
 	return func(r *rand.Rand) Source { return func(float64) float64 { return draw(r) } }
@@ -66,9 +77,12 @@ func Filtered(phi float64, moves Noise) Noise {
 	return func(r *rand.Rand) Source { return filter(phi, 0, moves(r)) }
 }
 
-// AR1 is Filtered for independent moves and |phi| < 1, but has its stationary variance from the start.
+// AR1 is Filtered for independent moves, but has its stationary variance from the
+// start. At phi = 1, which has none, it starts with a standard deviation of ten moves.
 func AR1(phi float64, move Draw) Noise {
-	return func(r *rand.Rand) Source { return filter(phi, move(r)/math.Sqrt(1-phi*phi), Independent(move)(r)) }
+	return func(r *rand.Rand) Source {
+		return filter(phi, move(r)/math.Sqrt(max(1-phi*phi, 0.01)), Independent(move)(r))
+	}
 }
 
 func filter(phi, x float64, move Source) Source {

@@ -20,6 +20,7 @@ func TestNoisesHaveTheirMoments(t *testing.T) {
 		"spiked":         {Independent(Spiked(0.5, 4)), 2, 5, 0},
 		"AR(1)":          {AR1(0.99, Normal), 0, 1 / (1 - 0.99*0.99), 0.99},
 		"walk":           {Walk(), 0, 11, math.Sqrt(11.0 / 12)},
+		"run-up":         {Walk().After(9), 0, 20, math.Sqrt(20.0 / 21)},
 		"walk in time":   {WalkInTime(), 0, 10, math.Sqrt(10.0 / 11)},
 		"moving average": {MovingAverage(4), 0, 1, 0.75},
 		"differenced":    {Differenced(0.5), 0, 1.25, -0.4},

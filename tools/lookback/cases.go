@@ -4,82 +4,36 @@ import (
 	"math"
 	"math/rand/v2"
 
-	"gonum.org/v1/gonum/stat/distuv"
+	"github.com/cpmon/cpmon/internal/sim"
 )
-
-// source draws a record of n values.
-type source func(rng *rand.Rand, n int) []float64
 
 // scenario is a kind of record, with its true changes.
 type scenario struct {
 	name  string
 	n     int
-	draw  source
+	draw  sim.Noise
 	taus  []int
 	focus string
 	// size is the first change's difference, or ratio for the spread. Later ones alternate in sign.
 	size float64
 }
 
-func independent(draw func(*rand.Rand) float64) source {
-	return func(rng *rand.Rand, n int) []float64 {
-		values := make([]float64, n)
-		for t := range values {
-			values[t] = draw(rng)
-		}
-		return values
-	}
-}
-
-func normal(rng *rand.Rand, n int) []float64 {
-	return independent((*rand.Rand).NormFloat64)(rng, n)
-}
-
-func poisson(rate float64) source {
-	return independent(func(rng *rand.Rand) float64 { return distuv.Poisson{Lambda: rate, Src: rng}.Rand() })
-}
-
 // remembering passes shocks through an AR(1) filter, started long before.
-func remembering(phi float64, shocks source) source {
-	const runUp = 100
-	return func(rng *rand.Rand, n int) []float64 {
-		values := shocks(rng, n+runUp)
-		for t := 1; t < len(values); t++ {
-			values[t] += phi * values[t-1]
-		}
-		return values[runUp:]
-	}
+func remembering(phi float64, shocks sim.Noise) sim.Noise {
+	return sim.Filtered(phi, shocks).After(100)
 }
 
-// shaped passes each value of a source through a function of its index.
-func shaped(noise source, shape func(t, value float64) float64) source {
-	return func(rng *rand.Rand, n int) []float64 {
-		values := noise(rng, n)
-		for t, value := range values {
-			values[t] = shape(float64(t), value)
-		}
-		return values
-	}
+func sloped(noise sim.Noise, slope float64) sim.Noise {
+	return noise.Map(func(t, value float64) float64 { return value + slope*t })
 }
 
-func under(slow source, scale float64, noise source) source {
-	return func(rng *rand.Rand, n int) []float64 {
-		drift := slow(rng, n)
-		return shaped(noise, func(t, value float64) float64 { return value + scale*drift[int(t)] })(rng, n)
-	}
-}
-
-func sloped(noise source, slope float64) source {
-	return shaped(noise, func(t, value float64) float64 { return value + slope*t })
-}
-
-func cyclic(noise source, period, height float64) source {
-	return shaped(noise, func(t, value float64) float64 { return value + height*math.Sin(2*math.Pi*t/period+1) })
+func cyclic(noise sim.Noise, period, height float64) sim.Noise {
+	return noise.Map(func(t, value float64) float64 { return value + height*math.Sin(2*math.Pi*t/period+1) })
 }
 
 // stepped goes up by size at the first tau, back at the second, and so on.
-func stepped(name string, n int, noise source, size float64, taus ...int) scenario {
-	return scenario{name, n, shaped(noise, func(t, value float64) float64 {
+func stepped(name string, n int, noise sim.Noise, size float64, taus ...int) scenario {
+	return scenario{name, n, noise.Map(func(t, value float64) float64 {
 		for i, tau := range taus {
 			if int(t) >= tau {
 				value += size * float64(1-i%2*2)
@@ -89,19 +43,19 @@ func stepped(name string, n int, noise source, size float64, taus ...int) scenar
 	}), taus, "mean", size}
 }
 
-func kinked(name string, n int, noise source, slope float64, tau int) scenario {
+func kinked(name string, n int, noise sim.Noise, slope float64, tau int) scenario {
 	bend := func(t, value float64) float64 { return value + slope*max(0, t-float64(tau-1)) }
-	return scenario{name, n, shaped(noise, bend), []int{tau}, "slope", slope}
+	return scenario{name, n, noise.Map(bend), []int{tau}, "slope", slope}
 }
 
-func widened(name string, n int, noise source, ratio float64, tau int) scenario {
+func widened(name string, n int, noise sim.Noise, ratio float64, tau int) scenario {
 	widen := func(t, value float64) float64 {
 		if int(t) >= tau {
 			return value * ratio
 		}
 		return value
 	}
-	return scenario{name, n, shaped(noise, widen), []int{tau}, "log-sd", ratio}
+	return scenario{name, n, noise.Map(widen), []int{tau}, "log-sd", ratio}
 }
 
 func every(spacing, n int) (taus []int) {
@@ -120,15 +74,14 @@ func squares(n int) (taus []int) {
 }
 
 func scenarios() []scenario {
-	logNormal := shaped(normal, func(_, value float64) float64 { return math.Exp(value) })
-	student := independent(func(rng *rand.Rand) float64 { return distuv.StudentsT{Sigma: 1, Nu: 3, Src: rng}.Rand() })
-	rareOnes := independent(func(rng *rand.Rand) float64 { return math.Floor(rng.Float64() + 0.05) })
-	spikes := independent(func(rng *rand.Rand) float64 { return rng.NormFloat64() + 50*math.Floor(rng.Float64()+0.01) })
-	rain := independent(func(rng *rand.Rand) float64 { return math.Floor(rng.Float64()+0.3) * rng.ExpFloat64() })
-	coarse := shaped(normal, func(_, value float64) float64 { return math.Round(0.3 * value) })
-	december := shaped(normal, func(t, value float64) float64 { return value + 6*math.Floor(math.Mod(t, 12)/11) })
+	normal, logNormal, student := sim.White(), sim.Independent(sim.LogNormal), sim.Independent(sim.Student3)
+	rareOnes := sim.Independent(func(rng *rand.Rand) float64 { return math.Floor(rng.Float64() + 0.05) })
+	spikes := sim.Independent(func(rng *rand.Rand) float64 { return rng.NormFloat64() + 50*math.Floor(rng.Float64()+0.01) })
+	rain := sim.Independent(func(rng *rand.Rand) float64 { return math.Floor(rng.Float64()+0.3) * rng.ExpFloat64() })
+	coarse := normal.Map(func(_, value float64) float64 { return math.Round(0.3 * value) })
+	december := normal.Map(func(t, value float64) float64 { return value + 6*math.Floor(math.Mod(t, 12)/11) })
 	walk := remembering(1, normal)
-	quiet := func(name string, n int, draw source) scenario { return scenario{name: name, n: n, draw: draw} }
+	quiet := func(name string, n int, draw sim.Noise) scenario { return scenario{name: name, n: n, draw: draw} }
 	return []scenario{
 		quiet("normal", 200, normal),
 		quiet("log-normal", 200, logNormal),
@@ -147,12 +100,12 @@ func scenarios() []scenario {
 		quiet("random walk", 30, walk),
 		quiet("random walk", 200, walk),
 		quiet("random walk of t3", 200, remembering(1, student)),
-		quiet("price, 3% a step", 500, shaped(walk, func(_, value float64) float64 { return math.Exp(0.03 * value) })),
-		quiet("walk under noise", 200, under(walk, 0.3, normal)),
+		quiet("price, 3% a step", 500, walk.Map(func(_, value float64) float64 { return math.Exp(0.03 * value) })),
+		quiet("walk under noise", 200, walk.Times(0.3).Plus(normal)),
 		quiet("wandering slope", 200, remembering(1, walk)),
 		quiet("Student t3", 200, student),
 		quiet("spikes of 50 sd", 200, spikes),
-		quiet("Poisson 2", 200, poisson(2)),
+		quiet("Poisson 2", 200, sim.Independent(sim.Poisson(2))),
 		quiet("5% ones", 200, rareOnes),
 		quiet("rain, 70% zeros", 200, rain),
 		quiet("coarse steps", 200, coarse),
@@ -160,15 +113,15 @@ func scenarios() []scenario {
 		quiet("trend, 2 sd in all", 200, sloped(normal, 0.01)),
 		quiet("trend, 4 sd in all", 200, sloped(normal, 0.02)),
 		quiet("trend, 100 sd in all", 200, sloped(normal, 0.5)),
-		quiet("growth of 2% a step", 200, shaped(normal, func(t, value float64) float64 { return math.Exp(0.02*t + 0.03*value) })),
-		quiet("parabola", 200, shaped(normal, func(t, value float64) float64 { return value + 0.0005*t*t })),
+		quiet("growth of 2% a step", 200, normal.Map(func(t, value float64) float64 { return math.Exp(0.02*t + 0.03*value) })),
+		quiet("parabola", 200, normal.Map(func(t, value float64) float64 { return value + 0.0005*t*t })),
 		quiet("cycle of 12", 200, cyclic(normal, 12, 3)),
 		quiet("cycle of 37.3", 200, cyclic(normal, 37.3, 3)),
 		quiet("peak every 12, trend", 200, sloped(december, 0.05)),
 		quiet("normal", 20_000, normal),
 		quiet("log-normal", 20_000, logNormal),
 		quiet("5% ones", 20_000, rareOnes),
-		quiet("walk under noise", 20_000, under(walk, 0.1, normal)),
+		quiet("walk under noise", 20_000, walk.Times(0.1).Plus(normal)),
 
 		stepped("step 0.5 sd", 200, normal, 0.5, 100),
 		stepped("step 0.75 sd", 200, normal, 0.75, 100),
@@ -181,8 +134,8 @@ func scenarios() []scenario {
 		stepped("step 2, t3", 200, student, 2, 100),
 		stepped("step 2, AR(1) 0.5", 200, remembering(0.5, normal), 2, 100),
 		stepped("step 4, AR(1) 0.8", 200, remembering(0.8, normal), 4, 100),
-		stepped("step 2, Poisson 2", 200, poisson(2), 2, 100),
-		stepped("step 4, walk under noise", 200, under(walk, 0.3, normal), 4, 100),
+		stepped("step 2, Poisson 2", 200, sim.Independent(sim.Poisson(2)), 2, 100),
+		stepped("step 4, walk under noise", 200, walk.Times(0.3).Plus(normal), 4, 100),
 		stepped("step 8, random walk", 200, walk, 8, 100),
 		stepped("step 2 sd, trend", 200, sloped(normal, 0.05), 2, 100),
 		stepped("step 1.5 sd, cycle", 200, cyclic(normal, 12, 3), 1.5, 100),
@@ -192,7 +145,7 @@ func scenarios() []scenario {
 		stepped("3 sd, 132 changes", 20_000, normal, 3, squares(20_000)...),
 		kinked("slope 0.05 sd", 200, normal, 0.05, 100),
 		kinked("slope 1.5, random walk", 200, walk, 1.5, 100),
-		{"ramp of 10 sd in 30", 200, shaped(normal, func(t, value float64) float64 { return value + max(0, min(10, (t-69)/3)) }), []int{70, 100}, "slope", 1.0 / 3},
+		{"ramp of 10 sd in 30", 200, normal.Map(func(t, value float64) float64 { return value + max(0, min(10, (t-69)/3)) }), []int{70, 100}, "slope", 1.0 / 3},
 		widened("spread x2", 200, normal, 2, 100),
 		widened("spread x3, t3", 200, student, 3, 100),
 		widened("spread x3, AR(1) 0.5", 200, remembering(0.5, normal), 3, 100),

@@ -53,7 +53,7 @@ type tally struct {
 
 func measure(s scenario, records int, seed uint64, options cpmon.Options) (t tally, err error) {
 	for i := range records {
-		record := cpmon.Record{Values: s.draw(rand.New(rand.NewPCG(seed, uint64(i))), s.n)}
+		record := cpmon.Record{Values: s.draw.Values(rand.New(rand.NewPCG(seed, uint64(i))), s.n)}
 		analysis, err := cpmon.Analyze(context.Background(), record, options)
 		if err != nil {
 			return t, err

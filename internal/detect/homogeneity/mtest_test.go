@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/cpmon/cpmon/internal/records"
+	"github.com/cpmon/cpmon/internal/sim"
 )
 
 func TestMTestOnTheClassicRecords(t *testing.T) {
@@ -131,18 +132,16 @@ func TestMTestPlacesASensorThatSticks(t *testing.T) {
 }
 
 func TestCorroboratedTailIsHonest(t *testing.T) {
-	var rng *rand.Rand
-	state := 0.0
-	for name, draw := range map[string]func(int) float64{
-		"log-normal": func(int) float64 { return math.Exp(1.5 * rng.NormFloat64()) },
-		"rare ones":  func(int) float64 { return math.Floor(rng.Float64() + 0.05) },
-		"AR(1) 0.5":  func(int) float64 { state = 0.5*state + rng.NormFloat64(); return state },
-		"AR(1) 0.9":  func(int) float64 { state = 0.9*state + rng.NormFloat64(); return state },
+	for name, noise := range map[string]sim.Noise{
+		"log-normal": sim.White().Map(func(_, x float64) float64 { return math.Exp(1.5 * x) }),
+		"rare ones":  sim.Independent(sim.Chance(0.05)),
+		"AR(1) 0.5":  sim.AR1(0.5, sim.Normal),
+		"AR(1) 0.9":  sim.AR1(0.9, sim.Normal),
 	} {
-		rng, state = rand.New(rand.NewPCG(9, 10)), 0 // A map has no order.
+		rng := rand.New(rand.NewPCG(9, 10)) // A map has no order.
 		for _, m := range []MTest{{Focus: Mean}, {Focus: LogSD, NormalTheory: true}} {
 			size := rejectionRate(1000, 0.01, func() float64 {
-				y := drawn(200, draw)
+				y := noise.Values(rng, 200)
 				return m.Run(y, nil, Plan{}).Corroborated([][]float64{m.Scores(y, nil)}, true).P
 			})
 			if size > 0.02 {
