@@ -54,8 +54,8 @@ func (r *rig) dam() (release func()) {
 func (r *running) waitUntilWritten(offsets int64) {
 	for total := int64(-1); total < offsets; time.Sleep(2 * time.Millisecond) {
 		total = 0
-		for _, offset := range r.member.Written() {
-			total += offset
+		for _, commit := range r.member.Written() {
+			total += commit.Offset
 		}
 	}
 }

@@ -76,7 +76,7 @@ func (c *checker) checkKafka(ctx context.Context) {
 		}
 	}
 	c.describe(&sample)
-	for _, spec := range c.config.ownTopics(c.inputPartitions(ctx)) {
+	for _, spec := range c.neededTopics(ctx) {
 		count, err := c.kafka.EnsureTopic(ctx, spec, true)
 		if count == 0 && err == nil {
 			c.finding(nil, "topic %s will be created", spec.Name)
@@ -84,7 +84,7 @@ func (c *checker) checkKafka(ctx context.Context) {
 			c.finding(ingest.ExplainKafka(err), "topic %s", spec.Name)
 		}
 	}
-	if err := c.checkCompaction(ctx); err != nil {
+	if err := c.checkStateTopic(ctx); err != nil {
 		c.warn("%v", err)
 	}
 }

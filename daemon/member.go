@@ -6,11 +6,13 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
 
 	"github.com/cpmon/cpmon"
+	"github.com/cpmon/cpmon/internal/broker"
 	"github.com/cpmon/cpmon/internal/ingest"
 	"github.com/cpmon/cpmon/internal/web"
 )
@@ -24,6 +26,7 @@ type member struct {
 	turns         map[*partition]turn
 	// atStart has the partitions that each topic had then, where the cluster would say.
 	atStart map[string]int
+	homes   atomic.Pointer[homeIndex]
 
 	mu         sync.Mutex
 	partitions map[ingest.TopicPartition]*partition
@@ -46,17 +49,20 @@ func (m *member) run(reading, life context.Context) {
 			m.atStart[topic] = count
 		}
 	}
-	m.daemon.kafka.Consume(reading, ingest.GroupOptions{Group: k.Group, Topics: k.Topics, SessionTimeout: k.SessionTimeout}, m)
+	m.daemon.kafka.Consume(reading, broker.GroupOptions{Group: k.Group, Topics: k.Topics, SessionTimeout: k.SessionTimeout}, m)
 	for _, p := range m.owned() {
 		m.release(p)
 	}
 	m.daemon.health.Set("stopping", errors.New("has left the consumer group"))
 }
 
-// isNew reports whether a partition was made after the daemon started, and so holds nothing old.
-func (m *member) isNew(id ingest.TopicPartition) bool {
+// startOf is where a partition with no offset begins. One that was made after the daemon started holds nothing old.
+func (m *member) startOf(id ingest.TopicPartition, first, end int64) int64 {
 	count, known := m.atStart[id.Topic]
-	return known && id.Partition >= count
+	if isNew := known && id.Partition >= count; m.daemon.config.Kafka.Start == "latest" && !isNew {
+		return end
+	}
+	return first
 }
 
 func (m *member) owned() []*partition {
@@ -77,14 +83,15 @@ func (m *member) release(p *partition) {
 }
 
 // Assign implements ingest.Member.
-func (m *member) Assign(committed map[ingest.TopicPartition]int64) {
+func (m *member) Assign(committed map[ingest.TopicPartition]broker.Commit) {
 	d := m.daemon
 	for _, p := range m.owned() {
 		// An offset beyond our own means that another member had the partition meanwhile.
-		if offset, kept := committed[p.id]; !kept || offset > max(p.written.Load(), p.committed) {
+		if commit, kept := committed[p.id]; !kept || commit.Offset > max(p.written.Load(), p.committed.Offset) {
 			m.release(p)
 		}
 	}
+	m.homes.Store(newHomeIndex())
 	ctx, endTurns := context.WithCancel(m.reading)
 	m.endTurns, m.turns = endTurns, map[*partition]turn{}
 	var names []string
@@ -93,10 +100,10 @@ func (m *member) Assign(committed map[ingest.TopicPartition]int64) {
 	if m.partitions == nil {
 		m.partitions = map[ingest.TopicPartition]*partition{}
 	}
-	for id, offset := range committed {
+	for id, commit := range committed {
 		p := m.partitions[id]
 		if p == nil {
-			p = startPartition(m.life, d, id, offset)
+			p = startPartition(m.life, d, id, commit)
 			m.partitions[id] = p
 		}
 		m.turns[p] = p.beginTurn(ctx)
@@ -134,11 +141,11 @@ func (m *member) Revoke() {
 }
 
 // Written implements ingest.Member.
-func (m *member) Written() map[ingest.TopicPartition]int64 {
-	offsets := map[ingest.TopicPartition]int64{}
+func (m *member) Written() map[ingest.TopicPartition]broker.Commit {
+	offsets := map[ingest.TopicPartition]broker.Commit{}
 	for _, p := range m.owned() {
 		if offset := p.written.Load(); offset >= 0 {
-			offsets[p.id] = offset
+			offsets[p.id] = broker.Commit{Offset: offset, Note: m.daemon.config.commitNote()}
 		}
 	}
 	return offsets
@@ -149,7 +156,7 @@ func (m *member) gauges() []web.PartitionGauges {
 	for _, p := range m.owned() {
 		done := p.written.Load()
 		if done < 0 {
-			done = max(p.committed, 0)
+			done = max(p.committed.Offset, 0)
 		}
 		gauges = append(gauges, web.PartitionGauges{
 			Topic: p.id.Topic, Partition: p.id.Partition, Lag: max(p.end.Load()-done, 0), Series: p.series.Load(),

@@ -10,6 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/cpmon/cpmon"
+	"github.com/cpmon/cpmon/internal/broker"
 	"github.com/cpmon/cpmon/internal/ingest"
 	"github.com/cpmon/cpmon/internal/state"
 )
@@ -28,8 +29,8 @@ type partition struct {
 	daemon *Daemon
 	id     ingest.TopicPartition
 	log    *zap.Logger
-	// committed is the group's offset when the partition was taken over.
-	committed int64
+	// committed is the group's place when the partition was taken over.
+	committed broker.Commit
 
 	turns   chan turn
 	queue   chan *batch
@@ -46,13 +47,19 @@ type partition struct {
 
 	rules        *[]cpmon.Rule
 	cursor       *ingest.Cursor
-	home         ingest.TopicPartition // of the checkpoints
 	intake       intake
 	checkpointed int64
 	checkpointAt time.Time
+	// rewound is set from when the log proves shorter than the offset reached until the place to go on is found.
+	rewound *ingest.Gap
+
+	// The writer appends checkpoints to home. Finding some lost, it sets needsResave for the reader.
+	home         ingest.Appender
+	awaitsResave bool
+	needsResave  atomic.Bool
 }
 
-func startPartition(life context.Context, d *Daemon, id ingest.TopicPartition, committed int64) *partition {
+func startPartition(life context.Context, d *Daemon, id ingest.TopicPartition, committed broker.Commit) *partition {
 	ctx, cancel := context.WithCancel(life)
 	p := &partition{
 		daemon: d, id: id, committed: committed, log: d.sparseLog.With(zap.Stringer("partition", id)),
@@ -113,6 +120,9 @@ func (p *partition) read(life, turn context.Context) {
 	p.intake.wantsKeys = count > 1
 	task := "reading " + p.id.String()
 	for turn.Err() == nil && life.Err() == nil {
+		if p.needsResave.Swap(false) {
+			p.resave(life)
+		}
 		fetched := p.consume()
 		due := p.cursor.Offset() != p.checkpointed && !time.Now().Before(p.checkpointAt)
 		if due || p.table.Due() {
@@ -128,10 +138,31 @@ func (p *partition) read(life, turn context.Context) {
 		if p.cursor.Offset() != p.checkpointed {
 			wait = min(wait, max(time.Until(p.checkpointAt), time.Millisecond))
 		}
-		if p.daemon.kafka.Retry(turn, task, func() error { return p.cursor.Fetch(turn, wait) }) == nil {
+		if p.daemon.kafka.Retry(turn, task, func() error { return p.fetch(turn, wait) }) == nil {
 			p.end.Store(p.cursor.End())
 		}
 	}
+}
+
+// caughtUpAt is the latest time by which the series are known to have had every
+// message sent to Kafka, or zero. It moves on with each fetch that finds the end of
+// the log, also with those that bring nothing, and stands still while the partition
+// is behind or cut off. Only the reading goroutine may call it.
+func (p *partition) caughtUpAt() time.Time { return p.cursor.CaughtUpAt() }
+
+func (p *partition) fetch(ctx context.Context, wait time.Duration) error {
+	err := p.cursor.Fetch(ctx, wait)
+	if gap := p.rewound; gap != nil {
+		p.rewound = nil
+		if gap.To, err = p.findUnread(ctx, gap.To, p.cursor.End()); err != nil {
+			// The next attempt finds the log too short again.
+			p.cursor = p.daemon.kafka.NewCursor(p.id, gap.From, p.onGap)
+			return err
+		}
+		p.cursor.MoveTo(gap.To)
+		p.crossGap(*gap)
+	}
+	return err
 }
 
 // consume takes some of the fetched messages, and reports whether more may be left.
@@ -187,11 +218,23 @@ func (p *partition) send(ctx context.Context) {
 }
 
 func (p *partition) onGap(gap ingest.Gap) {
-	p.daemon.metrics.Gaps.WithLabelValues(gap.Reason).Inc()
+	if gap.Reason == ingest.GapRewound {
+		p.rewound = &gap
+	} else {
+		p.crossGap(gap)
+	}
+}
+
+func (p *partition) crossGap(gap ingest.Gap) {
 	p.table.MoveTo(gap.To)
-	p.log.Warn(map[string]string{
+	p.daemon.reportGap(p.log, gap)
+}
+
+func (d *Daemon) reportGap(log *zap.Logger, gap ingest.Gap) {
+	d.metrics.Gaps.WithLabelValues(gap.Reason).Inc()
+	log.Warn(map[string]string{
 		ingest.GapDeleted: "messages were deleted before they were read; going on from the earliest that is left",
-		ingest.GapRewound: "the partition is shorter than the offset reached, as when a topic is made anew; going on from its start",
+		ingest.GapRewound: "the partition is shorter than the offset reached, as when a topic is made anew or loses its tail; going back for what is new",
 		ingest.GapCorrupt: "a corrupt batch of messages was skipped",
 	}[gap.Reason], zap.Int64("from", gap.From), zap.Int64("to", gap.To))
 }

@@ -44,8 +44,13 @@ func (p *partition) restore(ctx context.Context) error {
 		d.metrics.Damaged.Inc()
 		log.Error("a checkpoint is damaged: "+damage.Cost, zap.String("key", damage.Key), zap.Error(damage.Err))
 	}
-	if restored.Offset < 0 && p.committed > first && !d.config.State.Disabled {
+	switch {
+	case restored.Offset < 0 && p.committed.Offset > first && !d.config.State.Disabled:
 		log.Warn("the group has an offset but no checkpoints, so the series warm up anew")
+	case p.lostCheckpoints(restored, end):
+		d.metrics.Damaged.Inc()
+		log.Error("the state topic has lost its latest checkpoints, as after an unclean election; the input since the last that is left is read again",
+			zap.Int64("from", restored.Offset), zap.Int64("to", p.committed.Offset))
 	}
 
 	offset := p.resumeAt(restored, first, end)
@@ -57,17 +62,29 @@ func (p *partition) restore(ctx context.Context) error {
 	return nil
 }
 
-func (p *partition) resumeAt(restored state.Restored, first, end int64) int64 {
-	switch {
-	case restored.Rereading:
-		return restored.Offset
-	case restored.Offset >= 0 && (p.committed <= restored.Offset || p.committed > end):
-		// Commits follow checkpoints, so one that lies ahead was moved there on purpose.
-		return restored.Offset
-	case p.committed >= 0:
-		return p.committed
-	case p.daemon.config.Kafka.Start == "latest" && !p.daemon.member.isNew(p.id):
-		return end
+// commitNote marks the daemon's own commits, each of which follows a checkpoint.
+func (c Config) commitNote() string {
+	if c.State.Disabled {
+		return ""
 	}
-	return first
+	return "checkpointed in " + c.State.Topic
+}
+
+// lostCheckpoints reports whether the group's commit vouches for more than the state topic holds.
+func (p *partition) lostCheckpoints(restored state.Restored, end int64) bool {
+	ahead := restored.Offset >= 0 && !restored.Rereading && restored.Offset < p.committed.Offset && p.committed.Offset <= end
+	return ahead && p.committed.Note == p.daemon.config.commitNote()
+}
+
+func (p *partition) resumeAt(restored state.Restored, first, end int64) int64 {
+	switch committed := p.committed.Offset; {
+	case restored.Rereading || p.lostCheckpoints(restored, end):
+		return restored.Offset
+	case restored.Offset >= 0 && (committed <= restored.Offset || committed > end):
+		// Any other commit that lies ahead was moved there on purpose.
+		return restored.Offset
+	case committed >= 0:
+		return committed
+	}
+	return p.daemon.member.startOf(p.id, first, end)
 }

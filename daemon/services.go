@@ -49,7 +49,7 @@ func (d *Daemon) connect() error {
 		topics = append(topics, spec.Name)
 	}
 	cluster := broker.Cluster{Brokers: k.Brokers, TLS: encryption, SASL: login, ClientID: k.ClientID}
-	d.kafka = ingest.NewKafka(ingest.KafkaOptions{Cluster: cluster, Topics: topics, Report: d.reportKafka})
+	d.kafka = ingest.NewKafka(ingest.KafkaOptions{Cluster: cluster, Topics: topics, MaxMessageBytes: d.config.Limits.MaxMessageBytes, Report: d.reportKafka})
 	if d.options.Stdout != nil && (d.config.JSONLines || d.config.InfluxDB == nil && len(d.config.Notify) == 0) {
 		d.sinks.lines = sink.NewJSONLines(d.options.Stdout)
 	}
@@ -212,18 +212,31 @@ func (c Config) ownTopics(inputPartitions int) []ingest.TopicSpec {
 	return specs
 }
 
-func (d *Daemon) inputPartitions(ctx context.Context) (total int) {
+// neededTopics sizes the daemon's own topics by the input's. One that is missing counts for nothing.
+func (d *Daemon) neededTopics(ctx context.Context) []ingest.TopicSpec {
+	partitions := 0
 	for _, topic := range d.config.Kafka.Topics {
-		count, _ := d.kafka.Partitions(ctx, topic) // one that is missing counts for none
-		total += count
+		count, _ := d.kafka.Partitions(ctx, topic)
+		partitions += count
 	}
-	return total
+	specs := d.config.ownTopics(partitions)
+	for i := range specs {
+		specs[i].Replicas = d.inputReplicas(ctx)
+	}
+	return specs
+}
+
+func (d *Daemon) inputReplicas(ctx context.Context) (most int) {
+	for _, topic := range d.config.Kafka.Topics {
+		most = max(most, d.kafka.Replicas(ctx, topic))
+	}
+	return min(most, ingest.SafeReplicas)
 }
 
 // ensureTopics waits until the daemon's own topics exist. Its only error is ctx's.
 func (d *Daemon) ensureTopics(ctx context.Context) error {
 	err := d.kafka.Retry(ctx, "connecting to Kafka", func() error {
-		for _, spec := range d.config.ownTopics(d.inputPartitions(ctx)) {
+		for _, spec := range d.neededTopics(ctx) {
 			if _, err := d.kafka.EnsureTopic(ctx, spec, false); err != nil {
 				return err
 			}
@@ -233,7 +246,7 @@ func (d *Daemon) ensureTopics(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := d.checkCompaction(ctx); err != nil {
+	if err := d.checkStateTopic(ctx); err != nil {
 		d.log.Warn(err.Error())
 	}
 	if d.sinks.influx != nil {
@@ -249,7 +262,7 @@ func (d *Daemon) ensureTopics(ctx context.Context) error {
 	return nil
 }
 
-func (d *Daemon) checkCompaction(ctx context.Context) error {
+func (d *Daemon) checkStateTopic(ctx context.Context) error {
 	if d.config.State.Disabled {
 		return nil
 	}
@@ -258,6 +271,10 @@ func (d *Daemon) checkCompaction(ctx context.Context) error {
 		return fmt.Errorf("the state topic %s has cleanup.policy=%s, so old checkpoints can be lost; mend it with: "+
 			"kafka-configs.sh --bootstrap-server %s --alter --topic %s --add-config cleanup.policy=compact",
 			topic, policy, d.config.Kafka.Brokers[0], topic)
+	}
+	if have, want := d.kafka.Replicas(ctx, topic), d.inputReplicas(ctx); have > 0 && have < want {
+		return fmt.Errorf("the state topic %s has fewer replicas than the input (%d, not %d), so the loss of a broker can cost the series their history; "+
+			"add replicas with kafka-reassign-partitions.sh", topic, have, want)
 	}
 	return nil
 }

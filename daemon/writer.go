@@ -29,6 +29,8 @@ type batch struct {
 	offset     int64
 	checkpoint []state.Record
 	written    chan struct{}
+	// beginsResave is set on the first of the batches that save all series anew.
+	beginsResave bool
 }
 
 func newBatch() *batch { return &batch{offset: -1} }
@@ -74,10 +76,11 @@ func (p *partition) writeBatch(ctx context.Context, b *batch) error {
 	if err := p.writeDeadLetters(ctx, b.dead); err != nil {
 		return err
 	}
-	if err := p.writeCheckpoint(ctx, b.checkpoint); err != nil {
+	saved, err := p.writeCheckpoint(ctx, b)
+	if err != nil {
 		return err
 	}
-	if b.offset >= 0 {
+	if saved && b.offset >= 0 {
 		p.written.Store(b.offset)
 	}
 	if b.written != nil {
@@ -156,25 +159,6 @@ func (p *partition) writeDeadLetters(ctx context.Context, letters []ingest.Recor
 	})
 	if err == nil {
 		d.metrics.DeadLetters.Add(float64(len(letters)))
-	}
-	return err
-}
-
-func (p *partition) writeCheckpoint(ctx context.Context, checkpoint []state.Record) error {
-	records, size := make([]ingest.Record, len(checkpoint)), 0
-	for i, record := range checkpoint {
-		records[i] = ingest.Record{Key: record.Key, Value: record.Value}
-		size += len(record.Key) + len(record.Value)
-	}
-	err := p.daemon.kafka.Produce(ctx, p.home, records, func(record ingest.Record, err error) *ingest.Record {
-		p.daemon.metrics.Rejected.WithLabelValues("state").Inc()
-		p.log.Error("the state topic refuses a checkpoint; raise its max.message.bytes, or history may be lost at the next restart",
-			zap.ByteString("key", record.Key), zap.Int("bytes", len(record.Value)), zap.Error(err))
-		// A restore takes this for damage, and so knows what is missing.
-		return &ingest.Record{Key: record.Key, Value: []byte("too large")}
-	})
-	if err == nil {
-		p.daemon.metrics.CheckpointBytes.Add(float64(size))
 	}
 	return err
 }

@@ -1,88 +1,120 @@
-// Package broker reaches Kafka's brokers for the consumer, the checkpoints and
-// the sinks alike, so that all share one way to dial, log in and give up.
 package broker
 
 import (
 	"context"
-	"crypto/tls"
+	"errors"
 	"net"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
 	"time"
-
-	"github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/sasl"
 )
 
 const (
 	dialTimeout = 5 * time.Second
-	// RequestTimeout bounds a request that the broker has no reason to hold.
-	RequestTimeout = 15 * time.Second
-	// MetadataAge is how old a client's view of the cluster may be.
-	MetadataAge = 3 * time.Second
+	// shunFor is how long a seed that failed is passed over in favour of the others.
+	shunFor = 30 * time.Second
+	// seedNetwork tells the dialer that any of the seeds would do.
+	seedNetwork = "seed"
 )
 
-// Cluster says how to reach Kafka.
-type Cluster struct {
-	Brokers  []string
-	TLS      *tls.Config
-	SASL     sasl.Mechanism
-	ClientID string
+// seedList is the configured brokers, as kafka-go spells a list of addresses.
+type seedList []string
+
+func (s seedList) Network() string {
+	return strings.Join(slices.Repeat([]string{seedNetwork}, len(s)), ",")
 }
 
-// Link is a pool of connections to a cluster. It is safe for concurrent use.
-type Link struct {
-	*kafka.Client
-	cluster   Cluster
-	transport *kafka.Transport
-	hangUp    context.CancelFunc
+func (s seedList) String() string { return strings.Join(s, ",") }
+
+// dialer makes connections that close when life ends, since kafka-go has calls
+// that would otherwise wait out their time-outs.
+type dialer struct {
+	life  context.Context
+	seeds []string
+
+	mu       sync.Mutex
+	failures map[string]failure
 }
 
-// Link connects on first use. It looks up no topics but those given.
-func (c Cluster) Link(topics ...string) *Link {
-	life, hangUp := context.WithCancel(context.Background())
-	transport := &kafka.Transport{
-		Context: life, Dial: dialWithin(life), DialTimeout: dialTimeout,
-		MetadataTTL: MetadataAge, MetadataTopics: topics,
-		ClientID: c.ClientID, TLS: c.TLS, SASL: c.SASL,
+type failure struct {
+	when time.Time
+	err  error
+}
+
+func (d *dialer) dial(ctx context.Context, network, address string) (net.Conn, error) {
+	if err := d.life.Err(); err != nil {
+		return nil, err
 	}
-	client := &kafka.Client{Addr: kafka.TCP(c.Brokers...), Transport: transport, Timeout: RequestTimeout}
-	return &Link{Client: client, cluster: c, transport: transport, hangUp: hangUp}
-}
-
-// Close cuts every connection, also those that wait for an answer.
-func (l *Link) Close() {
-	l.hangUp()
-	l.transport.CloseIdleConnections()
-}
-
-// Dialer is for a consumer group. Its connections close when life ends.
-func (c Cluster) Dialer(life context.Context) *kafka.Dialer {
-	return &kafka.Dialer{DialFunc: dialWithin(life), Timeout: dialTimeout, ClientID: c.ClientID, TLS: c.TLS, SASLMechanism: c.SASL}
-}
-
-// dialWithin returns a dialer whose connections close when life ends. kafka-go has
-// calls that take no context, and would otherwise wait out their time-outs.
-func dialWithin(life context.Context) func(context.Context, string, string) (net.Conn, error) {
-	return func(ctx context.Context, network, address string) (net.Conn, error) {
-		if err := life.Err(); err != nil {
-			return nil, err
+	// kafka-go settles for the first seed that accepts TCP, as a frozen one still does.
+	if err := d.shunned(address); err != nil && network == seedNetwork {
+		return nil, err
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(d.life, cancel)()
+	tried := ctx.Err() == nil
+	conn, err := new(net.Dialer).DialContext(ctx, "tcp", address)
+	if err != nil {
+		if tried {
+			d.note(address, err)
 		}
-		ctx, cancel := context.WithTimeout(ctx, dialTimeout)
-		defer cancel()
-		defer context.AfterFunc(life, cancel)()
-		conn, err := new(net.Dialer).DialContext(ctx, network, address)
-		if err != nil {
-			return nil, err
-		}
-		return &mortalConn{conn, context.AfterFunc(life, func() { conn.Close() })}, nil
+		return nil, err
+	}
+	return &watchedConn{Conn: conn, dialer: d, address: address, release: context.AfterFunc(d.life, func() { conn.Close() })}, nil
+}
+
+func (d *dialer) note(address string, err error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if slices.Contains(d.seeds, address) && !errors.Is(err, net.ErrClosed) && !errors.Is(err, context.Canceled) {
+		d.failures[address] = failure{time.Now(), err}
 	}
 }
 
-type mortalConn struct {
+// shunned returns a seed's recent error, unless all seeds have one.
+func (d *dialer) shunned(address string) error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	sound := func(seed string) bool { return time.Since(d.failures[seed].when) > shunFor }
+	if sound(address) || !slices.ContainsFunc(d.seeds, sound) {
+		return nil
+	}
+	return d.failures[address].err
+}
+
+// watchedConn tells its dialer of failures, and lets no exchange go without a
+// deadline, as kafka-go's SASL login would.
+type watchedConn struct {
 	net.Conn
-	release func() bool
+	dialer      *dialer
+	address     string
+	release     func() bool
+	hasDeadline atomic.Bool
 }
 
-func (c *mortalConn) Close() error {
+func (c *watchedConn) SetDeadline(t time.Time) error {
+	c.hasDeadline.Store(!t.IsZero())
+	return c.Conn.SetDeadline(t)
+}
+
+func (c *watchedConn) Write(b []byte) (int, error) {
+	if !c.hasDeadline.Load() {
+		_ = c.Conn.SetDeadline(time.Now().Add(dialTimeout)) // on a closed connection the write fails too
+	}
+	return c.Conn.Write(b)
+}
+
+func (c *watchedConn) Read(b []byte) (int, error) {
+	n, err := c.Conn.Read(b)
+	if err != nil {
+		c.dialer.note(c.address, err)
+	}
+	return n, err
+}
+
+func (c *watchedConn) Close() error {
 	c.release()
 	return c.Conn.Close()
 }

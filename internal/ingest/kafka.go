@@ -8,7 +8,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"net"
-	"strconv"
+	"sync"
 	"syscall"
 	"time"
 
@@ -18,18 +18,15 @@ import (
 )
 
 // TopicPartition names one partition.
-type TopicPartition struct {
-	Topic     string
-	Partition int
-}
-
-func (p TopicPartition) String() string { return p.Topic + "/" + strconv.Itoa(p.Partition) }
+type TopicPartition = broker.TopicPartition
 
 // KafkaOptions say how to reach a cluster.
 type KafkaOptions struct {
 	broker.Cluster
 	// Topics are all the topics that will be used. No others are looked up.
 	Topics []string
+	// MaxMessageBytes is the size above which a message will be refused unread.
+	MaxMessageBytes int
 	// Report hears of each failure of a task that will be tried again, and gets a
 	// nil error when that task has stopped failing.
 	Report func(task string, err error)
@@ -37,13 +34,61 @@ type KafkaOptions struct {
 
 // Kafka is a client for one cluster. It is safe for concurrent use.
 type Kafka struct {
-	options KafkaOptions
-	client  *broker.Link
+	options   KafkaOptions
+	client    *broker.Link
+	unpackers unpackers
+
+	mu    sync.Mutex
+	nodes map[int32]*node
+}
+
+// requestsAtOnce, with the two lanes, bounds the connections to a broker however many partitions it leads.
+const requestsAtOnce = 4
+
+// node is the traffic to one broker. Each has its own, so that one that is frozen holds up no other.
+type node struct {
+	id             int32
+	polls, backlog lane
+	busy           chan struct{}
 }
 
 // NewKafka connects on first use.
 func NewKafka(options KafkaOptions) *Kafka {
-	return &Kafka{options: options, client: options.Link(options.Topics...)}
+	return &Kafka{options: options, client: options.Link(options.Topics...), unpackers: newUnpackers(), nodes: map[int32]*node{}}
+}
+
+// node finds a partition's leader.
+func (k *Kafka) node(ctx context.Context, p TopicPartition) (*node, error) {
+	id, err := k.client.Leader(ctx, p)
+	if err != nil {
+		return nil, err
+	}
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if k.nodes[id] == nil {
+		k.nodes[id] = &node{
+			id: id, busy: make(chan struct{}, requestsAtOnce),
+			polls: lane{link: k.client, node: id, polls: true}, backlog: lane{link: k.client, node: id},
+		}
+	}
+	return k.nodes[id], nil
+}
+
+// withLeader calls request in its turn among those for a partition's leader.
+func (k *Kafka) withLeader(ctx context.Context, p TopicPartition, request func(node int32) error) error {
+	node, err := k.node(ctx, p)
+	if err != nil {
+		return err
+	}
+	select {
+	case node.busy <- struct{}{}:
+		defer func() { <-node.busy }()
+		return request(node.id)
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(broker.RequestTimeout):
+		return fmt.Errorf("broker %d has not answered earlier requests", node.id)
+	}
 }
 
 // Close cuts every connection, also those that wait for an answer.
@@ -60,22 +105,12 @@ func (k *Kafka) Retry(ctx context.Context, task string, attempt func() error) er
 		if ctx.Err() == nil {
 			k.options.Report(task, ExplainKafka(err))
 		}
-		if !pause(ctx, wait/2+rand.N(wait/2)) {
+		if !broker.Pause(ctx, wait/2+rand.N(wait/2)) {
 			return ctx.Err()
 		}
 		err = attempt()
 	}
 	return nil
-}
-
-// pause reports whether the time passed before ctx ended.
-func pause(ctx context.Context, length time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(length):
-		return true
-	}
 }
 
 // ExplainKafka adds the likely cause to the errors that a wrong config brings.

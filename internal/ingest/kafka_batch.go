@@ -1,12 +1,11 @@
 package ingest
 
 import (
-	"bytes"
 	"cmp"
+	"context"
 	"encoding/binary"
 	"errors"
 	"hash/crc32"
-	"io"
 	"slices"
 
 	"github.com/segmentio/kafka-go"
@@ -20,8 +19,23 @@ type Record struct {
 	// Millis is the record's timestamp since the epoch, or -1 if it has none.
 	Millis     int64
 	Key, Value []byte
-	// Headers are written, but not read.
+	// Headers are those to write. Header finds those of a record that was read.
 	Headers []kafka.Header
+
+	rawHeaders []byte
+}
+
+// Header returns the value of a fetched record's last header of a name, or nil.
+func (r *Record) Header(name string) (value []byte) {
+	count, at := varintAt(r.rawHeaders, 0)
+	for ; count > 0 && at < len(r.rawHeaders); count-- {
+		key, next := bytesAt(r.rawHeaders, at)
+		var found []byte
+		if found, at = bytesAt(r.rawHeaders, next); string(key) == name {
+			value = found
+		}
+	}
+	return value
 }
 
 // The layout of a batch is at https://kafka.apache.org/documentation/#recordbatch.
@@ -30,8 +44,6 @@ const (
 	batchMagicAt       = 16
 	batchChecksummedAt = 21
 	batchLogAppendTime = 1 << 3
-
-	maxUnpackedBytes = 256 << 20
 )
 
 var errCorruptBatch = errors.New("corrupt batch")
@@ -40,38 +52,53 @@ type abortedTransaction = kmsg.FetchResponseTopicPartitionAbortedTransaction
 
 // batchReader walks through the batches of one fetch.
 type batchReader struct {
+	unpackers unpackers
+	// keptBytes is the most that is kept of a packed record's value.
+	keptBytes int
+
 	rest     []byte
 	aborted  []abortedTransaction // not yet reached
 	aborting []int64              // producers whose batches are skipped until their marker
 
-	header   kmsg.RecordBatch
-	end      int64 // the offset after the open batch
-	records  []byte
-	legacy   []Record
-	fault    error
-	unpacked bytes.Buffer
-	record   Record
+	header  kmsg.RecordBatch
+	end     int64 // the offset after the open batch
+	records []byte
+	legacy  []Record
+	fault   error
+	record  Record
+
+	// packed is the open batch while there is more to unpack, and piece the buffer for that.
+	packed  *packedBatch
+	piece   []byte
+	starved bool
+	// wrapper is set if the open batch has a format from before Kafka 0.11.
+	wrapper *Record
 }
 
 func (b *batchReader) reset(batches []byte, aborted []abortedTransaction) {
 	slices.SortFunc(aborted, func(x, y abortedTransaction) int { return cmp.Compare(x.FirstOffset, y.FirstOffset) })
-	if b.unpacked.Cap() > 8*fetchBytes {
-		b.unpacked = bytes.Buffer{}
+	if b.packed != nil {
+		b.packed.release()
 	}
-	*b = batchReader{rest: batches, aborted: aborted, aborting: b.aborting[:0], unpacked: b.unpacked}
+	*b = batchReader{unpackers: b.unpackers, keptBytes: b.keptBytes, rest: batches, aborted: aborted, aborting: b.aborting[:0]}
+}
+
+// needsUnpacker reports whether next returned nil only because all unpackers are busy.
+func (b *batchReader) needsUnpacker() bool { return b.starved }
+
+func (b *batchReader) awaitUnpacker(ctx context.Context) error {
+	err := b.packed.await(ctx)
+	b.starved = err != nil
+	return err
 }
 
 // open moves to the next whole batch, and reports whether there is one.
 func (b *batchReader) open(from int64) bool {
-	if len(b.rest) <= batchMagicAt {
-		return false
-	}
-	size := batchPrefixBytes + int(binary.BigEndian.Uint32(b.rest[8:]))
-	if size > len(b.rest) || size <= batchMagicAt {
+	raw := firstBatch(b.rest)
+	if raw == nil {
 		return false // brokers cut the last batch off at the size limit
 	}
-	raw := b.rest[:size]
-	b.rest = b.rest[size:]
+	b.rest, b.wrapper = b.rest[len(raw):], nil
 	b.end = int64(binary.BigEndian.Uint64(raw)) + 1
 	if raw[batchMagicAt] < 2 {
 		b.fault = b.openLegacy(raw)
@@ -79,6 +106,18 @@ func (b *batchReader) open(from int64) bool {
 		b.fault = b.openBatch(raw, from)
 	}
 	return true
+}
+
+// firstBatch returns nil unless the data begins with a whole batch.
+func firstBatch(data []byte) []byte {
+	if len(data) <= batchMagicAt {
+		return nil
+	}
+	size := batchPrefixBytes + int64(binary.BigEndian.Uint32(data[8:]))
+	if size > int64(len(data)) || size <= batchMagicAt {
+		return nil
+	}
+	return data[:size]
 }
 
 func (b *batchReader) openBatch(raw []byte, from int64) error {
@@ -101,51 +140,37 @@ func (b *batchReader) openBatch(raw []byte, from int64) error {
 	case attributes.Compression() == 0:
 		b.records = header.Records
 	default:
-		return b.unpack(attributes.Compression().Codec())
+		b.packed = &packedBatch{from: b.unpackers, kind: attributes.Compression(), packed: header.Records}
 	}
 	return nil
 }
 
-func (b *batchReader) unpack(codec kafka.CompressionCodec) error {
-	if codec == nil {
-		return errCorruptBatch
+// unpack gets the open batch's next records, unless no unpacker is free.
+func (b *batchReader) unpack() {
+	take := b.takePiece
+	if b.wrapper != nil {
+		take = b.takeLegacy
 	}
-	reader := codec.NewReader(bytes.NewReader(b.header.Records))
-	defer reader.Close()
-	b.unpacked.Reset()
-	size, err := b.unpacked.ReadFrom(io.LimitReader(reader, maxUnpackedBytes))
-	if err != nil || size == maxUnpackedBytes {
-		return errCorruptBatch
-	}
-	b.records = b.unpacked.Bytes()
-	return nil
-}
-
-// openLegacy leaves the formats from before Kafka 0.11 to kafka-go.
-func (b *batchReader) openLegacy(raw []byte) error {
-	var set protocol.RecordSet
-	framed := append(binary.BigEndian.AppendUint32(nil, uint32(len(raw))), raw...)
-	if _, err := set.ReadFrom(bytes.NewBuffer(framed)); err != nil || set.Records == nil {
-		return errCorruptBatch
-	}
-	for {
-		record, err := set.Records.ReadRecord()
-		if errors.Is(err, io.EOF) {
-			return nil
-		} else if err != nil {
-			return err
+	called, err := b.packed.read(take)
+	if b.starved = !called; err != nil {
+		if b.packed = nil; !errors.Is(err, errUnpacked) {
+			b.fault = errCorruptBatch
 		}
-		// Both are in memory, so reading cannot fail.
-		key, _ := protocol.ReadAll(record.Key)
-		value, _ := protocol.ReadAll(record.Value)
-		b.legacy = append(b.legacy, Record{Offset: record.Offset, Millis: record.Time.UnixMilli(), Key: key, Value: value})
 	}
 }
+
+var errUnpacked = errors.New("the whole batch is unpacked")
 
 // next returns the open batch's next record. At its end it returns nil, the first time with any fault.
 func (b *batchReader) next() (*Record, error) {
+	if len(b.records) == 0 && b.packed != nil {
+		b.unpack()
+	}
 	if len(b.records) == 0 {
-		if len(b.legacy) > 0 {
+		if b.piece != nil {
+			pieces.Put((*[pieceBytes]byte)(b.piece))
+		}
+		if b.piece, b.records, b.record = nil, nil, (Record{}); len(b.legacy) > 0 {
 			b.record, b.legacy = b.legacy[0], b.legacy[1:]
 			return &b.record, nil
 		}
@@ -155,8 +180,7 @@ func (b *batchReader) next() (*Record, error) {
 	}
 	size, at := varintAt(b.records, 0)
 	if size <= 0 || size > int64(len(b.records)-at) {
-		b.records = nil
-		return nil, errCorruptBatch
+		return nil, b.giveUp()
 	}
 	r, body := &b.record, b.records[:at+int(size)]
 	millis, at := varintAt(body, at+1)
@@ -164,15 +188,22 @@ func (b *batchReader) next() (*Record, error) {
 	r.Key, at = bytesAt(body, at)
 	r.Value, at = bytesAt(body, at)
 	if at > len(body) || offset < 0 || offset > int64(b.header.LastOffsetDelta) {
-		b.records = nil
-		return nil, errCorruptBatch
+		return nil, b.giveUp()
 	}
-	b.records = b.records[len(body):]
+	b.records, r.rawHeaders = b.records[len(body):], body[at:]
 	r.Offset, r.Millis = b.header.FirstOffset+offset, b.header.FirstTimestamp+millis
 	if b.header.Attributes&batchLogAppendTime != 0 {
 		r.Millis = b.header.MaxTimestamp
 	}
 	return r, nil
+}
+
+func (b *batchReader) giveUp() error {
+	if b.packed != nil {
+		b.packed.release()
+	}
+	b.records, b.packed, b.fault = nil, nil, nil
+	return errCorruptBatch
 }
 
 // varintAt also returns the index after the number, which is beyond the data's length if it is cut short.

@@ -2,219 +2,196 @@ package ingest
 
 import (
 	"context"
-	"encoding/binary"
-	"errors"
-	"fmt"
-	"io"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/protocol"
-	"github.com/segmentio/kafka-go/protocol/fetch"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/cpmon/cpmon/internal/broker"
 )
 
 const (
-	fetchBytes       = 1 << 20
-	maxResponseBytes = 256 << 20
+	// fetchBytes is what one partition gets at a time, and requestBytes what all in a request do.
+	fetchBytes   = 1 << 20
+	requestBytes = 16 << 20
+
+	// A cursor that comes while a poll is out has to wait for the next. So polls
+	// are short until nothing has arrived for a while.
+	shortPoll, longPoll, quietAfter = 50 * time.Millisecond, 500 * time.Millisecond, 2 * time.Second
+	// gatherFor lets the cursors that a poll has served come back for the next.
+	gatherFor = 5 * time.Millisecond
 )
 
-// Gap is a stretch of offsets that a Cursor could not read.
-type Gap struct {
-	// Reason is one of the Gap constants.
-	Reason string
-	// The cursor stood at From and goes on at To, which is lower after GapRewound.
-	From, To int64
-}
-
-// Reasons for a Gap.
-const (
-	GapDeleted = "deleted" // retention removed the records before they were read
-	GapRewound = "rewound" // the log is shorter than the offset: the topic was made anew or cut back
-	GapCorrupt = "corrupt" // a batch fails its checksum or cannot be unpacked
-)
-
-// Cursor reads the committed records of one partition in order, without
-// allocating for each. It is not safe for concurrent use.
-type Cursor struct {
-	kafka     *Kafka
+// order is one cursor's part in a request. Whoever closes done has filled it in.
+type order struct {
 	partition TopicPartition
-	onGap     func(Gap)
 	offset    int64
-	end       int64
-	// fetchedAt is the offset of the last fetch, and fetchedWhen its time.
-	fetchedAt   int64
-	fetchedWhen time.Time
-	response    []byte
-	batches     batchReader
+	// until is when a cursor at the end would rather have an empty answer than wait on.
+	until time.Time
+	// alone asks for a request of its own. Brokers send a batch above the limit
+	// only for the first partition that has any.
+	alone     bool
+	abandoned <-chan struct{}
+
+	done chan struct{}
+	// sent is when the request that was answered went out.
+	sent time.Time
+	// found is nil if the broker passed the partition over, as it does when it throttles.
+	found  *kmsg.FetchResponseTopicPartition
+	buffer []byte
+	err    error
 }
 
-// NewCursor starts at an offset. onGap is called from Fetch and Next.
-func (k *Kafka) NewCursor(p TopicPartition, offset int64, onGap func(Gap)) *Cursor {
-	return &Cursor{kafka: k, partition: p, offset: offset, fetchedAt: -1, onGap: onGap}
+// lane gathers the orders for one broker into requests, of which one is out at a
+// time. Each broker has two, so that cursors with a backlog never wait behind a
+// poll for those at the end.
+type lane struct {
+	link  *broker.Link
+	node  int32
+	polls bool
+
+	mu      sync.Mutex
+	queue   []*order
+	running bool
+
+	// These belong to the one goroutine that runs.
+	response []byte
+	lastData time.Time
 }
 
-// Offset is where to resume after the records that Next has returned.
-func (c *Cursor) Offset() int64 { return c.offset }
-
-// MoveTo makes the cursor go on at an offset. Moving forward keeps what has been fetched.
-func (c *Cursor) MoveTo(offset int64) {
-	if offset < c.offset {
-		c.batches.reset(nil, nil)
+func (l *lane) place(o *order) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.queue = append(l.queue, o); !l.running {
+		l.running = true
+		go l.run()
 	}
-	c.offset = offset
 }
 
-// End is the offset after the last committed record, as of the last Fetch.
-func (c *Cursor) End() int64 { return c.end }
-
-// Fetch makes one attempt to get more records, and waits that long for the first.
-func (c *Cursor) Fetch(ctx context.Context, wait time.Duration) error {
-	// A broker may answer at once with nothing of use; do not spin on that.
-	if rest := min(wait, 50*time.Millisecond) - time.Since(c.fetchedWhen); c.offset == c.fetchedAt && rest > 0 {
-		pause(ctx, rest)
+func (l *lane) run() {
+	for {
+		if l.polls {
+			time.Sleep(gatherFor)
+		}
+		orders := l.take()
+		if orders == nil {
+			return
+		}
+		waiting, err := l.fetch(orders)
+		l.mu.Lock()
+		if l.queue = append(waiting, l.queue...); err != nil {
+			// Those behind would each wait out the same dead broker.
+			for _, o := range append(orders, l.queue...) {
+				o.err = err
+				close(o.done)
+			}
+			l.queue = nil
+		}
+		l.mu.Unlock()
 	}
-	c.fetchedAt, c.fetchedWhen = c.offset, time.Now()
-	c.batches.reset(nil, nil)
+}
 
-	found, err := c.exchange(ctx, wait)
-	if errors.Is(err, kafka.OffsetOutOfRange) {
-		return c.returnToRange(ctx)
+// take removes the next request's orders from the queue. With none left, the lane stops.
+func (l *lane) take() (orders []*order) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	taken := map[TopicPartition]bool{}
+	l.queue = slices.DeleteFunc(l.queue, func(o *order) bool {
+		select {
+		case <-o.abandoned:
+			return true
+		default:
+		}
+		full := !l.polls && len(orders) == requestBytes/fetchBytes
+		if len(orders) > 0 && (full || o.alone || orders[0].alone || taken[o.partition]) {
+			return false
+		}
+		orders, taken[o.partition] = append(orders, o), true
+		return true
+	})
+	if l.running = orders != nil; cap(l.response) > 2*requestBytes {
+		l.response = nil
+	}
+	return orders
+}
+
+func (l *lane) request(orders []*order) *kmsg.FetchRequest {
+	request := kmsg.NewPtrFetchRequest()
+	request.ReplicaID, request.SessionEpoch, request.MinBytes, request.IsolationLevel = -1, -1, 1, int8(kafka.ReadCommitted)
+	// Only the partitions' limits may bite: at this one, kfake forgets to list aborted transactions.
+	request.MaxBytes = broker.MaxResponseBytes
+	wait := longPoll
+	if time.Since(l.lastData) < quietAfter {
+		wait = shortPoll
+	}
+	for _, o := range orders {
+		wait = min(wait, max(time.Until(o.until), shortPoll))
+		at := slices.IndexFunc(request.Topics, func(t kmsg.FetchRequestTopic) bool { return t.Topic == o.partition.Topic })
+		if at < 0 {
+			at, request.Topics = len(request.Topics), append(request.Topics, kmsg.FetchRequestTopic{Topic: o.partition.Topic})
+		}
+		part := kmsg.NewFetchRequestTopicPartition()
+		part.Partition, part.FetchOffset, part.PartitionMaxBytes = int32(o.partition.Partition), o.offset, int32(min(fetchBytes, requestBytes/len(orders)))
+		request.Topics[at].Partitions = append(request.Topics[at].Partitions, part)
+	}
+	// Even with a backlog the broker may hold the request: Redpanda gives up on
+	// slow storage once this time is over.
+	request.MaxWaitMillis = int32(longPoll.Milliseconds())
+	if l.polls {
+		request.MaxWaitMillis = int32(wait.Milliseconds())
+	} else {
+		request.MinBytes = 0
+	}
+	return request
+}
+
+// fetch answers the orders, but for those that it returns to wait for another poll.
+func (l *lane) fetch(orders []*order) (waiting []*order, err error) {
+	sent := time.Now()
+	response, err := broker.AskInto[*kmsg.FetchResponse](context.Background(), l.link, l.node, l.request(orders), longPoll+broker.RequestTimeout, &l.response)
+	if err == nil {
+		err = broker.CodeError(response.ErrorCode)
 	}
 	if err != nil {
-		return err
+		return nil, err
 	}
-	c.end = found.HighWatermark
-	if found.LastStableOffset >= 0 {
-		c.end = found.LastStableOffset
-	}
-	c.batches.reset(found.RecordBatches, found.AbortedTransactions)
-	return nil
-}
-
-func (c *Cursor) returnToRange(ctx context.Context) error {
-	first, end, err := c.kafka.Bounds(ctx, c.partition)
-	switch {
-	case err != nil:
-		return err
-	case c.offset < first:
-		c.skip(GapDeleted, first)
-	case c.offset > end:
-		c.skip(GapRewound, first)
-	default:
-		return kafka.OffsetOutOfRange // a new leader that had not caught up
-	}
-	c.end = end
-	return nil
-}
-
-func (c *Cursor) skip(reason string, to int64) {
-	gap := Gap{Reason: reason, From: c.offset, To: to}
-	c.offset = to
-	c.onGap(gap)
-}
-
-// Next returns the next fetched record, valid until the next call, or nil if it is time to Fetch.
-func (c *Cursor) Next() *Record {
-	for {
-		record, err := c.batches.next()
-		switch {
-		case record != nil && record.Offset >= c.offset:
-			c.offset = record.Offset + 1
-			return record
-		case record != nil: // a batch may begin before the offset asked for
-		case err != nil && c.batches.end > c.offset:
-			c.skip(GapCorrupt, max(min(c.batches.end, c.end), c.offset+1))
-		default:
-			// Markers, aborted records and compacted ones leave offsets unused.
-			c.offset = max(c.offset, min(c.batches.end, c.end))
-			if !c.batches.open(c.offset) {
-				return nil
-			}
+	parts := map[TopicPartition]*kmsg.FetchResponseTopicPartition{}
+	for _, topic := range response.Topics {
+		for i, part := range topic.Partitions {
+			parts[TopicPartition{Topic: topic.Topic, Partition: int(part.Partition)}] = &topic.Partitions[i]
 		}
 	}
+	for _, o := range orders {
+		found := parts[o.partition]
+		if found != nil && len(found.RecordBatches) > 0 {
+			l.lastData = sent
+			o.buffer = append(o.buffer[:0], found.RecordBatches...)
+			found.RecordBatches = o.buffer
+		} else if found != nil {
+			found.RecordBatches = nil
+			if l.polls && found.ErrorCode == 0 && endOf(found) <= o.offset && time.Until(o.until) > shortPoll/2 {
+				waiting = append(waiting, o)
+				continue
+			}
+		}
+		o.sent, o.found = sent, found
+		close(o.done)
+	}
+	if len(waiting) == len(orders) {
+		time.Sleep(shortPoll - time.Since(sent)) // a broker may answer at once with nothing
+	}
+	if len(parts) == 0 {
+		time.Sleep(min(time.Duration(response.ThrottleMillis)*time.Millisecond, broker.RequestTimeout))
+	}
+	return waiting, nil
 }
 
-func (c *Cursor) exchange(ctx context.Context, wait time.Duration) (*kmsg.FetchResponseTopicPartition, error) {
-	ctx, cancel := context.WithTimeout(ctx, wait+broker.RequestTimeout)
-	defer cancel()
-	request := &rawFetch{clientID: c.kafka.options.ClientID, partition: c.partition, offset: c.offset, wait: wait}
-	// The connection owns the buffer until it answers, which may be after ctx has ended.
-	request.buffer, c.response = c.response, nil
-	if _, err := c.kafka.client.Transport.RoundTrip(ctx, c.kafka.client.Addr, request); err != nil {
-		return nil, err
+// endOf is the offset after the last committed record.
+func endOf(found *kmsg.FetchResponseTopicPartition) int64 {
+	if found.LastStableOffset >= 0 {
+		return found.LastStableOffset
 	}
-	if cap(request.buffer) <= 4*fetchBytes {
-		c.response = request.buffer
-	}
-	response := kmsg.FetchResponse{Version: request.version}
-	if err := response.ReadFrom(request.buffer[4:]); err != nil {
-		return nil, err
-	}
-	if response.ErrorCode != 0 {
-		return nil, kafka.Error(response.ErrorCode)
-	}
-	if len(response.Topics) != 1 || len(response.Topics[0].Partitions) != 1 {
-		// A throttled client gets an empty answer.
-		pause(ctx, time.Duration(response.ThrottleMillis)*time.Millisecond)
-		return &kmsg.FetchResponseTopicPartition{LastStableOffset: max(c.end, c.offset+1)}, nil
-	}
-	found := &response.Topics[0].Partitions[0]
-	if found.ErrorCode != 0 {
-		return nil, kafka.Error(found.ErrorCode)
-	}
-	return found, nil
-}
-
-// rawFetch uses kafka-go's transport for routing, TLS and SASL, but keeps the
-// answer's bytes. Client.Fetch would hide the list of aborted transactions and
-// where an emptied batch ends, and allocates for every record.
-type rawFetch struct {
-	clientID  string
-	partition TopicPartition
-	offset    int64
-	wait      time.Duration
-	version   int16
-	buffer    []byte
-}
-
-func (*rawFetch) ApiKey() protocol.ApiKey                 { return protocol.Fetch }
-func (*rawFetch) Required(map[protocol.ApiKey]int16) bool { return true }
-func (f *rawFetch) Prepare(version int16)                 { f.version = version }
-
-func (f *rawFetch) request() *fetch.Request {
-	return &fetch.Request{
-		ReplicaID: -1, MaxWaitTime: int32(f.wait.Milliseconds()), MinBytes: 1,
-		// Only the partition's limit may bite: at this one, kfake forgets to list aborted transactions.
-		MaxBytes:       maxResponseBytes,
-		IsolationLevel: int8(kafka.ReadCommitted), SessionEpoch: -1,
-		Topics: []fetch.RequestTopic{{Topic: f.partition.Topic, Partitions: []fetch.RequestPartition{{
-			Partition: int32(f.partition.Partition), FetchOffset: f.offset, PartitionMaxBytes: fetchBytes,
-			CurrentLeaderEpoch: -1, LogStartOffset: -1,
-		}}}},
-	}
-}
-
-func (f *rawFetch) Broker(cluster protocol.Cluster) (protocol.Broker, error) {
-	return f.request().Broker(cluster)
-}
-
-func (f *rawFetch) RawExchange(conn io.ReadWriter) (protocol.Message, error) {
-	if err := protocol.WriteRequest(conn, f.version, 0, f.clientID, f.request()); err != nil {
-		return nil, err
-	}
-	var prefix [4]byte
-	if _, err := io.ReadFull(conn, prefix[:]); err != nil {
-		return nil, err
-	}
-	size := int(binary.BigEndian.Uint32(prefix[:]))
-	if size < 4 || size > maxResponseBytes {
-		return nil, fmt.Errorf("the broker's answer claims to be %d bytes long", size)
-	}
-	f.buffer = slices.Grow(f.buffer[:0], size)[:size]
-	_, err := io.ReadFull(conn, f.buffer)
-	return f, err
+	return found.HighWatermark
 }

@@ -20,16 +20,17 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
+	"github.com/cpmon/cpmon/internal/broker"
 	"github.com/cpmon/cpmon/internal/testenv"
 )
 
 var testPartition = TopicPartition{Topic: "in"}
 
 func startKafka(t *testing.T, options ...kfake.Opt) (*testenv.Kafka, *Kafka) {
-	broker := testenv.StartKafka(t, append(options, kfake.SeedTopics(1, "in"))...)
-	client := NewKafka(KafkaOptions{Cluster: broker.Address(), Report: func(string, error) {}})
+	cluster := testenv.StartKafka(t, append(options, kfake.SeedTopics(1, "in"))...)
+	client := NewKafka(KafkaOptions{Cluster: cluster.Address(), Report: func(string, error) {}})
 	t.Cleanup(client.Close)
-	return broker, client
+	return cluster, client
 }
 
 func keyed(values ...string) []*kgo.Record {
@@ -56,18 +57,18 @@ func readToEnd(t *testing.T, client *Kafka, from int64) (values []string, gaps [
 }
 
 func TestCursorReadsEveryCodecFromWithinABatch(t *testing.T) {
-	broker, client := startKafka(t)
+	cluster, client := startKafka(t)
 	var want []string
 	for _, codec := range []kgo.CompressionCodec{kgo.NoCompression(), kgo.GzipCompression(), kgo.SnappyCompression(), kgo.Lz4Compression(), kgo.ZstdCompression()} {
 		var values []string
 		for range 50 {
 			values = append(values, fmt.Sprint(len(want)+len(values), strings.Repeat("x", 200)))
 		}
-		broker.Produce(t, keyed(values...), kgo.ProducerBatchCompression(codec))
+		cluster.Produce(t, keyed(values...), kgo.ProducerBatchCompression(codec))
 		want = append(want, values...)
 	}
 	codecs := map[uint8]bool{}
-	for _, record := range broker.ReadAll(t, "in") {
+	for _, record := range cluster.ReadAll(t, "in") {
 		codecs[record.Attrs.CompressionType()] = true
 	}
 	if got, gaps, _ := readToEnd(t, client, 7); !slices.Equal(got, want[7:]) || gaps != nil || len(codecs) != 5 {
@@ -76,8 +77,8 @@ func TestCursorReadsEveryCodecFromWithinABatch(t *testing.T) {
 }
 
 func TestCursorKeepsToCommittedTransactionsAndDoesNotSpin(t *testing.T) {
-	broker, client := startKafka(t)
-	a, b := broker.Client(t, kgo.TransactionalID("a")), broker.Client(t, kgo.TransactionalID("b"))
+	cluster, client := startKafka(t)
+	a, b := cluster.Client(t, kgo.TransactionalID("a")), cluster.Client(t, kgo.TransactionalID("b"))
 	defer a.Close()
 	defer b.Close()
 	must := func(err error) {
@@ -93,7 +94,7 @@ func TestCursorKeepsToCommittedTransactionsAndDoesNotSpin(t *testing.T) {
 	begin(a, "aborted")
 	begin(b, "kept 1")
 	filler := strings.Repeat("x", fetchBytes*3/4) // puts the markers in a later fetch
-	broker.Produce(t, keyed("plain", filler, filler))
+	cluster.Produce(t, keyed("plain", filler, filler))
 	must(a.EndTransaction(t.Context(), kgo.TryAbort))
 	must(b.EndTransaction(t.Context(), kgo.TryCommit))
 	begin(a, "kept 2")
@@ -118,14 +119,14 @@ func TestCursorKeepsToCommittedTransactionsAndDoesNotSpin(t *testing.T) {
 }
 
 func TestCursorReadsACompactedTopic(t *testing.T) {
-	broker, client := startKafka(t)
-	if err := errors.Join(broker.DeleteTopic("in"), broker.CreateTopic("in", 1, map[string]string{"cleanup.policy": "compact"})); err != nil {
+	cluster, client := startKafka(t)
+	if err := errors.Join(cluster.DeleteTopic("in"), cluster.CreateTopic("in", 1, map[string]string{"cleanup.policy": "compact"})); err != nil {
 		t.Fatal(err)
 	}
 	for _, values := range [][]string{{"a1", "b1", "c1"}, {"a2"}, {"a3"}, {"c2", "a4"}, {"d1"}} {
-		broker.Produce(t, keyed(values...))
+		cluster.Produce(t, keyed(values...))
 	}
-	broker.Compact()
+	cluster.Compact()
 	if got, _, _ := readToEnd(t, client, 0); !slices.Equal(got, []string{"b1", "c2", "a4", "d1"}) {
 		t.Errorf("got %q", got)
 	}
@@ -149,6 +150,7 @@ func rawBatch(first int64, span int32, attributes int16, values ...string) []byt
 
 func walkBatches(raw []byte) (seen []string, offset int64) {
 	cursor := &Cursor{end: 100, onGap: func(gap Gap) { seen = append(seen, fmt.Sprint(gap)) }}
+	cursor.batches.unpackers, cursor.batches.keptBytes = newUnpackers(), leastKeptBytes
 	cursor.batches.reset(raw, nil)
 	for record := cursor.Next(); record != nil; record = cursor.Next() {
 		seen = append(seen, fmt.Sprintf("%d %s at %d", record.Offset, record.Value, record.Millis))
@@ -186,7 +188,7 @@ func TestOddBatches(t *testing.T) {
 func FuzzRecordsOfABatch(f *testing.F) {
 	f.Add(rawBatch(0, 2, 0, "a", "bc")[61:], uint8(0))
 	f.Fuzz(func(t *testing.T, records []byte, codec uint8) {
-		raw := append(rawBatch(0, 2, int16(codec%2), "a")[:61], records...)
+		raw := append(rawBatch(0, 2, int16(codec%5), "a")[:61], records...)
 		binary.BigEndian.PutUint32(raw[8:], uint32(len(raw)-batchPrefixBytes))
 		binary.BigEndian.PutUint32(raw[17:], crc32.Checksum(raw[batchChecksummedAt:], crc32.MakeTable(crc32.Castagnoli)))
 		if _, offset := walkBatches(raw); offset != 2 {
@@ -196,9 +198,9 @@ func FuzzRecordsOfABatch(f *testing.F) {
 }
 
 func TestCursorOutOfRange(t *testing.T) {
-	broker, client := startKafka(t)
-	broker.Produce(t, keyed("a", "b", "c"))
-	if err := broker.DeleteRecords("in", 0, 2); err != nil {
+	cluster, client := startKafka(t)
+	cluster.Produce(t, keyed("a", "b", "c"))
+	if err := cluster.DeleteRecords("in", 0, 2); err != nil {
 		t.Fatal(err)
 	}
 	for from, want := range map[int64]Gap{0: {GapDeleted, 0, 2}, 50: {GapRewound, 50, 2}} {
@@ -209,9 +211,9 @@ func TestCursorOutOfRange(t *testing.T) {
 }
 
 func TestProduceWaitsForAllReplicasAndIsolatesWhatIsTooLarge(t *testing.T) {
-	broker, client := startKafka(t, kfake.BrokerConfigs(map[string]string{"message.max.bytes": "10000"}))
+	cluster, client := startKafka(t, kfake.BrokerConfigs(map[string]string{"message.max.bytes": "10000"}))
 	var hasty atomic.Bool
-	broker.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Produce}, Count: -1, When: func(r kmsg.Request) bool {
+	cluster.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Produce}, Count: -1, When: func(r kmsg.Request) bool {
 		hasty.CompareAndSwap(false, r.(*kmsg.ProduceRequest).Acks != -1)
 		return false
 	}}, kfake.Fault{Keys: []kmsg.Key{kmsg.Produce}, Count: 2})
@@ -222,29 +224,29 @@ func TestProduceWaitsForAllReplicasAndIsolatesWhatIsTooLarge(t *testing.T) {
 	if got, _, _ := readToEnd(t, client, 0); err != nil || hasty.Load() || !slices.Equal(got, []string{"a", "stand-in", "b", ""}) {
 		t.Errorf("got %.20q, error %v, without all acks: %v", got, err, hasty.Load())
 	}
-	if last := broker.ReadAll(t, "in")[3]; last.Value != nil {
+	if last := cluster.ReadAll(t, "in")[3]; last.Value != nil {
 		t.Error("a nil value is no tombstone")
 	}
 }
 
 type idleMember struct{ assigned chan int }
 
-func (m idleMember) Assign(p map[TopicPartition]int64) { m.assigned <- len(p) }
-func (idleMember) Revoke()                             {}
-func (idleMember) Written() map[TopicPartition]int64   { return nil }
+func (m idleMember) Assign(p map[TopicPartition]broker.Commit) { m.assigned <- len(p) }
+func (idleMember) Revoke()                                     {}
+func (idleMember) Written() map[TopicPartition]broker.Commit   { return nil }
 
 func TestConsumeFollowsTopicsWithoutCreatingThem(t *testing.T) {
 	t.Parallel()
-	broker, client := startKafka(t, kfake.AllowAutoTopicCreation())
+	cluster, client := startKafka(t, kfake.AllowAutoTopicCreation())
 	member := idleMember{make(chan int, 10_000)}
 	ctx, cancel := context.WithCancel(t.Context())
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
-		client.Consume(ctx, GroupOptions{Group: "g", Topics: []string{"in", "late", "typo"}, SessionTimeout: 30 * time.Second}, member)
+		client.Consume(ctx, broker.GroupOptions{Group: "g", Topics: []string{"in", "late", "typo"}, SessionTimeout: 30 * time.Second}, member)
 	}()
 	got := []int{<-member.assigned}
-	if err := broker.CreateTopic("late", 2, nil); err != nil {
+	if err := cluster.CreateTopic("late", 2, nil); err != nil {
 		t.Fatal(err)
 	}
 	got = append(got, <-member.assigned)
@@ -254,49 +256,10 @@ func TestConsumeFollowsTopicsWithoutCreatingThem(t *testing.T) {
 	got = append(got, <-member.assigned)
 	cancel()
 	<-done
-	if !slices.Equal(got, []int{1, 3, 5}) || len(member.assigned) > 0 || broker.TopicInfo("typo") != nil {
-		t.Errorf("generations of %v partitions and %d more; the mistyped topic: %v", got, len(member.assigned), broker.TopicInfo("typo"))
+	if !slices.Equal(got, []int{1, 3, 5}) || len(member.assigned) > 0 || cluster.TopicInfo("typo") != nil {
+		t.Errorf("generations of %v partitions and %d more; the mistyped topic: %v", got, len(member.assigned), cluster.TopicInfo("typo"))
 	}
-	if group := broker.GroupInfo("g"); group != nil && len(group.Members) > 0 {
+	if group := cluster.GroupInfo("g"); group != nil && len(group.Members) > 0 {
 		t.Error("the member did not leave")
-	}
-}
-
-func TestBalancerIsEvenAndSticky(t *testing.T) {
-	var partitions []kafka.Partition
-	var topics []string
-	for i := range 7 {
-		topics = append(topics, fmt.Sprint("t", i))
-		partitions = append(partitions, kafka.Partition{Topic: topics[i]})
-	}
-	holders := map[string]string{}
-	rebalance := func(ids ...string) (loads []int, moved int) {
-		var members []kafka.GroupMember
-		for _, id := range ids {
-			var held []TopicPartition
-			for _, topic := range topics {
-				if holders[topic] == id {
-					held = append(held, TopicPartition{Topic: topic})
-				}
-			}
-			balancer := new(stickyBalancer)
-			balancer.remember(held)
-			data, _ := balancer.UserData()
-			members = append(members, kafka.GroupMember{ID: id, Topics: topics, UserData: data})
-		}
-		for id, assigned := range new(stickyBalancer).AssignGroups(members, partitions) {
-			loads = append(loads, len(assigned))
-			for topic := range assigned {
-				if holders[topic] != id {
-					holders[topic], moved = id, moved+1
-				}
-			}
-		}
-		slices.Sort(loads)
-		return loads, moved
-	}
-	got := fmt.Sprint(fmt.Sprint(rebalance("b", "c")), "; ", fmt.Sprint(rebalance("a", "b", "c")), "; ", fmt.Sprint(rebalance("b", "c")))
-	if want := "[3 4] 7; [2 2 3] 2; [3 4] 2"; got != want {
-		t.Errorf("got %s, want %s", got, want)
 	}
 }

@@ -11,36 +11,34 @@ import (
 	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/metadata"
+	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/cpmon/cpmon/internal/broker"
 )
 
 // ErrNoTopic says that a topic does not exist.
-var ErrNoTopic = errors.New("no such topic")
+var ErrNoTopic = broker.ErrNoTopic
 
 // Partitions counts a topic's partitions as of a few seconds ago. It never creates the topic.
 func (k *Kafka) Partitions(ctx context.Context, topic string) (int, error) {
-	count, _, err := k.describe(ctx, topic)
-	return count, err
+	return k.client.Partitions(ctx, topic)
 }
 
-func (k *Kafka) describe(ctx context.Context, topic string) (partitions, brokers int, err error) {
-	cluster, err := k.client.Metadata(ctx, &kafka.MetadataRequest{Topics: []string{topic}})
-	if err != nil {
-		return 0, 0, err
+// Replicas counts those of a topic, whether or not their brokers are up, or gives 0 if it is not known.
+func (k *Kafka) Replicas(ctx context.Context, topic string) int {
+	if partitions, _ := k.client.Describe(ctx, topic); len(partitions) > 0 {
+		return len(partitions[0].ReplicaNodes)
 	}
-	found := cluster.Topics[0]
-	if errors.Is(found.Error, kafka.UnknownTopicOrPartition) || found.Error == nil && len(found.Partitions) == 0 {
-		found.Error = ErrNoTopic
-	}
-	return len(found.Partitions), len(cluster.Brokers), found.Error
+	return 0
 }
 
 // TopicSpec is a topic that the daemon needs.
 type TopicSpec struct {
 	Name       string
 	Partitions int
-	Settings   map[string]string
+	// Replicas is the least that will do, however few brokers are up.
+	Replicas int
+	Settings map[string]string
 }
 
 // CreateCommand spells the command that makes the topic by hand.
@@ -55,11 +53,11 @@ func (s TopicSpec) CreateCommand(address string) string {
 // EnsureTopic creates a topic unless it exists, and counts its partitions. With
 // dryRun it only asks whether it could, and counts 0 for a missing topic.
 func (k *Kafka) EnsureTopic(ctx context.Context, spec TopicSpec, dryRun bool) (int, error) {
-	count, brokers, err := k.describe(ctx, spec.Name)
+	count, err := k.Partitions(ctx, spec.Name)
 	if !errors.Is(err, ErrNoTopic) && !errors.Is(err, kafka.TopicAuthorizationFailed) {
 		return count, err
 	}
-	if err := k.createTopic(ctx, spec, min(3, brokers), dryRun); err != nil {
+	if err := k.createTopic(ctx, spec, dryRun); err != nil {
 		return 0, fmt.Errorf("the topic %s is missing or hidden, and could not be created (%w); create it with: %s",
 			spec.Name, err, spec.CreateCommand(k.options.Brokers[0]))
 	}
@@ -76,13 +74,55 @@ func (k *Kafka) EnsureTopic(ctx context.Context, spec TopicSpec, dryRun bool) (i
 	return k.Partitions(ctx, spec.Name)
 }
 
-func (k *Kafka) createTopic(ctx context.Context, spec TopicSpec, replicas int, dryRun bool) error {
+// SafeReplicas survive the loss of a broker while another is being serviced.
+const SafeReplicas = 3
+
+// clusterDefault leaves the number of replicas to the cluster.
+const clusterDefault = -1
+
+// chooseReplicas does not go by the brokers alone, since a cluster that is starting
+// lists only those that are up, and a topic keeps its replicas for good.
+func (k *Kafka) chooseReplicas(ctx context.Context, spec TopicSpec, version int) (int, error) {
+	const defaultsSince = 4 // the version of CreateTopics
+	cluster, err := k.client.Metadata(ctx, &kafka.MetadataRequest{Topics: []string{}})
+	if err != nil {
+		return 0, err
+	}
+	least := max(spec.Replicas, min(len(cluster.Brokers), SafeReplicas))
+	if version < defaultsSince {
+		return least, nil
+	}
+	// Apache Kafka's own default is one replica, so find out first what it would give.
+	trial, err := broker.Ask[*kmsg.CreateTopicsResponse](ctx, k.client, int32(cluster.Controller.ID), &kmsg.CreateTopicsRequest{
+		Topics:       []kmsg.CreateTopicsRequestTopic{{Topic: spec.Name, NumPartitions: int32(spec.Partitions), ReplicationFactor: clusterDefault}},
+		ValidateOnly: true, TimeoutMillis: int32(broker.RequestTimeout.Milliseconds()),
+	}, broker.RequestTimeout)
+	if err != nil {
+		return 0, err
+	}
+	for _, topic := range trial.Topics {
+		if kafka.Error(topic.ErrorCode) == kafka.InvalidReplicationFactor && least < SafeReplicas {
+			return 0, fmt.Errorf("too few brokers are up for the cluster's default number of replicas: %w", kafka.InvalidReplicationFactor)
+		}
+		if topic.ErrorCode == 0 && max(int(topic.ReplicationFactor), 1) >= least {
+			return clusterDefault, nil
+		}
+	}
+	return least, nil
+}
+
+func (k *Kafka) createTopic(ctx context.Context, spec TopicSpec, dryRun bool) error {
 	offered, err := k.client.ApiVersions(ctx, &kafka.ApiVersionsRequest{})
 	if err != nil {
 		return err
 	}
-	if !slices.ContainsFunc(offered.ApiKeys, func(api kafka.ApiVersionsResponseApiKey) bool { return api.ApiKey == int(protocol.CreateTopics) }) {
+	at := slices.IndexFunc(offered.ApiKeys, func(api kafka.ApiVersionsResponseApiKey) bool { return api.ApiKey == int(protocol.CreateTopics) })
+	if at < 0 {
 		return nil // such a broker makes topics on first use
+	}
+	replicas, err := k.chooseReplicas(ctx, spec, offered.ApiKeys[at].MaxVersion)
+	if err != nil {
+		return err
 	}
 	config := kafka.TopicConfig{Topic: spec.Name, NumPartitions: spec.Partitions, ReplicationFactor: replicas}
 	for name, value := range spec.Settings {
@@ -131,18 +171,32 @@ func (k *Kafka) CleanupPolicy(ctx context.Context, topic string) string {
 
 // Bounds returns a partition's first offset, and the one after its last.
 func (k *Kafka) Bounds(ctx context.Context, p TopicPartition) (first, end int64, err error) {
-	response, err := k.client.ListOffsets(ctx, &kafka.ListOffsetsRequest{Topics: map[string][]kafka.OffsetRequest{
-		p.Topic: {kafka.FirstOffsetOf(p.Partition), kafka.LastOffsetOf(p.Partition)},
-	}})
-	if err != nil {
-		return 0, 0, err
+	if first, err = k.listOffset(ctx, p, kafka.FirstOffset); err == nil {
+		end, err = k.listOffset(ctx, p, kafka.LastOffset)
 	}
-	for _, found := range response.Topics[p.Topic] {
-		if found.Error != nil || found.FirstOffset >= 0 && found.LastOffset >= 0 {
-			return found.FirstOffset, found.LastOffset, found.Error
+	return first, end, err
+}
+
+func (k *Kafka) listOffset(ctx context.Context, p TopicPartition, which int64) (offset int64, err error) {
+	err = k.withLeader(ctx, p, func(node int32) error {
+		response, err := broker.Ask[*kmsg.ListOffsetsResponse](ctx, k.client, node, &kmsg.ListOffsetsRequest{
+			ReplicaID: -1, Topics: []kmsg.ListOffsetsRequestTopic{{Topic: p.Topic, Partitions: []kmsg.ListOffsetsRequestTopicPartition{
+				{Partition: int32(p.Partition), Timestamp: which, CurrentLeaderEpoch: -1},
+			}}},
+		}, broker.RequestTimeout)
+		if err != nil {
+			return err
 		}
-	}
-	return 0, 0, fmt.Errorf("the broker gave no offsets for %s", p)
+		for _, topic := range response.Topics {
+			for _, found := range topic.Partitions {
+				if offset = found.Offset; found.ErrorCode != 0 || offset >= 0 {
+					return broker.CodeError(found.ErrorCode)
+				}
+			}
+		}
+		return fmt.Errorf("the broker gave no offsets for %s", p)
+	})
+	return offset, err
 }
 
 // CheckGroup asks whether a consumer group may be used, without joining it.
@@ -153,75 +207,4 @@ func (k *Kafka) CheckGroup(ctx context.Context, group string) error {
 		return err
 	}
 	return response.Error
-}
-
-// ErrRefused says that the broker will never take a record.
-var ErrRefused = errors.New("the broker refuses the record")
-
-// produceBatchBytes stays under the 1 MB that brokers allow a batch by default.
-const produceBatchBytes = 900 << 10
-
-// Produce appends records in order, retrying until all replicas have them or ctx
-// ends. A record that the broker will never take goes to refused, with an
-// ErrRefused, and the record that refused returns, if any, takes its place.
-func (k *Kafka) Produce(ctx context.Context, to TopicPartition, records []Record, refused func(Record, error) *Record) error {
-	task := "writing to " + to.String()
-	for limit := produceBatchBytes; len(records) > 0; {
-		count, size := 1, records[0].size()
-		for count < len(records) && size+records[count].size() <= limit {
-			size += records[count].size()
-			count++
-		}
-		var refusal error
-		err := k.Retry(ctx, task, func() error {
-			err := k.produceOnce(ctx, to, records[:count], size > limit)
-			if errors.Is(err, kafka.MessageSizeTooLarge) || errors.Is(err, kafka.RecordListTooLarge) || errors.Is(err, kafka.InvalidRecord) {
-				refusal, err = fmt.Errorf("%w: %w", ErrRefused, err), nil
-			}
-			return err
-		})
-		switch {
-		case err != nil:
-			return err
-		case refusal == nil:
-			records = records[count:]
-		case count > 1:
-			limit = size / 2
-		default:
-			if standIn := refused(records[0], refusal); standIn != nil {
-				if err := k.Produce(ctx, to, []Record{*standIn}, func(Record, error) *Record { return nil }); err != nil {
-					return err
-				}
-			}
-			records = records[1:]
-		}
-	}
-	return nil
-}
-
-func (k *Kafka) produceOnce(ctx context.Context, to TopicPartition, records []Record, compress bool) error {
-	batch := make([]kafka.Record, len(records))
-	for i, record := range records {
-		batch[i] = kafka.Record{Key: kafka.NewBytes(record.Key), Value: kafka.NewBytes(record.Value), Headers: record.Headers}
-	}
-	request := &kafka.ProduceRequest{
-		Topic: to.Topic, Partition: to.Partition, RequiredAcks: kafka.RequireAll, Records: kafka.NewRecordReader(batch...),
-	}
-	if compress {
-		request.Compression = kafka.Gzip
-	}
-	response, err := k.client.Produce(ctx, request)
-	if err != nil {
-		return err
-	}
-	return response.Error
-}
-
-func (r *Record) size() int {
-	const framing = 32
-	size := framing + len(r.Key) + len(r.Value)
-	for _, header := range r.Headers {
-		size += len(header.Key) + len(header.Value)
-	}
-	return size
 }

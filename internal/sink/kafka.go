@@ -35,6 +35,9 @@ func kafkaFailure(topic string, err error) *failure {
 			f.cause = CauseServer
 		}
 	}
+	if errors.Is(err, broker.ErrNoTopic) {
+		f.cause = CauseNotFound
+	}
 	if errors.Is(err, io.ErrUnexpectedEOF) {
 		f.err = fmt.Errorf("the broker hung up, as some do on wrong TLS or SASL settings: %w", f.err)
 	}

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/segmentio/kafka-go"
@@ -37,41 +38,38 @@ type notice struct {
 
 func (r *relay) run(ctx context.Context) {
 	o := r.options
-	life, hangUp := context.WithCancel(context.WithoutCancel(ctx))
-	defer hangUp()
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(leaveGrace, hangUp) })()
 	r.client = o.Cluster.Link(o.Topic)
 	defer r.client.Close()
-
-	// While its topic is missing, a group stays idle or rebalances without pause.
-	topicExists := func() bool { return r.withKafka(ctx, func() error { return r.findTopic(ctx) }) == nil }
-	if !topicExists() {
-		return
-	}
-	session := cmp.Or(o.SessionTimeout, 30*time.Second)
-	group, err := kafka.NewConsumerGroup(kafka.ConsumerGroupConfig{
-		ID: r.group, Brokers: o.Cluster.Brokers, Topics: []string{o.Topic}, StartOffset: kafka.FirstOffset,
-		Dialer:         o.Cluster.Dialer(life),
-		SessionTimeout: session, RebalanceTimeout: session, HeartbeatInterval: session / 10, JoinGroupBackoff: time.Second,
-		WatchPartitionChanges: true,
-	})
-	if err != nil {
-		r.hook.retry.failed(kafkaFailure(o.Topic, err))
-		return
-	}
-	defer group.Close()
-	for topicExists() {
-		generation, err := group.Next(ctx)
-		if err != nil {
-			if ctx.Err() == nil && !errors.Is(err, kafka.RebalanceInProgress) {
-				r.hook.retry.failed(kafkaFailure(o.Topic, fmt.Errorf("joining group %q: %w", r.group, err)))
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(leaveGrace, r.client.Close) })()
+	r.client.Consume(ctx, broker.GroupOptions{
+		// Earlier releases join with this protocol's name.
+		Group: r.group, Protocol: "range", Topics: []string{o.Topic}, SessionTimeout: cmp.Or(o.SessionTimeout, 30*time.Second),
+		Report: func(task string, err error) {
+			if err != nil {
+				r.hook.retry.failed(kafkaFailure(o.Topic, fmt.Errorf("%s: %w", task, err)))
 			}
-			continue
+		},
+	}, func(ctx context.Context, generation *broker.Generation) {
+		ctx, end := context.WithCancel(ctx)
+		defer end()
+		var partitions sync.WaitGroup
+		for p, commit := range generation.Committed {
+			if commit.Offset < 0 {
+				commit.Offset = kafka.FirstOffset
+			}
+			partitions.Go(func() {
+				defer end()
+				r.serve(ctx, generation, p.Partition, commit.Offset)
+			})
 		}
-		for _, assigned := range generation.Assignments[o.Topic] {
-			generation.Start(func(ctx context.Context) { r.serve(ctx, generation, assigned.ID, assigned.Offset) })
-		}
-	}
+		<-ctx.Done()
+		partitions.Wait()
+	})
+}
+
+// commit goes ahead when the generation has ended, so that the next does not repeat a delivery.
+func (r *relay) commit(generation *broker.Generation, partition int, offset int64) error {
+	return generation.Commit(context.Background(), map[broker.TopicPartition]broker.Commit{{Topic: r.options.Topic, Partition: partition}: {Offset: offset}})
 }
 
 func (r *relay) withKafka(ctx context.Context, call func() error) error {
@@ -83,20 +81,9 @@ func (r *relay) withKafka(ctx context.Context, call func() error) error {
 	})
 }
 
-func (r *relay) findTopic(ctx context.Context) error {
-	reply, err := r.client.Metadata(ctx, &kafka.MetadataRequest{Topics: []string{r.options.Topic}})
-	if err != nil {
-		return err
-	}
-	if len(reply.Topics) == 0 || (reply.Topics[0].Error == nil && len(reply.Topics[0].Partitions) == 0) {
-		return kafka.UnknownTopicOrPartition
-	}
-	return reply.Topics[0].Error
-}
-
 // serve delivers a partition until the generation ends. If a commit fails it ends
 // the generation itself, and the next starts from the last one that held.
-func (r *relay) serve(ctx context.Context, generation *kafka.Generation, partition int, offset int64) {
+func (r *relay) serve(ctx context.Context, generation *broker.Generation, partition int, offset int64) {
 	for {
 		var notices []notice
 		err := r.withKafka(ctx, func() (err error) {
@@ -116,7 +103,7 @@ func (r *relay) serve(ctx context.Context, generation *kafka.Generation, partiti
 			if r.hook.deliver(ctx, events) != nil {
 				return
 			}
-			if err := generation.CommitOffsets(map[string]map[int]int64{r.options.Topic: {partition: offset}}); err != nil {
+			if err := r.commit(generation, partition, offset); err != nil {
 				r.hook.retry.log.Warn("could not record a delivery, which will be repeated", zap.Error(err))
 				select {
 				case <-time.After(time.Second):

@@ -32,7 +32,7 @@ func (t *Table) Due() bool { return len(t.journal.bytes) >= segmentBytes || len(
 func (t *Table) Checkpoint(offset int64) []Record {
 	t.at = offset + t.shift
 	var records []Record
-	if t.at > t.saved && !t.options.Volatile {
+	if t.at > t.saved && t.saved >= 0 && !t.options.Volatile {
 		next := segment{from: t.saved, to: t.at, shift: t.shift}
 		key := t.segmentKey(next)
 		records = append(records, seal(key, t.journal.appendTo(newValue(len(t.journal.bytes)))))
@@ -77,8 +77,12 @@ func (t *Table) snapshotLongestWaiting(records []Record) []Record {
 }
 
 func (t *Table) snapshot(s *Series) Record {
-	t.dropSnapshot(s)
-	s.savedAt, s.unsavedFrom = t.at, none
+	// A series is ahead of the table while input is read again.
+	if s.savedAt < t.at {
+		t.dropSnapshot(s)
+		s.savedAt = t.at
+	}
+	s.unsavedFrom = none
 	// The journal's buffer is empty now, and spares a guess at the size.
 	scratch := s.Watch.AppendSnapshot(binary.AppendVarint(t.journal.bytes, int64(s.active)))
 	t.journal.bytes = scratch[:0]

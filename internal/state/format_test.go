@@ -32,6 +32,13 @@ func TestFormatVersion1(t *testing.T) {
 	}
 	records := table.Checkpoint(42)
 	activeBytes := len(binary.AppendVarint(nil, int64(series.active)))
+	// Version 2 differs only in its number.
+	for i, record := range records {
+		if record.Value[0] != 2 {
+			t.Errorf("%s has version %d", record.Key, record.Value[0])
+		}
+		records[i] = seal(string(record.Key), append([]byte{1}, record.Value[1:len(record.Value)-checksumBytes]...))
+	}
 	written := Log{string(records[0].Key): records[0].Value, string(records[1].Key): records[1].Value[:1+activeBytes]}
 
 	var stored Log
@@ -49,5 +56,16 @@ func TestFormatVersion1(t *testing.T) {
 	got := restored.Find([]byte("flow")).Watch
 	if state := got.State(); restored.Offset != 42 || state.Seen != 3 || state.Value != 1.5 || !state.Time.Equal(time.Unix(2, 5)) || !reflect.DeepEqual(got.Tags(), tags) {
 		t.Errorf("restored %+v with tags %v at offset %d", state, got.Tags(), restored.Offset)
+	}
+}
+
+// An earlier release deletes a snapshot that it cannot read, unless the record around it is newer too.
+func TestRecordsAreAsNewAsTheirSnapshots(t *testing.T) {
+	monitor, err := cpmon.NewMonitor()
+	if err != nil {
+		t.Fatal(err)
+	}
+	if version := monitor.Series("flow", nil).AppendSnapshot(nil)[len("cpms")]; version > formatVersion {
+		t.Errorf("snapshots have version %d, and records only %d", version, formatVersion)
 	}
 }

@@ -18,7 +18,10 @@ import (
 type Record struct{ Key, Value []byte }
 
 const (
-	formatVersion = 1
+	// formatVersion must rise with that of the snapshots inside. An earlier release
+	// leaves a newer record alone, but takes a newer snapshot for damage and deletes it.
+	// That is all that version 2 changes.
+	formatVersion = 2
 	checksumBytes = 4
 )
 
@@ -34,6 +37,13 @@ var (
 // Prefix begins the keys of one group's state for one input partition.
 func Prefix(group, topic string, partition int) string {
 	return fmt.Sprintf("%s/%s/%d/", url.PathEscape(group), topic, partition)
+}
+
+// PrefixOf gives the Prefix that a key begins with.
+func PrefixOf(key string) string {
+	const parts = 3 // group, topic and partition, none of which holds a slash
+	split := strings.SplitAfterN(key, "/", parts+1)
+	return strings.Join(split[:min(parts, len(split))], "")
 }
 
 func (t *Table) segmentKey(s segment) string {

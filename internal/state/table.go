@@ -27,6 +27,8 @@ type Options struct {
 type Table struct {
 	options Options
 	monitor *cpmon.Monitor
+	// blank has the same rules and no series. A monitor hands out a series that it has, whatever its rules say.
+	blank   *cpmon.Monitor
 	series  map[string]*Series
 	ignored map[string]struct{}
 	clock   clock
@@ -78,7 +80,8 @@ func NewTable(options Options) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Table{options: options, monitor: monitor, series: map[string]*Series{}, ignored: map[string]struct{}{}, found: &Series{}}, nil
+	blank, _ := cpmon.NewMonitor(options.Rules...) // the rules have just passed
+	return &Table{options: options, monitor: monitor, blank: blank, series: map[string]*Series{}, ignored: map[string]struct{}{}, found: &Series{}}, nil
 }
 
 // Monitor is for reading only.
@@ -150,6 +153,12 @@ func (t *Table) Create(name []byte, tags func() []cpmon.Tag) (*Series, error) {
 	return s, nil
 }
 
+// Ignores reports whether the rules leave a series unwatched.
+func (t *Table) Ignores(name string) bool {
+	defer t.blank.Remove(name)
+	return t.blank.Series(name, nil) == nil
+}
+
 func (t *Table) adopt(watch *cpmon.Series) *Series {
 	s := &Series{Watch: watch, name: watch.Name(), ID: seriesID(watch.Name()), NeedsFields: watch.NeedsFields(), savedAt: none, unsavedFrom: none}
 	t.series[watch.Name()] = s
@@ -208,18 +217,13 @@ func (t *Table) SetRules(rules []cpmon.Rule) error {
 	if err := t.monitor.SetRules(rules...); err != nil {
 		return err
 	}
-	// A monitor hands out a series that it has, whatever its rules say, so ask an empty one.
-	empty, err := cpmon.NewMonitor(rules...)
-	if err != nil {
-		return err
-	}
+	_ = t.blank.SetRules(rules...) // they have just passed
 	clear(t.ignored)
 	for name, s := range t.series {
 		s.NeedsFields = s.Watch.NeedsFields()
-		if empty.Series(name, nil) == nil {
+		if t.Ignores(name) {
 			t.remove(s)
 		}
-		empty.Remove(name)
 	}
 	return nil
 }
