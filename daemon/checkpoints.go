@@ -82,12 +82,17 @@ func (p *partition) findCheckpoints(ctx context.Context) (*storedCheckpoints, er
 func (p *partition) readCheckpoints(ctx context.Context, home ingest.TopicPartition) (*storedCheckpoints, error) {
 	d, prefix := p.daemon, p.prefix()
 	stored := &storedCheckpoints{records: map[string]storedRecord{}, reread: rereader(ctx, d.kafka, home)}
-	err := d.readState(ctx, home, func(record *ingest.Record) { stored.apply(prefix, record) }, func(gap ingest.Gap) {
+	alerts := p.newStoredAlerts()
+	err := d.readState(ctx, home, func(record *ingest.Record) {
+		stored.apply(prefix, record)
+		alerts.apply(record)
+	}, func(gap ingest.Gap) {
 		if gap.Reason == ingest.GapCorrupt {
 			d.metrics.Damaged.Inc()
 			d.log.Error("a batch of checkpoints is damaged: its series may lose history", zap.Stringer("in", home), zap.Int64("offset", gap.From))
 		}
 	})
+	p.showAlerts(alerts)
 	p.home = ingest.Appender{Kafka: d.kafka, To: home, Last: new(stored.last)}
 	return stored, err
 }

@@ -116,6 +116,8 @@ type Notify struct {
 	Statuses []cpmon.Status
 	Timeout  time.Duration
 	TLS      *TLS
+	// GroupWait, if set, is how long events gather, to go out as one summary for each incident.
+	GroupWait time.Duration
 }
 
 // State says how checkpoints are kept.
@@ -150,6 +152,8 @@ type HTTP struct {
 	Listen string
 	// Password, with any user name, guards all but /healthz and /readyz.
 	Password Secret
+	// URL is where people reach this daemon's page, for the links in summaries. Default: made from Listen.
+	URL string
 
 	// anyPort lets a second daemon on one host start with no [http] section.
 	anyPort bool

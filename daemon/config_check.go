@@ -67,6 +67,9 @@ func (c Config) check() problems {
 	if listen := c.HTTP.Listen; listen != "" && listen != "off" {
 		p.require(isHostPort(listen), "http.listen", "%q is not a host and port such as %s, or \"off\"", listen, defaultListen)
 	}
+	if c.HTTP.URL != "" {
+		p.httpURL("http.url", c.HTTP.URL, "https://cpmon.example.com/")
+	}
 	p.require(c.CurveWorkers > 0 && c.CurveWorkers <= 4096, "curve_workers", "must be from 1 to 4096")
 	p.require(c.ShutdownTimeout > 0, "shutdown_timeout", "must be above 0")
 	p.require(c.State.CheckpointEvery >= time.Millisecond, "state.checkpoint_every", "must be 1ms or more")
@@ -158,13 +161,14 @@ func (p *problems) notify(receivers []Notify) {
 		p.require(len(n.Name) <= 64 && !notInTopicName.MatchString(n.Name), key+"name", "may hold up to 64 letters, digits, dots, dashes and underscores")
 		names = append(names, name)
 		if n.Type == "kafka" {
-			plain := n.URL == "" && n.Headers == nil && n.Statuses == nil && n.Timeout == 0 && n.TLS == nil
+			plain := n.URL == "" && n.Headers == nil && n.Statuses == nil && n.Timeout == 0 && n.TLS == nil && n.GroupWait == 0
 			p.require(plain, key+"type", `"kafka" takes only name and topic`)
 			continue
 		}
 		p.require(n.Topic == "", key+"topic", `is only for the type "kafka"`)
 		p.httpURL(key+"url", string(n.URL), "https://example.com/hook")
 		p.require(n.Timeout >= 0, key+"timeout", "must be above 0")
+		p.require(n.GroupWait >= 0 && n.GroupWait <= 24*time.Hour, key+"group_wait", "must be above 0, and 24h at most")
 		p.tls(key+"tls", n.TLS)
 		for _, name := range slices.Sorted(maps.Keys(n.Headers)) {
 			legal := httpguts.ValidHeaderFieldName(name) && httpguts.ValidHeaderFieldValue(string(n.Headers[name]))

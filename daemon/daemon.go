@@ -149,6 +149,7 @@ func (d *Daemon) Run(ctx context.Context) error {
 	d.curves.start(life, &background, d)
 	if d.ensureTopics(reading) == nil {
 		if d.sinks.outbox != nil {
+			d.sinks.outbox.LinkTo(d.config.HTTP.pageURL(listener))
 			background.Go(func() { d.sinks.outbox.Run(life) })
 		}
 		d.member.run(reading, life)

@@ -16,7 +16,7 @@ import (
 )
 
 const (
-	// queuedBatches bounds how far reading runs ahead of writing.
+	// queuedBatches bounds how far reading runs ahead of writing. The writer holds one of them.
 	queuedBatches = 4
 	// messagesPerLock bounds how long the page waits for a busy partition.
 	messagesPerLock = 4096
@@ -57,13 +57,15 @@ type partition struct {
 	home         ingest.Appender
 	awaitsResave bool
 	needsResave  atomic.Bool
+	// keptAlerts has the ids of the page's alerts that are in the state topic.
+	keptAlerts map[string]bool
 }
 
 func startPartition(life context.Context, d *Daemon, id ingest.TopicPartition, committed broker.Commit) *partition {
 	ctx, cancel := context.WithCancel(life)
 	p := &partition{
 		daemon: d, id: id, committed: committed, log: d.sparseLog.With(zap.Stringer("partition", id)),
-		turns: make(chan turn, 1), queue: make(chan *batch, queuedBatches), cancel: cancel, stopped: make(chan struct{}),
+		turns: make(chan turn, 1), queue: make(chan *batch, queuedBatches-1), cancel: cancel, stopped: make(chan struct{}),
 	}
 	p.written.Store(-1)
 	p.intake = newIntake(p)

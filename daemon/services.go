@@ -27,6 +27,8 @@ type sinks struct {
 	outbox *sink.Outbox
 	lines  *sink.JSONLines
 	influx *sink.Influx
+	// spareSlots has room for spareWrites tokens.
+	spareSlots chan struct{}
 	// tasks name, for /readyz, those that block the input when they fail.
 	tasks []string
 	// calling makes calls to Options.OnEvent take turns.
@@ -90,6 +92,7 @@ func (d *Daemon) connectInflux() error {
 	if err != nil {
 		return err
 	}
+	d.sinks.spareSlots = make(chan struct{}, spareWrites)
 	d.sinks.influx, err = sink.NewInflux(sink.InfluxOptions{
 		URL: c.URL, Token: string(c.Token), Org: c.Org, Bucket: c.Bucket, TLS: encryption, Timeout: c.Timeout,
 		Logger: d.log, Observer: d.observe("influxdb", true),
@@ -128,7 +131,7 @@ func (n Notify) hook() sink.Hook {
 	}
 	return sink.Hook{
 		Name: cmp.Or(n.Name, n.Type), Kind: sink.HookKind(n.Type), URL: string(n.URL),
-		Headers: headers, Statuses: n.Statuses, Timeout: n.Timeout,
+		Headers: headers, Statuses: n.Statuses, GroupWait: n.GroupWait, Timeout: n.Timeout,
 	}
 }
 

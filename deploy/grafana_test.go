@@ -174,6 +174,11 @@ func TestEveryQueryGivesTheRightRows(t *testing.T) {
 	thrice := slices.Sorted(slices.Values(slices.Repeat(names, 3)))
 	expectEqual(t, "all alerts", column(run("Alerts of all series A", ""), "series"), fmt.Sprint(thrice))
 	expectEqual(t, "picker", slices.Compact(column(run("$series", ""), "value")), fmt.Sprint(names))
+	for place, query := range queries {
+		if !strings.Contains(query, "$timeFilter") {
+			t.Errorf("%s names no time, so InfluxDB 3 may look back only a day", place)
+		}
+	}
 	expectEqual(t, "rule's series", column(run("rule", ""), "series"), fmt.Sprint(names))
 	expectEqual(t, "rule's counts", slices.Compact(column(run("rule", ""), "count")), "[2]")
 	expectEqual(t, "queries tried", len(bySeries)+3, fmt.Sprint(len(queries)))

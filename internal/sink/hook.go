@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"crypto/tls"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -43,6 +44,8 @@ type Hook struct {
 	TLS *tls.Config
 	// Statuses are those that the hook is told of. Default: all.
 	Statuses []cpmon.Status
+	// GroupWait, if positive, is how long events gather, to go out as a summary of each incident.
+	GroupWait time.Duration
 	// Timeout bounds one request. Default: 30 s.
 	Timeout  time.Duration
 	Observer Observer
@@ -89,9 +92,8 @@ type webhook struct {
 	address *url.URL
 	client  *http.Client
 	retry   *retrier
-	// perRequest is the most events that body puts in one request.
+	// perRequest is the most events or summaries in one request.
 	perRequest int
-	body       func([]cpmon.Event) ([]byte, error)
 }
 
 func newWebhook(h Hook, log *zap.Logger) (*webhook, error) {
@@ -100,45 +102,57 @@ func newWebhook(h Hook, log *zap.Logger) (*webhook, error) {
 		return nil, fmt.Errorf("notification %q: %w", h.Name, err)
 	}
 	w := &webhook{Hook: h, address: address, client: newHTTPClient(h.TLS, h.Timeout), retry: newRetrier(log, h.Observer, h.Name)}
-	switch h.Kind {
-	case HookJSON:
-		w.perRequest, w.body = 1, func(events []cpmon.Event) ([]byte, error) { return eventJSON(&events[0]) }
-	case HookSlack:
-		w.perRequest, w.body = 20, slackBody
-	case HookAlertmanager:
-		w.perRequest, w.body = 100, func(events []cpmon.Event) ([]byte, error) {
-			return alertmanagerBody(events, h.wants(cpmon.Detected), time.Now())
-		}
-		if !strings.HasSuffix(address.Path, alertmanagerPath) {
-			w.address = address.JoinPath(alertmanagerPath)
-		}
+	w.perRequest = map[HookKind]int{HookJSON: 1, HookSlack: 20, HookAlertmanager: 100}[h.Kind]
+	if h.Kind == HookAlertmanager && !strings.HasSuffix(address.Path, alertmanagerPath) {
+		w.address = address.JoinPath(alertmanagerPath)
 	}
 	return w, nil
 }
 
+// hookRequest is a request's body, the key that marks a repeat, and the number of events that it tells of.
+type hookRequest struct {
+	body   []byte
+	key    string
+	events int
+}
+
+func (w *webhook) eventRequest(events []cpmon.Event) (r hookRequest, err error) {
+	r.key, r.events = events[0].ID+"-"+string(events[0].Status), len(events)
+	switch w.Kind {
+	case HookJSON:
+		r.body, err = eventJSON(&events[0])
+	case HookSlack:
+		r.body, err = slackBody(events)
+	case HookAlertmanager:
+		r.body, err = json.Marshal(w.eventAlerts(events, time.Now()))
+	}
+	return r, err
+}
+
 // deliver sends up to perRequest events, and blocks until each is taken or refused for good.
 func (w *webhook) deliver(ctx context.Context, events []cpmon.Event) error {
-	if len(events) == 0 {
+	return deliverEach(ctx, w, events, w.eventRequest)
+}
+
+// deliverEach sends items in one request, and if that is refused, one by one.
+func deliverEach[T any](ctx context.Context, w *webhook, items []T, spell func([]T) (hookRequest, error)) (err error) {
+	if len(items) == 0 {
 		return nil
 	}
-	body, refusal := w.body(events)
+	request, refusal := spell(items)
 	if refusal == nil {
-		err := w.retry.do(ctx, func() (f *failure) {
-			f, refusal = w.post(ctx, body, events)
-			return f
-		})
-		if err != nil {
+		if refusal, err = w.send(ctx, request); err != nil {
 			return err
 		}
 	}
 	switch {
 	case refusal == nil:
-		w.retry.written(len(events))
-	case len(events) == 1:
-		w.retry.rejected(1, events[0].ID, refusal)
+		w.retry.written(request.events)
+	case len(items) == 1:
+		w.retry.rejected(request.events, request.key, refusal)
 	default:
-		for i := range events {
-			if err := w.deliver(ctx, events[i:i+1]); err != nil {
+		for i := range items {
+			if err := deliverEach(ctx, w, items[i:i+1], spell); err != nil {
 				return err
 			}
 		}
@@ -146,8 +160,17 @@ func (w *webhook) deliver(ctx context.Context, events []cpmon.Event) error {
 	return nil
 }
 
+// send retries until a request is taken, or refused for good.
+func (w *webhook) send(ctx context.Context, r hookRequest) (refusal, err error) {
+	err = w.retry.do(ctx, func() (f *failure) {
+		f, refusal = w.post(ctx, r.body, r.key)
+		return f
+	})
+	return refusal, err
+}
+
 // post sends one request. Both results are nil if it succeeded.
-func (w *webhook) post(ctx context.Context, body []byte, events []cpmon.Event) (f *failure, refusal error) {
+func (w *webhook) post(ctx context.Context, body []byte, key string) (f *failure, refusal error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, w.address.String(), bytes.NewReader(body))
 	if err != nil {
 		return w.noAnswer(err), nil
@@ -155,7 +178,7 @@ func (w *webhook) post(ctx context.Context, body []byte, events []cpmon.Event) (
 	request.Header.Set("Content-Type", "application/json")
 	request.Header.Set("User-Agent", "cpmon")
 	if w.Kind == HookJSON {
-		request.Header.Set("Idempotency-Key", url.PathEscape(events[0].ID+"-"+string(events[0].Status)))
+		request.Header.Set("Idempotency-Key", url.PathEscape(key))
 	}
 	for name, value := range w.Headers {
 		request.Header.Set(name, value)

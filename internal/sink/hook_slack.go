@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/cpmon/cpmon"
+	"github.com/cpmon/cpmon/internal/incident"
 )
 
 type slackMessage struct {
@@ -27,4 +28,20 @@ func slackBody(events []cpmon.Event) ([]byte, error) {
 		lines[i] = slackEscaper.Replace(printable(fmt.Sprintf("[%s] %s (alert %s)", e.Status, clip(e.Message, 700), e.ID)))
 	}
 	return json.Marshal(slackMessage{Text: strings.Join(lines, "\n")})
+}
+
+// slackSummaries gives each incident a paragraph.
+func slackSummaries(summaries []incident.Summary) ([]byte, error) {
+	paragraphs := make([]string, len(summaries))
+	for i, s := range summaries {
+		lines := strings.Split(fmt.Sprintf("[%s] %s", s.Status, s.Message), "\n")
+		for j, line := range lines {
+			lines[j] = printable(clip(line, 700))
+		}
+		if len(s.Alerts) == 1 {
+			lines[0] += fmt.Sprintf(" (alert %s)", s.First.ID)
+		}
+		paragraphs[i] = slackEscaper.Replace(strings.TrimSpace(strings.Join(append(lines, s.Link), "\n")))
+	}
+	return json.Marshal(slackMessage{Text: strings.Join(paragraphs, "\n\n")})
 }

@@ -16,6 +16,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/cpmon/cpmon"
 	"github.com/cpmon/cpmon/internal/testenv"
@@ -185,11 +186,15 @@ func TestAlertmanager(t *testing.T) {
 		defer response.Body.Close()
 		var alerts []struct {
 			Labels, Annotations map[string]string
+			StartsAt            time.Time
 		}
 		if err := json.NewDecoder(response.Body).Decode(&alerts); err != nil {
 			t.Fatal(err)
 		}
 		for _, alert := range alerts {
+			if alert.StartsAt.After(time.Now()) {
+				t.Errorf("an alert starts at %v", alert.StartsAt)
+			}
 			lines = append(lines, fmt.Sprint(alert.Labels, " ", alert.Annotations["summary"]))
 		}
 		slices.Sort(lines)

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/influxdata/influxdb-client-go/v2/api"
@@ -46,6 +47,8 @@ type Influx struct {
 	dialect     dialect
 	retry       *retrier
 	batches     sync.Pool
+	// slowAt is when a slow write last succeeded, or nil if one has failed since.
+	slowAt atomic.Pointer[time.Time]
 }
 
 // NewInflux checks the options. It does not connect.
@@ -139,10 +142,29 @@ func (s *Influx) deliver(ctx context.Context, lines string) error {
 // send retries until lines are taken, or refused through their own fault.
 func (s *Influx) send(ctx context.Context, lines string) (refusal *influxRefusal, err error) {
 	err = s.retry.do(ctx, func() (f *failure) {
-		refusal, f = s.attempt(ctx, lines)
+		began := time.Now()
+		if refusal, f = s.attempt(ctx, lines); f != nil {
+			s.slowAt.Store(nil)
+		} else if time.Since(began) >= slowWrite {
+			s.slowAt.Store(new(time.Now()))
+		}
 		return f
 	})
 	return refusal, err
+}
+
+// InfluxDB 3 answers at its next flush, once a second. One answer in two then takes
+// longer than slowWrite, and a run of quick ones does not outlast slowFor.
+const (
+	slowWrite = 500 * time.Millisecond
+	slowFor   = 30 * time.Second
+)
+
+// Slow reports whether the server works but is slow to answer, so that it pays to
+// have several writes under way.
+func (s *Influx) Slow() bool {
+	at := s.slowAt.Load()
+	return at != nil && time.Since(*at) < slowFor
 }
 
 // attempt sends lines as the server needs them spelt. Both results are nil if it succeeded.

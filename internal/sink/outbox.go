@@ -19,6 +19,9 @@ import (
 // So a hook added later is not sent the past.
 const hookHeader = "hook"
 
+// pageHeader holds the address of the page that shows a record's alert.
+const pageHeader = "page"
+
 // OutboxOptions say where notifications wait, and where they go.
 type OutboxOptions struct {
 	Cluster broker.Cluster
@@ -41,6 +44,7 @@ type Outbox struct {
 	options OutboxOptions
 	topic   *Topic
 	hooks   []*webhook
+	page    string
 
 	mu sync.Mutex
 	// ends has, by partition, the offset after the last record that this process wrote.
@@ -74,6 +78,9 @@ func (o *Outbox) noteWritten(records []kafka.Message, err error) {
 	}
 }
 
+// LinkTo gives the address of this daemon's page, for summaries. Call it before any write.
+func (o *Outbox) LinkTo(page string) { o.page = page }
+
 // WriteEvents implements Sink. It waits for Kafka, never for a hook.
 func (o *Outbox) WriteEvents(ctx context.Context, events []cpmon.Event) error {
 	return o.topic.write(ctx, events, func(e *cpmon.Event) []kafka.Header {
@@ -82,6 +89,9 @@ func (o *Outbox) WriteEvents(ctx context.Context, events []cpmon.Event) error {
 			if hook.wants(e.Status) {
 				headers = append(headers, kafka.Header{Key: hookHeader, Value: []byte(hook.Name)})
 			}
+		}
+		if len(headers) > 0 && o.page != "" {
+			headers = append(headers, kafka.Header{Key: pageHeader, Value: []byte(o.page)})
 		}
 		return headers
 	})
@@ -100,13 +110,13 @@ func (o *Outbox) Run(ctx context.Context) {
 func (o *Outbox) groupOf(hook *webhook) string { return o.options.Group + "-notify-" + hook.Name }
 
 // Drain waits until the hooks have got what this process wrote. Whatever is left
-// when ctx ends is delivered by another member, or after the next start.
+// when ctx ends, or gathers for a summary, is delivered by another member, or after the next start.
 func (o *Outbox) Drain(ctx context.Context) error {
 	o.mu.Lock()
 	ends := maps.Clone(o.ends)
 	o.mu.Unlock()
 	for _, hook := range o.hooks {
-		for len(ends) > 0 && !o.hasReached(ctx, hook, ends) {
+		for len(ends) > 0 && hook.GroupWait == 0 && !o.hasReached(ctx, hook, ends) {
 			select {
 			case <-time.After(50 * time.Millisecond):
 			case <-ctx.Done():

@@ -3,18 +3,12 @@ package sink
 import (
 	"cmp"
 	"context"
-	"encoding/json"
-	"errors"
 	"fmt"
-	"io"
-	"slices"
 	"sync"
 	"time"
 
 	"github.com/segmentio/kafka-go"
-	"go.uber.org/zap"
 
-	"github.com/cpmon/cpmon"
 	"github.com/cpmon/cpmon/internal/broker"
 )
 
@@ -28,12 +22,6 @@ type relay struct {
 	hook    *webhook
 	group   string
 	client  *broker.Link
-}
-
-// notice is a record of the outbox. Its event is nil if it is not for this hook.
-type notice struct {
-	offset int64
-	event  *cpmon.Event
 }
 
 func (r *relay) run(ctx context.Context) {
@@ -59,7 +47,7 @@ func (r *relay) run(ctx context.Context) {
 			}
 			partitions.Go(func() {
 				defer end()
-				r.serve(ctx, generation, p.Partition, commit.Offset)
+				(&courier{relay: r, generation: generation, partition: p.Partition, offset: commit.Offset}).run(ctx)
 			})
 		}
 		<-ctx.Done()
@@ -79,85 +67,4 @@ func (r *relay) withKafka(ctx context.Context, call func() error) error {
 		}
 		return nil
 	})
-}
-
-// serve delivers a partition until the generation ends. If a commit fails it ends
-// the generation itself, and the next starts from the last one that held.
-func (r *relay) serve(ctx context.Context, generation *broker.Generation, partition int, offset int64) {
-	for {
-		var notices []notice
-		err := r.withKafka(ctx, func() (err error) {
-			notices, offset, err = r.fetch(ctx, partition, offset)
-			return err
-		})
-		if err != nil {
-			return
-		}
-		for len(notices) > 0 {
-			var events []cpmon.Event
-			for ; len(notices) > 0 && len(events) < r.hook.perRequest; notices = notices[1:] {
-				if offset = notices[0].offset + 1; notices[0].event != nil {
-					events = append(events, *notices[0].event)
-				}
-			}
-			if r.hook.deliver(ctx, events) != nil {
-				return
-			}
-			if err := r.commit(generation, partition, offset); err != nil {
-				r.hook.retry.log.Warn("could not record a delivery, which will be repeated", zap.Error(err))
-				select {
-				case <-time.After(time.Second):
-				case <-ctx.Done():
-				}
-				return
-			}
-		}
-	}
-}
-
-// fetch returns the records from an offset on, and that offset. It differs from
-// the one asked for if the topic does not hold that.
-func (r *relay) fetch(ctx context.Context, partition int, offset int64) ([]notice, int64, error) {
-	reply, err := r.client.Fetch(ctx, &kafka.FetchRequest{
-		Topic: r.options.Topic, Partition: partition, Offset: offset, MinBytes: 1, MaxBytes: 1 << 20, MaxWait: 2 * time.Second,
-	})
-	if err != nil {
-		return nil, offset, err
-	}
-	if errors.Is(reply.Error, kafka.OffsetOutOfRange) {
-		r.hook.retry.log.Error("the outbox topic has lost this hook's place, by its retention or by being made anew; going on from its oldest record", zap.Int64("offset", offset))
-		return nil, kafka.FirstOffset, nil
-	}
-	if reply.Error != nil {
-		return nil, offset, reply.Error
-	}
-	var notices []notice
-	for {
-		record, err := reply.Records.ReadRecord()
-		if errors.Is(err, io.EOF) {
-			return notices, offset, nil
-		}
-		if err != nil {
-			return nil, offset, err
-		}
-		if record.Offset >= offset { // a fetch starts at the beginning of a batch
-			notices = append(notices, notice{record.Offset, r.eventOf(record)})
-		}
-	}
-}
-
-func (r *relay) eventOf(record *kafka.Record) *cpmon.Event {
-	if !slices.ContainsFunc(record.Headers, func(h kafka.Header) bool { return h.Key == hookHeader && string(h.Value) == r.hook.Name }) {
-		return nil
-	}
-	var event cpmon.Event
-	value, err := kafka.ReadAll(record.Value)
-	if err == nil {
-		err = json.Unmarshal(value, &event)
-	}
-	if err != nil {
-		r.hook.retry.rejected(1, fmt.Sprintf("offset %d of the outbox", record.Offset), err)
-		return nil
-	}
-	return &event
 }

@@ -77,11 +77,17 @@ func (j *JSONLines) WriteEvents(_ context.Context, events []cpmon.Event) error {
 }
 
 func eventJSON(event *cpmon.Event) ([]byte, error) {
+	text, err := jsonText(event)
+	if err != nil {
+		return nil, fmt.Errorf("alert %s of %q: %w", event.ID, event.Series, err)
+	}
+	return text, nil
+}
+
+func jsonText[T any](value *T) ([]byte, error) {
 	var text bytes.Buffer
 	encoder := json.NewEncoder(&text)
 	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(event); err != nil {
-		return nil, fmt.Errorf("alert %s of %q: %w", event.ID, event.Series, err)
-	}
-	return bytes.TrimSuffix(text.Bytes(), []byte("\n")), nil
+	err := encoder.Encode(value)
+	return bytes.TrimSuffix(text.Bytes(), []byte("\n")), err
 }

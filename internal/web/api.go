@@ -73,8 +73,8 @@ func selectionOf(r *http.Request) (selection, error) {
 	return s, nil
 }
 
-// takes counts a name that holds every word, and says whether it falls in the page asked for.
-func (s *selection) takes(name string) bool {
+// holds reports whether a name has every word.
+func (s *selection) holds(name string) bool {
 	if len(s.words) > 0 {
 		name = strings.ToLower(name)
 	}
@@ -83,6 +83,13 @@ func (s *selection) takes(name string) bool {
 			return false
 		}
 	}
+	return true
+}
+
+// takes counts a name that has every word, and says whether it falls in the page asked for.
+func (s *selection) takes(name string) bool { return s.holds(name) && s.count() }
+
+func (s *selection) count() bool {
 	s.matched++
 	return s.matched > s.offset && s.matched-s.offset <= s.limit
 }
@@ -146,11 +153,11 @@ func (p *Page) serveAlerts(w http.ResponseWriter, r *http.Request) {
 		refuse(w, http.StatusBadRequest, err.Error())
 		return
 	}
-	events, series := p.alerts.newestFirst(), r.URL.Query().Get("series")
-	list := alertList{Total: len(events), Alerts: []alertRow{}}
-	for _, e := range events {
-		if (series == "" || e.Series == series) && selected.takes(e.Series) {
-			list.Alerts = append(list.Alerts, newAlertRow(e, clockFor(e)))
+	alerts, series := p.alerts.newestFirst(), r.URL.Query().Get("series")
+	list := alertList{Total: len(alerts), Alerts: []alertRow{}}
+	for _, a := range alerts {
+		if e := a.Event; (series == "" || e.Series == series) && selected.takes(e.Series) {
+			list.Alerts = append(list.Alerts, a.row())
 		}
 	}
 	list.Matched = selected.matched
@@ -158,15 +165,15 @@ func (p *Page) serveAlerts(w http.ResponseWriter, r *http.Request) {
 }
 
 func (p *Page) serveAlert(w http.ResponseWriter, r *http.Request) {
-	e := p.alerts.find(r.PathValue("id"))
-	if e == nil {
+	a := p.alerts.find(r.PathValue("id"))
+	if a == nil {
 		refuse(w, http.StatusNotFound, "that alert is not among this daemon's recent ones")
 		return
 	}
 	answer(w, http.StatusOK, struct {
 		alertView
 		Event *cpmon.Event `json:"event"`
-	}{newAlertView(e, nil, clockFor(e), livePoints), e})
+	}{a.view(livePoints), a.Event})
 }
 
 // clockFor spells times in UTC, with no more detail than the event's have.

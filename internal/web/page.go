@@ -4,8 +4,6 @@ import (
 	"context"
 	"embed"
 	"net/http"
-	"slices"
-	"sync"
 
 	"github.com/cpmon/cpmon"
 )
@@ -29,7 +27,7 @@ type Page struct {
 
 // NewPage returns a handler to be mounted at "/".
 func NewPage(monitors Monitors) *Page {
-	p := &Page{mux: http.NewServeMux(), monitors: monitors, alerts: recentAlerts{byID: map[string]*cpmon.Event{}}}
+	p := &Page{mux: http.NewServeMux(), monitors: monitors, alerts: recentAlerts{byID: map[string]*recentAlert{}}}
 	p.mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "text/html; charset=utf-8")
 		_ = writeDocument(w, document{Title: "cpmon"}) // it fails only if the browser has gone
@@ -43,6 +41,8 @@ func NewPage(monitors Monitors) *Page {
 	p.mux.HandleFunc("GET /api/window", p.serveWindow)
 	p.mux.HandleFunc("GET /api/alerts", p.serveAlerts)
 	p.mux.HandleFunc("GET /api/alerts/{id}", p.serveAlert)
+	p.mux.HandleFunc("GET /api/incidents", p.serveIncidents)
+	p.mux.HandleFunc("GET /api/incidents/{id}", p.serveIncident)
 	return p
 }
 
@@ -51,56 +51,4 @@ func (p *Page) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Cache-Control", "no-store")
 	p.mux.ServeHTTP(w, r)
-}
-
-// Record puts an event, with its Evidence, among the recent alerts. Any goroutine may call it.
-func (p *Page) Record(e cpmon.Event) { p.alerts.add(&e) }
-
-// The newest alerts are kept, up to this many and this much evidence (about 20 MB).
-const (
-	keptAlerts  = 500
-	keptSamples = 500_000
-)
-
-// recentAlerts holds each alert's latest event, which is never changed once stored.
-type recentAlerts struct {
-	mu      sync.Mutex
-	byID    map[string]*cpmon.Event
-	order   []string // oldest first
-	samples int
-}
-
-func (a *recentAlerts) add(e *cpmon.Event) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	switch known := a.byID[e.ID]; {
-	case known == nil:
-		a.order = append(a.order, e.ID)
-	case known.Status != cpmon.Detected && e.Status == cpmon.Detected:
-		return // work redone after a rebalance, or a slower curve
-	default:
-		a.samples -= len(known.Evidence.Values)
-	}
-	a.byID[e.ID], a.samples = e, a.samples+len(e.Evidence.Values)
-	for len(a.order) > keptAlerts || a.samples > keptSamples && len(a.order) > 1 {
-		a.samples -= len(a.byID[a.order[0]].Evidence.Values)
-		delete(a.byID, a.order[0])
-		a.order = a.order[1:]
-	}
-}
-
-func (a *recentAlerts) find(id string) *cpmon.Event {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	return a.byID[id]
-}
-
-func (a *recentAlerts) newestFirst() []*cpmon.Event {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	events := make([]*cpmon.Event, 0, len(a.order))
-	for _, id := range slices.Backward(a.order) {
-		events = append(events, a.byID[id])
-	}
-	return events
 }

@@ -185,6 +185,23 @@ func TestLivePageInABrowser(t *testing.T) {
 	b.awaitText("#pulse", "no answer")
 }
 
+func TestIncidentInABrowser(t *testing.T) {
+	b, w := startBrowser(t), newWatched(t)
+	server := httptest.NewServer(w)
+	defer server.Close()
+	for _, name := range []string{"a", "b", hostileName} {
+		w.feed(name, 400)
+	}
+	b.do(chromedp.Navigate(server.URL))
+	b.awaitText("h1", "3 series changed together")
+	b.awaitText("#alerts-count", "3 in 1 incident")
+	b.awaitCount("#alerts-list a", 1)
+	b.awaitCount("main svg", 1)
+	b.checkClean(server.URL)
+	b.click("main .finding")
+	b.awaitAlertDrawn()
+}
+
 func TestReportsInABrowser(t *testing.T) {
 	b, w := startBrowser(t), newWatched(t)
 	w.feed(hostileName, 400)

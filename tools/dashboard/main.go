@@ -41,7 +41,8 @@ func main() {
 }
 
 func dashboardJSON() ([]byte, error) {
-	seriesNames := `SHOW TAG VALUES FROM "cpmon_monitor", "cpmon_alert" WITH KEY = "series"`
+	// With no time given, InfluxDB 3 looks back only a day.
+	seriesNames := `SHOW TAG VALUES FROM "cpmon_monitor", "cpmon_alert" WITH KEY = "series" WHERE $timeFilter`
 	//nolint:staticcheck // The classic schema is the one that every Grafana provisions.
 	board, err := dashboard.NewDashboardBuilder("cpmon: regime shifts").Uid("cpmon").Tags([]string{"cpmon"}).
 		Time("now-24h", "now").Refresh("30s").Tooltip(dashboard.DashboardCursorSyncCrosshair).

@@ -12,6 +12,8 @@
  * @typedef {object} Source
  * @property {(search: string, state: string, limit: number) => Promise<SeriesList>} series
  * @property {(search: string, series: string, limit: number) => Promise<AlertList>} alerts
+ * @property {(search: string, limit: number) => Promise<AlertList>} incidents the alerts, with one row for those of an incident
+ * @property {(id: string) => Promise<Incident>} oneIncident
  * @property {(name: string) => Promise<Series>} oneSeries
  * @property {(id: string) => Promise<AlertRow | AlertView>} oneAlert
  */
@@ -38,6 +40,8 @@ function liveSource() {
   return {
     series: (q, state, limit) => get("series", { q, state, limit: String(limit) }),
     alerts: (q, series, limit) => get("alerts", { q, series, limit: String(limit) }),
+    incidents: (q, limit) => get("incidents", { q, limit: String(limit) }).then((list) => ({ ...list, alerts: list.incidents })),
+    oneIncident: (id) => get(`incidents/${encodeURIComponent(id)}`),
     oneSeries: (series) => get("window", { series }),
     oneAlert: (id) => get(`alerts/${encodeURIComponent(id)}`),
   };
@@ -59,6 +63,10 @@ function reportSource(report) {
       const matched = alerts.filter((alert) => holds(alert.series, search) && (!series || alert.series === series));
       return { total: report.total_alerts, matched: matched.length, alerts: matched.slice(0, limit) };
     },
+    incidents(search, limit) {
+      return this.alerts(search, "", limit);
+    },
+    oneIncident: () => must(/** @type {Incident | undefined} */ (undefined)),
     oneSeries: (name) => must(report.series.find((series) => series.name === name)),
     oneAlert: (id) => must(alerts.find((alert) => alert.id === id)),
   };
@@ -103,6 +111,11 @@ function clearest(views) {
   /** @param {AlertView} view */
   const clarity = ({ size }) => (size?.interval ? Math.abs(size.estimate - (size.measure === "ratio" ? 1 : 0)) / (size.interval[1] - size.interval[0]) || 0 : 0);
   return views.filter((view) => clarity(view) > 0).sort((a, b) => clarity(b) - clarity(a))[0];
+}
+
+/** @param {AlertRow} row */
+function addressOf({ id, count = 1 }) {
+  return address(count > 1 ? "incident" : "alert", id);
 }
 
 class Page {
@@ -176,11 +189,11 @@ class Page {
     try {
       const [series, alerts] = await Promise.all([
         this.source.series(this.search.value, this.state, this.limits.series),
-        this.source.alerts(this.search.value, "", this.limits.alerts),
+        this.source.incidents(this.search.value, this.limits.alerts),
       ]);
       if (turn !== this.turn) return;
       const first = clearest(this.report?.views ?? []) ?? alerts.alerts.find((alert) => alert.status === "settled") ?? alerts.alerts[0];
-      if (first) this.opening ||= address("alert", first.id);
+      if (first) this.opening ||= addressOf(first);
       const chosen = location.hash || this.opening || (series.series[0] ? address("series", series.series[0].name) : "");
       this.showSeriesList(series, chosen);
       this.showAlertList(alerts, chosen);
@@ -219,10 +232,11 @@ class Page {
   /** @param {AlertList} list @param {string} chosen */
   showAlertList({ total, matched, alerts }, chosen) {
     fillList(byId("alerts-list"), alerts.map((alert) => ({
-      href: address("alert", alert.id),
-      content: [badge(alert.status), el("span", "small", unzoned(alert.when, this.axis)), el("span", "sentence", clauses(alert.message)[0])],
+      href: addressOf(alert),
+      content: [badge(alert.status), el("span", "small", unzoned(alert.when, this.axis)), el("span", "sentence", clauses((alert.count ?? 1) > 1 ? alert.message.split("\n")[0] : alert.message)[0])],
     })), chosen);
-    this.showCounts("alerts", total, matched, alerts.length, this.report ? `No ${this.noun}s.` : "None since the daemon started.");
+    this.showCounts("alerts", total, matched, alerts.length, this.report ? `No ${this.noun}s.` : "None yet.");
+    if (!this.report && !this.search.value && matched < total) byId("alerts-count").textContent = `${total} in ${countOf(matched, "incident")}`;
   }
 
   /** @param {string} list @param {number} total @param {number} matched @param {number} shown @param {string} none */
@@ -238,7 +252,8 @@ class Page {
   /** @param {string} chosen @param {number} turn */
   async showDetail(chosen, turn) {
     const wanted = new URLSearchParams(chosen.slice(1));
-    const [id, name] = [wanted.get("alert"), wanted.get("series")];
+    const [member, name] = [wanted.get("incident"), wanted.get("series")];
+    const id = wanted.get("alert") ?? member;
     /** @param {object} content @param {() => HTMLElement[]} view */
     const show = (content, view) => {
       const text = JSON.stringify(content);
@@ -247,7 +262,10 @@ class Page {
       byId("detail").replaceChildren(...view(), ...noteCards("How the file was read", this.report?.notes ?? []));
     };
     try {
-      if (id !== null) {
+      const incident = member === null ? undefined : await this.source.oneIncident(member);
+      if (incident && incident.rows.length > 1) {
+        show(incident, () => incidentView(incident, this.axis));
+      } else if (id !== null) {
         const alert = await this.source.oneAlert(id);
         const record = this.report?.series.find((series) => series.name === alert.series);
         show(alert, () => [...alertView(alert, this.axis), ...contextFigures(alert, record, this.axis)]);

@@ -2,7 +2,8 @@
 "use strict";
 
 /** @typedef {{data: Line, fitted?: Line, process?: Line, threshold?: number, samples: number}} Plot */
-/** @typedef {{id: string, series: string, status?: string, message: string, when: string, at: number, ranges: Span[]}} AlertRow */
+/** @typedef {{id: string, series: string, status?: string, message: string, when: string, at: number, ranges: Span[], count?: number}} AlertRow */
+/** @typedef {{status: string, message: string, overlap: Span, largest: {id: string}[], rows: AlertRow[]}} Incident */
 /** @typedef {{measure: string, estimate: number, interval?: Span, curve: Line}} Size */
 /**
  * @typedef {AlertRow & {focus: string, field?: string, before: number, after: number, last_before: string, first_after: string,
@@ -21,7 +22,7 @@ function countOf(count, noun) {
   return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 }
 
-/** @param {"series" | "alert"} kind @param {string} key */
+/** @param {"series" | "alert" | "incident"} kind @param {string} key */
 function address(kind, key) {
   return `#${new URLSearchParams({ [kind]: key })}`;
 }
@@ -322,8 +323,8 @@ function contextFigures(alert, series, axis) {
 }
 
 /** @param {AlertRow[]} alerts @param {Axis} axis @param {string} title */
-function alertCards(alerts, axis, title) {
-  const links = alerts.slice(0, 50).map((alert) => {
+function alertCards(alerts, axis, title, most = 50) {
+  const links = alerts.slice(0, most).map((alert) => {
     const [what, when] = clauses(alert.message);
     const link = el("a", "finding", ...(alert.status ? [badge(alert.status)] : []), el("span", "", what, " ", el("span", "when", unzoned(when, axis))));
     link.href = address("alert", alert.id);
@@ -366,4 +367,37 @@ function seriesView(series, alerts, axis, noun) {
   const figures = series.plot ? plotFigures("Whole record", series.plot, axis, standing) : [placeholder("", "To stay small, a report draws only its first series. Choose this one with --value-column.")];
   const listed = alertCards(alerts, axis, noun === "change" ? "Changes" : "Alerts");
   return [...parts, ...figures, ...listed, ...noteCards("Notes", series.notes ?? []), ...testCards(series.tests ?? [])];
+}
+
+/**
+ * Each alert's 95% set as a bar, the earliest at the top, over the time that they share.
+ * @param {Incident} incident @param {Axis} axis
+ */
+function spansFigure({ rows, overlap }, axis) {
+  const ends = rows.flatMap((row) => [row.at, ...row.ranges.flat()]);
+  // One set that is far wider than the rest would flatten them.
+  const x = valueRange(ends, overlap);
+  const y = rows.map((_, i) => rows.length - i - 0.5);
+  return figure({
+    title: "When each changed", height: Math.min(260, 40 + 14 * rows.length), x, y: [0, rows.length], yTicks: [], left: 8,
+    xTicks: (count) => timeTicks(x, count, axis), hover: { x: rows.map((row) => row.at), y }, tip: (_, height) => rows[y.indexOf(height)].series,
+    draw(canvas) {
+      canvas.boxes("curve", [overlap]);
+      rows.forEach((row, i) => row.ranges.forEach((range) => canvas.level(`${rows.length > 60 ? "data" : "level"} before`, y[i], range)));
+    },
+  }, key("before", "95% set of each"), key("set", "overlap"));
+}
+
+/** @param {Incident} incident @param {Axis} axis @returns {HTMLElement[]} */
+function incidentView(incident, axis) {
+  const [headline, first] = incident.message.split("\n");
+  const [what, when] = clauses(headline);
+  const top = heading(what, badge(incident.status), `an incident of ${countOf(incident.rows.length, "alert")}`);
+  top.lastElementChild?.append(" ", el("span", "when", `${unzoned(when, axis)}. ${first}`));
+  const largest = incident.largest.flatMap(({ id }) => incident.rows.filter((row) => row.id === id));
+  return [
+    top, spansFigure(incident, axis),
+    ...(largest.length < incident.rows.length ? alertCards(largest, axis, "The largest") : []),
+    ...alertCards(incident.rows, axis, "All, the earliest first", Infinity),
+  ];
 }
