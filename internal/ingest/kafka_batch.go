@@ -41,6 +41,7 @@ func (r *Record) Header(name string) (value []byte) {
 // The layout of a batch is at https://kafka.apache.org/documentation/#recordbatch.
 const (
 	batchPrefixBytes   = 12 // first offset and length
+	batchEpochAt       = 12
 	batchMagicAt       = 16
 	batchChecksummedAt = 21
 	batchLogAppendTime = 1 << 3
@@ -118,6 +119,14 @@ func firstBatch(data []byte) []byte {
 		return nil
 	}
 	return data[:size]
+}
+
+// leaderEpoch is that of the leader which took a batch, or negative if it does not say.
+func leaderEpoch(batch []byte) int32 {
+	if batch == nil || batch[batchMagicAt] < 2 {
+		return -1
+	}
+	return int32(binary.BigEndian.Uint32(batch[batchEpochAt:]))
 }
 
 func (b *batchReader) openBatch(raw []byte, from int64) error {

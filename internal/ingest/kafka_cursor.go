@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/segmentio/kafka-go"
+	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/cpmon/cpmon/internal/broker"
 )
@@ -21,7 +22,7 @@ type Gap struct {
 // Reasons for a Gap.
 const (
 	GapDeleted = "deleted" // retention removed the records before they were read
-	GapRewound = "rewound" // the log is shorter than the offset: the topic was made anew or cut back
+	GapRewound = "rewound" // the log no longer has what came before the offset: the topic was made anew or cut back
 	GapCorrupt = "corrupt" // a batch fails its checksum or cannot be unpacked
 )
 
@@ -45,14 +46,17 @@ type Cursor struct {
 	fetchedWhen time.Time
 	// emptyAnswers counts those in a row that had nothing, although the end lay ahead.
 	emptyAnswers int
-	buffer       []byte
-	batches      batchReader
+	// epoch is that of the leader which took the batch that ends at epochEnd.
+	epoch    int32
+	epochEnd int64
+	buffer   []byte
+	batches  batchReader
 }
 
 // NewCursor starts at an offset. onGap is called from Fetch and Next.
 func (k *Kafka) NewCursor(p TopicPartition, offset int64, onGap func(Gap)) *Cursor {
 	batches := batchReader{unpackers: k.unpackers, keptBytes: max(k.options.MaxMessageBytes, leastKeptBytes) + 1}
-	return &Cursor{kafka: k, partition: p, offset: offset, end: -1, fetchedAt: -1, onGap: onGap, batches: batches}
+	return &Cursor{kafka: k, partition: p, offset: offset, end: -1, fetchedAt: -1, epoch: -1, onGap: onGap, batches: batches}
 }
 
 // Offset is where to resume after the records that Next has returned.
@@ -110,8 +114,37 @@ func (c *Cursor) Fetch(ctx context.Context, wait time.Duration) error {
 	if c.emptyAnswers++; len(o.found.RecordBatches) > 0 || c.offset >= c.end {
 		c.emptyAnswers = 0
 	}
+	if c.epoch >= 0 && c.epochEnd == c.offset && leaderEpoch(firstBatch(o.found.RecordBatches)) > c.epoch {
+		if cut := c.endOfEpoch(ctx); cut >= 0 && cut < c.offset {
+			c.skip(GapRewound, cut)
+			return nil
+		}
+	}
+	if err := ctx.Err(); err != nil {
+		return err
+	}
 	c.batches.reset(o.found.RecordBatches, o.found.AbortedTransactions)
 	return nil
+}
+
+// endOfEpoch asks a new leader where the records of the last one end in its log. That
+// is before the cursor if the log was cut back and has grown again. Not all brokers
+// can say, so any failure gives -1.
+func (c *Cursor) endOfEpoch(ctx context.Context) (end int64) {
+	const version = 3 // since Kafka 2.3
+	end = -1
+	_ = c.kafka.withLeader(ctx, c.partition, func(node int32) error {
+		response, err := broker.Ask[*kmsg.OffsetForLeaderEpochResponse](ctx, c.kafka.client, node, &kmsg.OffsetForLeaderEpochRequest{
+			Version: version, ReplicaID: -1, Topics: []kmsg.OffsetForLeaderEpochRequestTopic{{Topic: c.partition.Topic, Partitions: []kmsg.OffsetForLeaderEpochRequestTopicPartition{
+				{Partition: int32(c.partition.Partition), CurrentLeaderEpoch: -1, LeaderEpoch: c.epoch},
+			}}},
+		}, broker.RequestTimeout)
+		if err == nil && len(response.Topics) == 1 && len(response.Topics[0].Partitions) == 1 && response.Topics[0].Partitions[0].ErrorCode == 0 {
+			end = response.Topics[0].Partitions[0].EndOffset
+		}
+		return err
+	})
+	return end
 }
 
 func (c *Cursor) exchange(ctx context.Context, wait time.Duration) (*order, error) {
@@ -180,9 +213,11 @@ func (c *Cursor) Next() *Record {
 		default:
 			// Markers, aborted records and compacted ones leave offsets unused.
 			c.offset = max(c.offset, min(c.batches.end, c.end))
+			epoch := leaderEpoch(firstBatch(c.batches.rest))
 			if !c.batches.open(c.offset) {
 				return nil
 			}
+			c.epoch, c.epochEnd = epoch, c.batches.end
 		}
 	}
 }

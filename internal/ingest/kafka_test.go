@@ -142,7 +142,11 @@ func rawBatch(first int64, span int32, attributes int16, values ...string) []byt
 		body := (&kmsg.Record{OffsetDelta: int32(i), Value: []byte(value)}).AppendTo(nil)[1:]
 		batch.Records = append(binary.AppendVarint(batch.Records, int64(len(body))), body...)
 	}
-	raw := batch.AppendTo(nil)
+	return reframe(batch.AppendTo(nil))
+}
+
+// reframe puts a batch's length and checksum right.
+func reframe(raw []byte) []byte {
 	binary.BigEndian.PutUint32(raw[8:], uint32(len(raw)-batchPrefixBytes))
 	binary.BigEndian.PutUint32(raw[17:], crc32.Checksum(raw[batchChecksummedAt:], crc32.MakeTable(crc32.Castagnoli)))
 	return raw
@@ -188,9 +192,7 @@ func TestOddBatches(t *testing.T) {
 func FuzzRecordsOfABatch(f *testing.F) {
 	f.Add(rawBatch(0, 2, 0, "a", "bc")[61:], uint8(0))
 	f.Fuzz(func(t *testing.T, records []byte, codec uint8) {
-		raw := append(rawBatch(0, 2, int16(codec%5), "a")[:61], records...)
-		binary.BigEndian.PutUint32(raw[8:], uint32(len(raw)-batchPrefixBytes))
-		binary.BigEndian.PutUint32(raw[17:], crc32.Checksum(raw[batchChecksummedAt:], crc32.MakeTable(crc32.Castagnoli)))
+		raw := batchOf(2, kafka.Compression(codec%5), records)
 		if _, offset := walkBatches(raw); offset != 2 {
 			t.Errorf("stopped at %d, not at the batch's end", offset)
 		}

@@ -23,12 +23,14 @@ type Kafka struct {
 	ClientOptions []kgo.Opt
 
 	options []kfake.Opt
+	gates   gates
 }
 
 // StartKafka starts one broker until the test ends.
 func StartKafka(t testing.TB, options ...kfake.Opt) *Kafka {
 	t.Helper()
 	k := &Kafka{options: append([]kfake.Opt{kfake.NumBrokers(1), kfake.GroupMinSessionTimeout(100 * time.Millisecond)}, options...)}
+	k.options, k.gates.frozen = append(k.options, kfake.ListenFn(k.gates.listen)), map[string]chan struct{}{}
 	k.Start(t)
 	t.Cleanup(k.Stop)
 	return k
@@ -39,7 +41,7 @@ func (k *Kafka) Address() broker.Cluster { return broker.Cluster{Brokers: k.Brok
 
 // Stop cuts all connections. The data survives if the cluster has a kfake.DataDir.
 func (k *Kafka) Stop() {
-	if k.Cluster != nil {
+	if k.Thaw(); k.Cluster != nil {
 		k.Close()
 		k.Cluster = nil
 	}
