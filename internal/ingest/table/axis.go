@@ -88,7 +88,7 @@ func (a *axis) finerColumn() *column {
 // freeColumns are those that no option gives another job.
 func (r *reader) freeColumns() []*column {
 	return slices.DeleteFunc(slices.Clone(r.columns), func(c *column) bool {
-		return c.isEmpty() || slices.Contains(r.valueColumns, c) || slices.Contains(r.helperColumns, c) || slices.Contains(r.keyColumns, c)
+		return c.isEmpty() || slices.Contains(r.valueColumns, c) || slices.Contains(r.helperColumns, c) || c.isKey
 	})
 }
 
@@ -163,6 +163,7 @@ func (r *reader) mainTimeColumn(candidates []*column) *column {
 		return slices.ContainsFunc(candidates, func(c *column) bool { return c.role.has(parts) && c.varies })
 	}
 	hasClock := slices.ContainsFunc(candidates, (*column).isClock) || hasPart(hourName)
+	hasFinerPart := hasPart(calendarNames &^ yearName)
 	dated := func(c *column) bool { return c.isStamps() && !c.isClock() && (c.varies || hasClock || r.rowCount == 1) }
 	// The only column of numbers is the value, unless both its name and its steps say otherwise.
 	spare := func(c *column) bool {
@@ -170,10 +171,8 @@ func (r *reader) mainTimeColumn(candidates []*column) *column {
 	}
 	stamped := func(c *column) bool { return spare(c) && (c.numbers.isCompact() || c.numbers.isEpoch()) }
 	ordered := func(c *column) bool { return spare(c) && c.numbers.isOrdered() }
-	leads := func(c *column) bool {
-		first := slices.IndexFunc(numeric, func(n *column) bool { return n.varies && (n == c || !r.isIdentifier(n)) })
-		return first >= 0 && c == numeric[first]
-	}
+	lead := slices.IndexFunc(numeric, func(c *column) bool { return c.varies && !r.isIdentifier(c) })
+	leads := func(c *column) bool { return c.isNumeric() && c.varies && (lead < 0 || c.index <= numeric[lead].index) }
 	for _, is := range []func(*column) bool{
 		func(c *column) bool { return dated(c) && c.name == "_time" },
 		func(c *column) bool { return dated(c) && c.role.has(timeName) && c.stamps.clocks > 0 },
@@ -185,7 +184,7 @@ func (r *reader) mainTimeColumn(candidates []*column) *column {
 			return spare(c) && hasClock && c.role.has(dateName) && c.numbers.isWhole() && c.numbers.within(367, 80000) // a spreadsheet's days
 		},
 		func(c *column) bool {
-			return spare(c) && c.role.has(yearName) && (c.varies || hasPart(calendarNames&^yearName))
+			return spare(c) && c.role.has(yearName) && (c.varies || hasFinerPart)
 		},
 		func(c *column) bool {
 			return stamped(c) && ordered(c) && c.role.has(timeWord|calendarNames) && leads(c)

@@ -46,6 +46,11 @@ func (r *reader) eachRow(visit func(line int, cells [][]byte)) (ragged tally, er
 			}
 			cells = b.mapped
 		}
+		for _, i := range r.dottedClocks {
+			if cell := cellAt(cells, i); dottedClock.Match(cell) {
+				undot(cell)
+			}
+		}
 		visit(b.line+r.lineShift, cells)
 	}
 	return b.ragged, b.err()
@@ -95,12 +100,10 @@ func (b *body) adoptHeader() bool {
 		if name == "" {
 			name = fmt.Sprintf("column %d", i+1)
 		}
-		at := slices.IndexFunc(b.r.columns, func(c *column) bool { return c.name == name })
-		if at < 0 {
-			at = len(b.r.columns)
-			b.r.columns = append(b.r.columns, &column{name: name, role: roleOf(name), index: at})
+		if b.r.byName[name] == nil {
+			b.r.addColumn(&column{name: name, role: roleOf(name)})
 		}
-		b.order = append(b.order, at)
+		b.order = append(b.order, b.r.byName[name].index)
 	}
 	return true
 }

@@ -9,8 +9,8 @@ import (
 
 // stampSurvey is what a column's dates show about the order of their parts.
 type stampSurvey struct {
-	count, dates, clocks int
-	dotted, shortYears   int
+	count, dates, clocks      int
+	dotted, named, shortYears int
 	// telling are the dates that read differently with day and month swapped.
 	telling tally
 	loose   tally
@@ -91,6 +91,9 @@ func (s *stampSurvey) add(st stamp, line int, cell []byte) {
 	if st.dotted {
 		s.dotted++
 	}
+	if st.named {
+		s.named++
+	}
 	if st.parts[0] != st.parts[1] {
 		s.telling.add(line, cell)
 	}
@@ -165,6 +168,9 @@ func (r *reader) chooseDateOrder(c *column) (dateOrder, error) {
 		}
 		return order, nil
 	}
+	if s.named == s.loose.count {
+		return r.chooseYearPlace(c), nil
+	}
 	best := dayFirst
 	if month.impossible.count < day.impossible.count {
 		best = monthFirst
@@ -189,9 +195,25 @@ func (r *reader) chooseDateOrder(c *column) (dateOrder, error) {
 	return best, nil
 }
 
+// chooseYearPlace is for dates such as 21MAR13. By custom the day is first, unless the dates say otherwise.
+func (r *reader) chooseYearPlace(c *column) dateOrder {
+	day, year := c.stamps.orders[dayFirst], c.stamps.orders[yearFirst]
+	dayTurns, yearTurns := min(day.ups, day.downs), min(year.ups, year.downs)
+	switch {
+	case year.impossible.count > day.impossible.count:
+	// Day-first dates that were sorted as text turn back up to three times less often when read year first.
+	case year.impossible.count < day.impossible.count, 4*yearTurns < dayTurns:
+		r.notef("Took the year to come first in %s, as the dates' range or order shows (--date-order overrides).", quote(c.name))
+		return yearFirst
+	case yearTurns == dayTurns && year.high-year.low < day.high-day.low:
+		r.notef("Took the day to come first in %s; if the year does, pass --date-order ymd.", quote(c.stamps.loose.example))
+	}
+	return dayFirst
+}
+
 // declaredOrder reads a header such as "Date (dd/mm/yyyy)".
 func declaredOrder(header string) (dateOrder, bool) {
-	header = strings.NewReplacer("/", "", "-", "", ".", "", "_", "").Replace(strings.ToLower(header))
+	header = strings.NewReplacer("/", "", "-", "", ".", "", "_", "", "mmm", "mm", "mon", "mm").Replace(strings.ToLower(header))
 	for order, patterns := range [][]string{{"ddmmyy", "ttmmjj"}, {"mmddyy"}, {"yymmdd"}} {
 		if slices.ContainsFunc(patterns, func(pattern string) bool { return strings.Contains(header, pattern) }) {
 			return dateOrder(order), true

@@ -24,6 +24,8 @@ type layout struct {
 	headerless bool
 	// above holds the rows over the data, which recur where files were joined.
 	above map[string]bool
+	// dottedClocks are the columns whose times of day are spelt 18.00.00 or 18.00.
+	dottedClocks []int
 }
 
 func (r *reader) findLayout() error {
@@ -61,6 +63,10 @@ func (r *reader) findLayout() error {
 	}
 	r.width, r.lastIsData, r.anchor = len(names), s.holdsData(len(names)-1), min(s.anchor, len(names)-1)
 	r.nameColumns(names)
+	if header >= 0 && names[0] == nil && len(names) > len(s.rows[header].cells) {
+		r.columns[0].role |= codeName // Row names are no series.
+	}
+	r.findDottedClocks(s)
 
 	skipped := 0
 	for i, row := range s.rows[:start] {
@@ -206,24 +212,36 @@ func (s *sample) names(row sampledRow) [][]byte {
 			names = names[1:]
 		}
 	}
-	for i := len(names) - 1; spaced && i > 0 && bytes.IndexAny(names[0], "([") != 0; i-- {
-		if bytes.IndexAny(names[i], "([") == 0 { // "flow (m3/s)"
-			names = slices.Replace(names, i-1, i+1, bytes.Join(names[i-1:i+1], []byte(" ")))
-		}
+	if spaced {
+		names = joinUnits(names)
 	}
 	if first := s.typical[0]; len(names) == s.width-1 {
 		if spaced && s.kind == timeCell && first.kind(s.anchor+1) == timeCell { // one name for date and time of day
 			return slices.Insert(names, s.anchor+1, nil)
 		}
-		if s.separator != ',' && (first.quoted && row.quoted || string(first.cells[0]) == "1") { // R's row names
+		if len(names) > 0 && s.hasRowNames(row, names) {
 			return slices.Insert(names, 0, nil)
 		}
 	}
 	return names
 }
 
+// joinUnits makes one name of "flow" and "(m3/s)".
+func joinUnits(words [][]byte) (names [][]byte) {
+	isUnit := func(word []byte) bool { return bytes.IndexAny(word, "([") == 0 }
+	if len(words) == 0 || isUnit(words[0]) {
+		return words
+	}
+	for start, end := 0, 1; start < len(words); start, end = end, end+1 {
+		for end < len(words) && isUnit(words[end]) {
+			end++
+		}
+		names = append(names, bytes.Join(words[start:end], []byte(" ")))
+	}
+	return names
+}
+
 func (r *reader) nameColumns(names [][]byte) {
-	taken := map[string]bool{}
 	for i, cell := range names {
 		name := r.name(cell)
 		role := roleOf(name)
@@ -232,12 +250,16 @@ func (r *reader) nameColumns(names [][]byte) {
 		} else if name == "" {
 			name = fmt.Sprintf("column %d", i+1)
 		}
-		for taken[name] {
+		for r.byName[name] != nil {
 			name = fmt.Sprintf("%s (column %d)", name, i+1)
 		}
-		taken[name] = true
-		r.columns = append(r.columns, &column{name: name, role: role, index: i, unnamed: len(cell) == 0})
+		r.addColumn(&column{name: name, role: role, unnamed: len(cell) == 0})
 	}
+}
+
+func (r *reader) addColumn(c *column) {
+	c.index = len(r.columns)
+	r.columns, r.byName[c.name] = append(r.columns, c), c
 }
 
 // name makes a header or a label the same text however it was encoded and wrapped.

@@ -12,20 +12,13 @@ import (
 
 // InfluxDB's CSV exports get the names and tags that their points had as line protocol.
 
-func (r *reader) columnNamed(name string) *column {
-	if i := slices.IndexFunc(r.columns, func(c *column) bool { return c.name == name }); i >= 0 {
-		return r.columns[i]
-	}
-	return nil
-}
-
 // findMeasurement finds the column of measurements in an export of InfluxDB 2, 3 or 1, if the file is one.
 func (r *reader) findMeasurement() {
 	if len(r.SeriesColumns) > 0 {
 		return
 	}
 	for _, name := range []string{"_measurement", "iox::measurement"} {
-		if c := r.columnNamed(name); c != nil {
+		if c := r.byName[name]; c != nil {
 			r.measurement = c
 		}
 	}
@@ -36,7 +29,7 @@ func (r *reader) findMeasurement() {
 
 // isInfluxFrame knows the columns that Flux adds to every result.
 func (r *reader) isInfluxFrame(c *column) bool {
-	return slices.Contains([]string{"result", "table", "_start", "_stop"}, c.name) && r.columnNamed("_time") != nil
+	return slices.Contains([]string{"result", "table", "_start", "_stop"}, c.name) && r.byName["_time"] != nil
 }
 
 func (r *reader) isInfluxTag(c *column) bool {
@@ -47,7 +40,7 @@ func (r *reader) isInfluxTag(c *column) bool {
 		return c.index < 2
 	}
 	// Unless the result was pivoted, all other columns are tags, even those that hold numbers.
-	return r.columnNamed("_value") != nil || !c.isNumeric() && !c.isStamps()
+	return r.byName["_value"] != nil || !c.isNumeric() && !c.isStamps()
 }
 
 // influxName has the daemon's decoder name a series, so that the two cannot differ.

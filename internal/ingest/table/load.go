@@ -47,7 +47,7 @@ func (r *reader) prepare() error {
 	r.findMeasurement()
 	for _, c := range r.columns {
 		asked := slices.Contains(r.valueColumns, c) || slices.Contains(r.helperColumns, c)
-		if c.isTime && (asked || slices.Contains(r.keyColumns, c)) {
+		if c.isTime && (asked || c.isKey) {
 			return optionErrorf("--time-column: %s is also named by another flag, and cannot have two jobs", quote(c.name))
 		} else if c.isTime {
 			continue
@@ -60,7 +60,7 @@ func (r *reader) prepare() error {
 		if asked || c.isNumeric() {
 			c.values = make([]float64, 0, r.rowCount)
 		}
-		if slices.Contains(r.keyColumns, c) || !asked && !c.isEmpty() && !c.isStamps() && (!c.isNumeric() || r.isIdentifier(c) || c.role.has(numberedName) && c.numbers.isWhole() || r.isInfluxTag(c)) {
+		if c.isKey || !asked && !c.isEmpty() && !c.isStamps() && (!c.isNumeric() || r.isIdentifier(c) || c.role.has(numberedName) && c.numbers.isWhole() || r.isInfluxTag(c)) {
 			c.labels = newLabels(r.rowCount)
 		}
 	}
@@ -90,7 +90,7 @@ func (r *reader) load() ([]time.Time, error) {
 			}
 			if c.labels != nil {
 				c.labels.add(cell, r.name)
-				if len(c.labels.names) > maxLabels && !c.role.has(seriesName) && !slices.Contains(r.keyColumns, c) {
+				if len(c.labels.names) > maxLabels && !c.role.has(seriesName) && !c.isKey {
 					c.labels = nil
 				}
 			}
@@ -121,7 +121,7 @@ func (r *reader) valueOf(c *column, line int, cell []byte) float64 {
 		n.value, ok = parseBool(cell)
 	}
 	if ok && (r.Decimal == "" || n.mark == 0 || n.doubtful || n.mark == c.decimal) {
-		if n.unit == "" || n.unit == c.unit {
+		if n.unit == "" || n.unit == c.unit || c.flagged {
 			return n.with(c.decimal)
 		}
 		if base, factor := unitScale(n.unit); c.baseUnit != nil && base == *c.baseUnit {

@@ -74,7 +74,8 @@ func (r *reader) findKeys(times []time.Time) (partition, error) {
 			continue
 		}
 		if split := p.splitBy(c.labels); influx || split.count > p.count && 2*split.count <= len(times) {
-			p, r.keyColumns = split, append(r.keyColumns, c)
+			p = split
+			r.addKey(c)
 		}
 	}
 	if r.axis.kind == rowNumbers || influx || runsOneWay(times) {
@@ -87,11 +88,13 @@ func (r *reader) findKeys(times []time.Time) (partition, error) {
 		if key == nil {
 			break
 		}
-		p, repeats, r.keyColumns = split, left, append(r.keyColumns, key)
+		p, repeats = split, left
+		r.addKey(key)
 		_, example = p.repeats(times, byTime)
 	}
 	if key := r.blockKey(p, times); key != nil {
-		p, r.keyColumns = p.splitBy(key.labels), append(r.keyColumns, key)
+		p = p.splitBy(key.labels)
+		r.addKey(key)
 		repeats, example = p.repeats(times, byTime)
 	}
 	slices.SortFunc(r.keyColumns, func(a, b *column) int { return a.index - b.index })
@@ -102,6 +105,8 @@ func (r *reader) findKeys(times []time.Time) (partition, error) {
 	}
 	return p, nil
 }
+
+func (r *reader) addKey(c *column) { c.isKey, r.keyColumns = true, append(r.keyColumns, c) }
 
 // bestKey finds the column that does away with the most repeated times.
 func (r *reader) bestKey(p partition, times []time.Time, byTime []int32, repeats int) (key *column, best partition, left int) {
@@ -224,17 +229,17 @@ func (r *reader) split(times []time.Time, p partition) []*group {
 			g.times, first = pick(times, rows), rows[0]
 		}
 		for _, c := range r.columns {
-			if c.labels != nil && (slices.Contains(r.keyColumns, c) || len(c.labels.names) == 1) {
+			if c.labels != nil && (c.isKey || len(c.labels.names) == 1) {
 				g.labels = append(g.labels, label{c, c.labels.names[c.labels.rows[first]]})
 			}
-			if c.values == nil || slices.Contains(r.keyColumns, c) {
+			if c.values == nil || c.isKey {
 				continue
 			}
 			values := c.values
 			if p.count > 1 {
 				values = pick(values, rows)
 			}
-			g.columns = append(g.columns, Column{c.name, values})
+			c.slot, g.columns = len(g.columns), append(g.columns, Column{c.name, values})
 		}
 		groups[i] = g
 	}

@@ -41,8 +41,7 @@ func kindOfCode(value float64) codeKind {
 }
 
 // codesIn finds the numbers that stand for a missing value in one series.
-// companions are the series of the same rows in which strong codes were found.
-func codesIn(values []float64, companions []codedSeries) []float64 {
+func codesIn(values []float64, known knownCodes) []float64 {
 	var candidates []float64
 	low, high, others := math.Inf(1), math.Inf(-1), 0
 	for _, value := range values {
@@ -60,7 +59,7 @@ func codesIn(values []float64, companions []codedSeries) []float64 {
 			switch gap := math.Abs(value/code - 1); {
 			case value == code:
 				count++
-				if slices.ContainsFunc(companions, func(c codedSeries) bool { return slices.Contains(c.codes, c.values[i]) }) {
+				if known.inRow != nil && known.inRow[i] {
 					shared++
 				}
 			case gap < 0.25 && kindOfCode(value) == notACode:
@@ -77,8 +76,7 @@ func codesIn(values []float64, companions []codedSeries) []float64 {
 			return near > 0 && (code > -999 || count < 10 || count < 3*next || 2*near > others)
 		case code > 0:
 			// A weak code counts where it is all nines to the last decimal and recurs, or where the file has larger such codes.
-			kin := slices.ContainsFunc(companions, func(c codedSeries) bool { return slices.Max(c.codes) > code })
-			backed := 2*shared > count || kin || count >= 3 && (code == 99.99 || code == 99.999)
+			backed := 2*shared > count || known.largest > code || count >= 3 && (code == 99.99 || code == 99.999)
 			return max(-low, high) > code/2 || kind == weakCode && (low == high || !backed)
 		}
 		// A small negative code stands out only where nothing else is negative.
@@ -86,22 +84,72 @@ func codesIn(values []float64, companions []codedSeries) []float64 {
 	})
 }
 
-type codedSeries struct {
-	values, codes []float64
+// knownCodes sums up the codes that the columns of some rows show each by itself.
+type knownCodes struct {
+	inRow   []bool
+	largest float64
+}
+
+// roundCode finds a lowest value such as -200 that lies far below varied readings,
+// and counts its cells and its runs. Loggers choose such codes freely.
+func roundCode(values []float64) (code float64, count, runs int) {
+	const unplugged = -127 // what a 1-Wire thermometer reads
+	var next float64
+	for _, value := range values {
+		if value < code {
+			code, next = value, code
+		} else if value > code && value < next {
+			next = value
+		}
+	}
+	if code == 0 || math.Mod(code, 100) != 0 && code != unplugged || next < code/4 {
+		return 0, 0, 0
+	}
+	fine := 0
+	for i, value := range values {
+		if value == code {
+			if count++; i == 0 || values[i-1] != code {
+				runs++
+			}
+		} else if math.Abs(math.Mod(value, 10)) > 0 {
+			fine++
+		}
+	}
+	// Among other round numbers it is a setting like them.
+	if 2*fine <= len(values)-count-countMissing(values) {
+		return 0, 0, 0
+	}
+	return code, count, runs
 }
 
 // findCodes gives the missing-value codes of each of a group's columns.
 func findCodes(columns []Column) [][]float64 {
 	codes := make([][]float64, len(columns))
-	var companions []codedSeries
+	var known knownCodes
 	for i, c := range columns {
-		if codes[i] = codesIn(c.Values, nil); len(codes[i]) > 0 {
-			companions = append(companions, codedSeries{c.Values, codes[i]})
+		if codes[i] = codesIn(c.Values, knownCodes{}); len(codes[i]) == 0 {
+			continue
 		}
+		if known.inRow == nil {
+			known.inRow = make([]bool, len(c.Values))
+		}
+		for row, value := range c.Values {
+			known.inRow[row] = known.inRow[row] || slices.Contains(codes[i], value)
+		}
+		known.largest = max(known.largest, slices.Max(codes[i]))
+	}
+	// One run of a round number may be a true state, but an outage recurs, or strikes several columns.
+	round, outages := make([]float64, len(columns)), map[float64]int{}
+	for i, c := range columns {
+		code, _, runs := roundCode(c.Values)
+		round[i], outages[code] = code, outages[code]+runs
 	}
 	for i, c := range columns {
-		if len(companions) > 0 {
-			codes[i] = codesIn(c.Values, companions)
+		if known.inRow != nil {
+			codes[i] = codesIn(c.Values, known)
+		}
+		if outages[round[i]] >= 2 {
+			codes[i] = append(codes[i], round[i])
 		}
 	}
 	return codes
@@ -150,7 +198,11 @@ func (r *reader) noteDoubts(all []*Series) {
 		return
 	}
 	for _, s := range all {
-		if code, count := doubtfulCode(s.Values); count >= 3 {
+		code, count := doubtfulCode(s.Values)
+		if count < 3 {
+			code, count, _ = roundCode(s.Values)
+		}
+		if count >= 3 {
 			r.notef("Kept %v, which stands apart %d times in %s; if it means missing, pass --missing=%[1]v.", code, count, quote(s.Name))
 			return
 		}

@@ -28,8 +28,11 @@ type reader struct {
 
 	layout
 	columns            []*column
+	byName             map[string]*column
 	rowCount, lastLine int
-	axis               axis
+	// points and commas count the decimal marks in all columns of numbers.
+	points, commas int
+	axis           axis
 	// These are the columns that the options name. findKeys adds to keyColumns.
 	valueColumns, helperColumns, keyColumns []*column
 	aliases                                 []alias
@@ -42,7 +45,7 @@ func Read(ctx context.Context, input io.Reader, o Options) (*Table, error) {
 	if err := o.validate(); err != nil {
 		return nil, err
 	}
-	r := &reader{Options: o, ctx: ctx, valueFlag: "--value-column"}
+	r := &reader{Options: o, ctx: ctx, valueFlag: "--value-column", byName: map[string]*column{}}
 	if len(o.ValueColumns) == 0 {
 		r.ValueColumns, r.valueFlag = o.Group, "--field"
 	}
@@ -143,6 +146,7 @@ func (r *reader) findNamed() (err error) {
 		r.keyColumns, err = r.findAll("--series-column", r.SeriesColumns)
 	}
 	for _, c := range r.keyColumns {
+		c.isKey = true
 		if slices.Contains(r.valueColumns, c) || slices.Contains(r.helperColumns, c) {
 			return optionErrorf("--series-column: %s cannot both name the series and hold values", quote(c.name))
 		}
@@ -167,11 +171,11 @@ func (r *reader) findAll(flag string, names []string) ([]*column, error) {
 // find takes a column's name, in any letter case if that is clear, or its number.
 func (r *reader) find(flag, name string) (*column, error) {
 	wanted := r.name([]byte(name))
+	if c := r.byName[wanted]; c != nil {
+		return c, nil
+	}
 	var alike []*column
 	for _, c := range r.columns {
-		if c.name == wanted {
-			return c, nil
-		}
 		if strings.EqualFold(c.name, wanted) {
 			alike = append(alike, c)
 		}
@@ -195,7 +199,7 @@ func (r *reader) addAliases(groups []*group) {
 	for _, a := range r.aliases {
 		for _, g := range groups {
 			if a.name != a.column.name {
-				g.columns = append(g.columns, Column{a.name, valuesOf(g.columns, a.column.name)})
+				g.columns = append(g.columns, Column{a.name, g.columns[a.column.slot].Values})
 			}
 		}
 	}

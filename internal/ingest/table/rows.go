@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io"
 )
 
 // Separators that are not a character standing for itself.
@@ -41,10 +42,21 @@ func newRows(s source, separator byte) (*rows, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &rows{scanner: bufio.NewScanner(input), separator: separator, nextLine: 1}
+	r := &rows{scanner: bufio.NewScanner(filling{input}), separator: separator, nextLine: 1}
 	r.scanner.Buffer(make([]byte, 64<<10), maxLineBytes)
 	r.scanner.Split(r.split)
 	return r, nil
+}
+
+// filling fills the buffer at each read. A scanner goes over an unfinished line again
+// after every read, and decompressors and decoders give only a few kilobytes at once.
+type filling struct{ io.Reader }
+
+func (f filling) Read(to []byte) (n int, err error) {
+	for more := 0; n < len(to) && err == nil; n += more {
+		more, err = f.Reader.Read(to[n:])
+	}
+	return n, err
 }
 
 func (r *rows) next() bool { return r.scanner.Scan() }

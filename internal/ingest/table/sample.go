@@ -37,7 +37,7 @@ func kindOf(cell []byte) cellKind {
 	if isMissingWord(cell) {
 		return missingCell
 	}
-	if _, ok := parseStamp(cell); ok {
+	if _, ok := parseStamp(cell); ok || hasDottedSeconds(cell) {
 		return timeCell
 	}
 	if _, ok := parseNumber(cell); ok {

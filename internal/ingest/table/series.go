@@ -25,7 +25,7 @@ func (r *reader) whyNotSeries(c *column, groups []*group) string {
 	s := &c.numbers
 	constant, empty := true, true
 	for _, g := range groups {
-		values := valuesOf(g.columns, c.name)
+		values := g.columns[c.slot].Values
 		constant, empty = constant && isConstant(values), empty && allMissing(values)
 	}
 	switch {
@@ -65,7 +65,7 @@ func (r *reader) chooseValues(groups []*group) ([]*column, error) {
 	for _, c := range r.columns {
 		reason := "text"
 		switch {
-		case c.isTime || slices.Contains(r.keyColumns, c) || slices.Contains(r.helperColumns, c) || c.isEmpty() && c.unnamed || r.isInfluxFrame(c):
+		case c.isTime || c.isKey || slices.Contains(r.helperColumns, c) || c.isEmpty() && c.unnamed || r.isInfluxFrame(c):
 			continue
 		case c.isEmpty():
 			reason = "empty"
@@ -142,9 +142,13 @@ func (r *reader) makeSeries(groups []*group, chosen []*column) []*Series {
 	var all []*Series
 	influx, taken := r.measurement != nil, map[string]bool{}
 	for _, g := range groups {
+		// Labels that name nothing would be gone through again for every column.
+		if len(chosen) > 1 {
+			g.labels = slices.DeleteFunc(g.labels, func(l label) bool { return !l.column.isKey })
+		}
 		for _, c := range chosen {
 			s := &Series{Field: c.name, Times: g.times, Columns: g.columns}
-			if s.Values = s.Column(c.name); len(groups) > 1 && allMissing(s.Values) {
+			if s.Values = g.columns[c.slot].Values; len(groups) > 1 && allMissing(s.Values) {
 				continue
 			}
 			if influx {
@@ -170,7 +174,7 @@ func (r *reader) seriesName(g *group, c *column, columns int) string {
 		// "series,time,value" is long even while it holds one series.
 		lone := len(r.keyColumns) == 0 && len(words) == 0 && strings.EqualFold(c.name, "value") && columns == 1 && l.column.role.has(seriesName)
 		switch {
-		case l.text == "" || !lone && !slices.Contains(r.keyColumns, l.column):
+		case l.text == "" || !lone && !l.column.isKey:
 		case l.column.isNumeric() && !l.column.role.has(seriesName):
 			words = append(words, l.column.name+"="+l.text)
 		default:

@@ -24,8 +24,10 @@ type stamp struct {
 	// parts are year, month and day, unless loose leaves their order to the column.
 	parts                    [3]int
 	loose, dotted, shortYear bool
-	clock                    time.Duration
-	offset                   int // seconds east of UTC
+	// named is set for a month's name between two numbers that could each be the year: "21MAR13".
+	named  bool
+	clock  time.Duration
+	offset int // seconds east of UTC
 	// bare is set for a month's name with one small number, which is a year or a day: "Mar-24".
 	bare                              bool
 	quarter, twelveHours, unknownZone bool
@@ -36,7 +38,7 @@ func (s stamp) date(order dateOrder) (year, month, day int, ok bool) {
 	year, month, day = s.parts[0], s.parts[1], s.parts[2]
 	switch {
 	case !s.loose:
-	case order == dayFirst:
+	case order == dayFirst, order == monthFirst && s.named:
 		year, day = day, year
 	case order == monthFirst:
 		year, month, day = day, year, month
@@ -61,12 +63,12 @@ type stampParser struct {
 	stamp
 	rest []byte
 	// numbers are those of the date so far, and widths their digits.
-	numbers, widths [3]int
-	count           int
-	month           int  // from a name
-	period          byte // q, w or m, as in 2020Q1, 2020-W05 and 2020M01
-	spaced          bool // after the first number
-	periodAt        int
+	numbers, widths   [3]int
+	count             int
+	month             int  // from a name
+	period            byte // q, w or m, as in 2020Q1, 2020-W05 and 2020M01
+	spaced            bool // after the first number
+	periodAt, monthAt int  // how many numbers came before
 }
 
 func parseStamp(cell []byte) (stamp, bool) {
@@ -249,7 +251,7 @@ func (p *stampParser) word() bool {
 		return true
 	}
 	if month, ok := monthNumber(word); ok && p.month == 0 {
-		p.month = month
+		p.month, p.monthAt = month, p.count
 		return true
 	}
 	if p.hasClock && p.count > 0 && len(p.rest) == 0 && looksLikeZone(written) {
@@ -272,6 +274,11 @@ func (p *stampParser) finish() bool {
 		return p.finishPeriod()
 	case p.month > 0 && p.count == 2 && w[0] == 4:
 		p.parts = [3]int{n[0], p.month, n[1]}
+	case p.month > 0 && p.monthAt == 1 && w == [3]int{2, 2}:
+		p.parts, p.loose, p.named, p.shortYear = [3]int{n[0], p.month, n[1]}, true, true, true
+		if _, _, _, ok := p.date(dayFirst); ok {
+			return true
+		}
 	case p.month > 0 && p.count == 2:
 		p.parts, p.shortYear = [3]int{n[1], p.month, n[0]}, w[1] == 2
 		if w[1]%2 != 0 {

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 )
 
 // column is what the first pass over the file learns of a column, and then what
@@ -24,10 +23,13 @@ type column struct {
 	numbers   numberSurvey
 	stamps    stampSurvey
 
-	isTime   bool
+	isTime, isKey bool
+	// slot is its place among the columns of a group.
+	slot     int
 	decimal  byte
 	baseUnit *string // set if cells are converted to it
 	unit     string
+	flagged  bool // letters after its numbers are quality flags
 	values   []float64
 	labels   *labels
 	unread   tally
@@ -65,6 +67,7 @@ type numberSurvey struct {
 	// hundreds and ungrouped count the numbers without a mark from 100 and from 1000.
 	hundreds, ungrouped int
 	units               map[string]*tally
+	largestWithUnit     float64
 }
 
 func (s *numberSurvey) add(n number, line int, cell []byte) {
@@ -84,6 +87,7 @@ func (s *numberSurvey) add(n number, line int, cell []byte) {
 	}
 	if n.unit != "" {
 		s.addUnit(n.unit, line, cell)
+		s.largestWithUnit = max(s.largestWithUnit, size)
 	}
 	if s.count == 0 {
 		s.low, s.high, s.last = n.value, n.value, n.value
@@ -170,6 +174,11 @@ func (r *reader) survey() error {
 	if err != nil {
 		return err
 	}
+	for _, c := range r.columns {
+		if c.isNumeric() {
+			r.points, r.commas = r.points+c.numbers.points.count, r.commas+c.numbers.commas.count
+		}
+	}
 	return r.checkRagged(ragged)
 }
 
@@ -215,12 +224,6 @@ func (c *column) periodNumber(cell []byte) (int, bool) {
 // thousand: by the column's other cells, then by the other columns.
 func (r *reader) chooseDecimal(c *column) error {
 	s := &c.numbers
-	var points, commas int
-	for i := 0; i < len(r.columns) && s.doubtful.count > 0 && s.points.count+s.commas.count == 0; i++ {
-		if other := r.columns[i]; other.isNumeric() {
-			points, commas = points+other.numbers.points.count, commas+other.numbers.commas.count
-		}
-	}
 	mixed := s.points.count > 0 && s.commas.count > 0
 	switch {
 	case r.Decimal != "":
@@ -234,8 +237,8 @@ func (r *reader) chooseDecimal(c *column) error {
 			r.notef("Column %s has decimal points (line %d) and decimal commas (line %d), and both were read.", quote(c.name), s.points.line, s.commas.line)
 		}
 	case s.doubtful.count == 0:
-	case (points > 0) != (commas > 0):
-		c.decimal = commoner(points, commas)
+	case (r.points > 0) != (r.commas > 0):
+		c.decimal = commoner(r.points, r.commas)
 	case s.ungrouped > 0 || s.doubtfulMark == '.' && (r.separator == ',' || r.typed):
 		c.decimal = s.doubtfulMark
 	default:
@@ -266,36 +269,5 @@ func (r *reader) guessDecimal(c *column) error {
 			s.doubtful.line, quote(s.doubtful.example))
 	}
 	r.notef("Took the %q in %s (line %d) as %s (--decimal overrides).", string(s.doubtfulMark), quote(s.doubtful.example), s.doubtful.line, reading)
-	return nil
-}
-
-// chooseUnit deals with letters after numbers: the column's unit, units that
-// switch with the size, or remarks that make a cell unreadable.
-func (r *reader) chooseUnit(c *column) error {
-	type use struct {
-		unit string
-		*tally
-	}
-	var uses []use
-	marked := 0
-	for unit, cells := range c.numbers.units {
-		uses, marked = append(uses, use{unit, cells}), marked+cells.count
-	}
-	if marked == 0 {
-		return nil
-	}
-	slices.SortFunc(uses, func(a, b use) int { return a.line - b.line })
-	base, _ := unitScale(uses[0].unit)
-	odd := slices.IndexFunc(uses, func(u use) bool { other, _ := unitScale(u.unit); return other != base })
-	switch most := 2*marked > c.numbers.count; {
-	case most && len(uses) == 1 && (base != "" || marked == c.numbers.count):
-		c.unit = uses[0].unit
-	case odd < 0 && (most || base == ""):
-		c.baseUnit = &base
-		r.notef("Brought the numbers in column %s to one scale%s.", quote(c.name), strings.TrimSuffix(": "+base, ": "))
-	case most:
-		return fmt.Errorf("column %s mixes units: %s (line %d) and %s (line %d); export it unformatted, or choose other columns with --value-column",
-			quote(c.name), quote(uses[0].example), uses[0].line, quote(uses[odd].example), uses[odd].line)
-	}
 	return nil
 }

@@ -2,7 +2,6 @@ package table
 
 import (
 	"regexp"
-	"slices"
 	"strings"
 	"unicode"
 
@@ -162,6 +161,21 @@ var vocabulary = []struct {
 	{numberedName, wholeName, "station site stn sensor device channel"},
 }
 
+type placedWord struct {
+	place place
+	word  string
+}
+
+var wordRoles = func() map[placedWord]role {
+	roles := map[placedWord]role{}
+	for _, entry := range vocabulary {
+		for word := range strings.FieldsSeq(entry.words) {
+			roles[placedWord{entry.place, word}] |= entry.role
+		}
+	}
+	return roles
+}()
+
 func roleOf(name string) role {
 	words := wordsOf(name)
 	if len(words) == 0 {
@@ -177,11 +191,9 @@ func roleOf(name string) role {
 		wholeName: {strings.Join(words, "")}, firstWord: words[:1], lastWord: words[len(words)-1:], anyWord: words,
 	}
 	var found role
-	for _, entry := range vocabulary {
-		for word := range strings.SplitSeq(entry.words, " ") {
-			if slices.Contains(places[entry.place], word) {
-				found |= entry.role
-			}
+	for at, words := range places {
+		for _, word := range words {
+			found |= wordRoles[placedWord{place(at), word}]
 		}
 	}
 	return found
