@@ -114,6 +114,7 @@ func TestMessages(t *testing.T) {
 		{name: "flat", file: flat, want: flow},
 		{name: "indented array", file: "[\n {\n  \"series\": \"flow\", \"time\": 1704067200, \"value\": 1\n },\n {\"series\": \"flow\", \"time\": 1704153600, \"value\": 3}\n]\n", want: flow},
 		{name: "damaged lines", file: "{\"series\":\n" + flat + "oops\n", want: flow, note: "2 messages…line 1"},
+		{name: "Windows-1252 in a backtest", file: strings.ReplaceAll(flat, "flow", "H\xf6he"), options: Options{AsDaemon: true}, want: "Höhe: 2024-01-01=1 2024-01-02=3", note: "--encoding"},
 		{name: "Windows-1252", file: strings.ReplaceAll(flat, "flow", "H\xf6he"), want: "Höhe: 2024-01-01=1 2024-01-02=3", note: "--encoding"},
 		{name: "one field", file: protocol, options: Options{ValueColumns: []string{"temp"}}, want: "river,station=a temp: 2024-01-01=2"},
 		{name: "unknown field", file: protocol, options: Options{ValueColumns: []string{"depth"}}, fails: `"depth"`},

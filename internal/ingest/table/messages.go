@@ -194,9 +194,9 @@ func (r *reader) eachMessage(format format, visit func(line int, message []byte)
 	return lines.Err()
 }
 
-// asUTF8 mends a message's encoding, unless it is to be refused as the daemon would.
+// asUTF8 mends a message's encoding, which is that of whatever saved the file.
 func (r *reader) asUTF8(message []byte) []byte {
-	if r.AsDaemon || utf8.Valid(message) {
+	if utf8.Valid(message) {
 		return message
 	}
 	r.noteEncoding(message)
@@ -245,7 +245,10 @@ func (c *collector) looksUndated() bool {
 func ownField(reading *decode.Reading) string {
 	name, own := " "+strings.ReplaceAll(string(reading.Series), `\`, ""), ""
 	for _, f := range reading.Fields() {
-		if strings.HasSuffix(name, " "+strings.ReplaceAll(f.Name, `\`, "")) && len(f.Name) > len(own) {
+		if f.Value < reading.Value || f.Value > reading.Value {
+			continue
+		}
+		if len(f.Name) > len(own) && strings.HasSuffix(name, " "+strings.ReplaceAll(f.Name, `\`, "")) {
 			own = f.Name
 		}
 	}
