@@ -290,7 +290,7 @@ func BenchmarkMemory(b *testing.B) {
 }
 
 func benchMemory(b *testing.B, program string, seconds, jitterMillis int64) {
-	const series, ticks, perMessage = 100_000, 600, 100
+	const series = manySeries
 	r, db := benchRig(b)
 	path := writeFile(b, b.TempDir(), "c.toml",
 		r.configText()+fmt.Sprintf("[influxdb]\nurl = %q\nbucket = %q\nmonitor_every = \"%dm\"\n", db.URL, r.config.InfluxDB.Bucket, 5*seconds))
@@ -299,9 +299,28 @@ func benchMemory(b *testing.B, program string, seconds, jitterMillis int64) {
 		b.Logf("%.0f %s", p.peakMemory()/series, unit)
 		p.terminate()
 	}
-	p, random := startProcess(b, program, path), rand.New(rand.NewPCG(1, 1))
+	p := startProcess(b, program, path)
+	r.fillManySeries(seconds, jitterMillis)
+	report(p, "B/series")
+
+	began, p := time.Now(), startProcess(b, program, path)
+	p.waitForRestore()
+	b.ReportMetric(time.Since(began).Seconds(), "s-to-restore")
+	if restored := p.metric("cpmon_series"); restored != series {
+		b.Errorf("%v series were restored", restored)
+	}
+	report(p, "B/series-restoring")
+	b.ReportMetric(0, "ns/op")
+}
+
+const manySeries = 100_000
+
+// fillManySeries returns once a daemon has filled their windows.
+func (r *rig) fillManySeries(seconds, jitterMillis int64) {
+	const ticks, perMessage = 600, 100
+	random := rand.New(rand.NewPCG(1, 1))
 	for tick := range int64(ticks) {
-		records := make([]*kgo.Record, series/perMessage)
+		records := make([]*kgo.Record, manySeries/perMessage)
 		for i := range records {
 			line := fmt.Appendf(nil, "river,station=s%d ", i)
 			for field := range int64(perMessage) {
@@ -316,18 +335,12 @@ func benchMemory(b *testing.B, program string, seconds, jitterMillis int64) {
 	for r.committed() < r.sent {
 		time.Sleep(time.Second)
 	}
-	report(p, "B/series")
+}
 
-	began, p := time.Now(), startProcess(b, program, path)
+func (p *process) waitForRestore() {
 	for strings.Count(p.output(), "took over a partition") < benchPartitions {
-		time.Sleep(100 * time.Millisecond)
+		time.Sleep(50 * time.Millisecond)
 	}
-	b.ReportMetric(time.Since(began).Seconds(), "s-to-restore")
-	if restored := p.metric("cpmon_series"); restored != series {
-		b.Errorf("%v series were restored", restored)
-	}
-	report(p, "B/series-restoring")
-	b.ReportMetric(0, "ns/op")
 }
 
 func (p *process) peakMemory() float64 {

@@ -194,7 +194,7 @@ func (p *partition) writeCheckpoint(ctx context.Context, b *batch) (saved bool, 
 
 // resave writes every series again. The page waits meanwhile only for a part at a time.
 func (p *partition) resave(ctx context.Context) {
-	p.checkpoint()
+	p.checkpoint(ctx)
 	p.send(ctx)
 	p.intake.batch.beginsResave = true
 	p.mu.Lock()

@@ -78,8 +78,11 @@ func (in *intake) Reading(reading *decode.Reading) {
 	series := table.Find(reading.Series)
 	if series == nil {
 		var err error
-		if series, err = table.Create(reading.Series, reading.Tags); err != nil {
-			in.skip(reading, err)
+		if series, err = table.Create(reading.Series, reading.Tags); errors.Is(err, state.ErrIgnored) {
+			in.ignored++
+			return
+		} else if err != nil {
+			in.skip(string(reading.Series), reading.Time, in.record.Offset, err)
 			return
 		}
 	}
@@ -90,30 +93,33 @@ func (in *intake) Reading(reading *decode.Reading) {
 	if series.NeedsFields {
 		fields = reading.Fields()
 	}
-	pending, err := table.Add(series, reading.Time, reading.Value, fields)
+	table.Add(series, reading.Time, reading.Value, fields)
+}
+
+// taken implements state.Taken.
+func (in *intake) taken(series *state.Series, sample state.Sample, pending []*cpmon.Pending, err error) {
 	if len(pending) > 0 {
 		in.batch.pending = append(in.batch.pending, pending...)
 	}
 	if err != nil {
-		in.skip(reading, err)
+		in.skip(series.Watch.Name(), time.Unix(0, sample.Nanos).UTC(), sample.Offset, err)
 		return
 	}
 	in.samples++
-	if in.pointEvery > 0 && in.leavesStretch(series, reading.Time) {
+	if in.pointEvery > 0 && in.leavesStretch(series, sample.Nanos) {
 		in.addPoint(series)
 	}
 }
 
 // leavesStretch also holds for an earlier time, as when a series recovers from a timestamp far in the future.
-func (in *intake) leavesStretch(series *state.Series, when time.Time) bool {
-	nanos := when.UnixNano()
+func (in *intake) leavesStretch(series *state.Series, nanos int64) bool {
 	return nanos >= series.NextPoint || nanos < series.NextPoint-in.pointEvery
 }
 
 // addPoint keeps the first state in each stretch of data time, so that redone work rewrites the same points.
 func (in *intake) addPoint(series *state.Series) {
 	now := series.Watch.State()
-	if now.Seen == 0 || !in.leavesStretch(series, now.Time) {
+	if now.Seen == 0 || !in.leavesStretch(series, now.Time.UnixNano()) {
 		return // the sample is being held back
 	}
 	series.NextPoint = in.pointAfter(now)
@@ -135,15 +141,11 @@ func (in *intake) pointAfter(now cpmon.State) int64 {
 	return nanos - into + in.pointEvery
 }
 
-func (in *intake) skip(reading *decode.Reading, err error) {
-	if errors.Is(err, state.ErrIgnored) {
-		in.ignored++
-		return
-	}
+func (in *intake) skip(series string, when time.Time, offset int64, err error) {
 	drop := in.partition.daemon.drops.ofError(err)
 	drop.counter.Inc()
 	if entry := in.partition.log.Check(zap.WarnLevel, drop.message); entry != nil {
-		entry.Write(zap.String("series", string(reading.Series)), zap.Time("time", reading.Time), zap.Int64("offset", in.record.Offset), zap.Error(err))
+		entry.Write(zap.String("series", series), zap.Time("time", when), zap.Int64("offset", offset), zap.Error(err))
 	}
 }
 

@@ -20,7 +20,7 @@ func TestQuietSamplesAllocateNothing(t *testing.T) {
 		}
 		p := &partition{daemon: d, log: d.log}
 		p.intake = newIntake(p)
-		if p.table, err = state.NewTable(state.Options{MaxSeries: 10, IdleExpiry: d.config.Limits.IdleExpiry, Census: p.count}); err != nil {
+		if p.table, err = state.NewTable(state.Options{MaxSeries: 10, IdleExpiry: d.config.Limits.IdleExpiry, Census: p.count, Taken: p.intake.taken}); err != nil {
 			t.Fatal(err)
 		}
 		records := gauges{series: 10, partitions: 1, stepAt: never}.spell(0, warm+2*counted, format)
@@ -30,6 +30,8 @@ func TestQuietSamplesAllocateNothing(t *testing.T) {
 				next.Value = records[next.Offset].Value
 				p.intake.message(&next)
 				next.Offset++
+			}
+			for p.table.TakeNext() {
 			}
 			p.intake.batch.states = p.intake.batch.states[:0]
 		}

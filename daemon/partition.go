@@ -18,9 +18,9 @@ import (
 const (
 	// queuedBatches bounds how far reading runs ahead of writing. The writer holds one of them.
 	queuedBatches = 4
-	// messagesPerLock bounds how long the page waits for a busy partition.
-	messagesPerLock = 4096
-	idleFetchWait   = 500 * time.Millisecond
+	// messagesPerLock and seriesPerLock bound how long the page waits for a busy partition.
+	messagesPerLock, seriesPerLock = 4096, 256
+	idleFetchWait                  = 500 * time.Millisecond
 )
 
 // partition is one goroutine that reads a Kafka partition into its series, and
@@ -109,7 +109,9 @@ func (p *partition) run(ctx context.Context) {
 			return
 		case turn := <-p.turns:
 			p.read(ctx, turn.ctx)
-			p.checkpoint()
+			for p.checkpoint(ctx); !p.table.Saved() && ctx.Err() == nil; p.checkpoint(ctx) {
+				p.send(ctx)
+			}
 			p.intake.batch.written = turn.written
 			p.send(ctx)
 		}
@@ -126,9 +128,12 @@ func (p *partition) read(life, turn context.Context) {
 			p.resave(life)
 		}
 		fetched := p.consume()
-		due := p.cursor.Offset() != p.checkpointed && !time.Now().Before(p.checkpointAt)
-		if due || p.table.Due() {
-			p.checkpoint()
+		// On a backlog, samples gather in the table's queue until the next checkpoint.
+		if p.cursor.AtEnd() {
+			p.drain(life)
+		}
+		if p.table.Due() || p.unsaved() && !time.Now().Before(p.checkpointAt) {
+			p.checkpoint(life)
 		}
 		if b := p.intake.batch; b.offset >= 0 || b.full() || !fetched && len(b.pending) > 0 {
 			p.send(life)
@@ -137,7 +142,7 @@ func (p *partition) read(life, turn context.Context) {
 			continue
 		}
 		wait := idleFetchWait
-		if p.cursor.Offset() != p.checkpointed {
+		if p.unsaved() {
 			wait = min(wait, max(time.Until(p.checkpointAt), time.Millisecond))
 		}
 		if p.daemon.kafka.Retry(turn, task, func() error { return p.fetch(turn, wait) }) == nil {
@@ -145,6 +150,8 @@ func (p *partition) read(life, turn context.Context) {
 		}
 	}
 }
+
+func (p *partition) unsaved() bool { return p.cursor.Offset() != p.checkpointed || !p.table.Saved() }
 
 // caughtUpAt is the latest time by which the series are known to have had every
 // message sent to Kafka, or zero. It moves on with each fetch that finds the end of
@@ -191,8 +198,26 @@ func (p *partition) consume() bool {
 	return true
 }
 
+// drain gives the series all their queued samples, and sends the batches that this fills.
+func (p *partition) drain(ctx context.Context) {
+	for more := true; more; {
+		p.mu.Lock()
+		for range seriesPerLock {
+			if more = p.table.TakeNext(); !more || p.intake.batch.full() {
+				break
+			}
+		}
+		p.intake.publishCounts()
+		p.mu.Unlock()
+		if p.intake.batch.full() {
+			p.send(ctx)
+		}
+	}
+}
+
 // checkpoint closes the batch: once it is written, so is everything before the cursor.
-func (p *partition) checkpoint() {
+func (p *partition) checkpoint(ctx context.Context) {
+	p.drain(ctx)
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.checkpointed, p.checkpointAt = p.cursor.Offset(), time.Now().Add(p.daemon.config.State.CheckpointEvery)

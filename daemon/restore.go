@@ -21,7 +21,7 @@ func (p *partition) restore(ctx context.Context) error {
 		p.end.Store(end)
 		p.rules = d.rules.Load()
 		p.table, err = state.NewTable(state.Options{
-			Prefix: p.prefix(), Rules: *p.rules, Volatile: d.config.State.Disabled, Census: p.count,
+			Prefix: p.prefix(), Rules: *p.rules, Volatile: d.config.State.Disabled, Census: p.count, Taken: p.intake.taken,
 			MaxSeries: d.config.Limits.MaxSeries, IdleExpiry: d.config.Limits.IdleExpiry,
 		})
 		if err != nil || d.config.State.Disabled {

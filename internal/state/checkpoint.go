@@ -27,9 +27,14 @@ type unsaved struct {
 // Due reports whether enough has built up for a checkpoint, whatever the time.
 func (t *Table) Due() bool { return len(t.journal.bytes) >= segmentBytes || len(t.urgent) >= maxUrgent }
 
+// Saved reports whether no series with an event still waits for its snapshot, without
+// which a restore would raise the event again. Each checkpoint makes only so many.
+func (t *Table) Saved() bool { return len(t.urgent) == 0 }
+
 // Checkpoint returns the records that save everything before an offset, which
 // must lie after the current message. There are none if nothing has happened.
 func (t *Table) Checkpoint(offset int64) []Record {
+	t.takeAll()
 	t.at = offset + t.shift
 	var records []Record
 	if t.at > t.saved && t.saved >= 0 && !t.options.Volatile {
@@ -44,13 +49,14 @@ func (t *Table) Checkpoint(offset int64) []Record {
 	t.saved = t.at
 	t.journal.reset(t.at, t.clock)
 
-	for _, s := range t.urgent {
+	now := min(len(t.urgent), maxUrgent)
+	for _, s := range t.urgent[:now] {
 		if s.urgent && !t.options.Volatile {
 			records = append(records, t.snapshot(s))
 		}
 		s.urgent = false
 	}
-	t.urgent = nil
+	t.urgent = slices.Delete(t.urgent, 0, now)
 	records = t.snapshotLongestWaiting(records)
 	t.dropSegments()
 	for _, key := range t.garbage {

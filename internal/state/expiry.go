@@ -31,6 +31,9 @@ func (t *Table) expire() int {
 	before := len(t.series)
 	for _, s := range t.series {
 		if idle := t.options.IdleExpiry; idle > 0 && t.clock.elapsed-s.active > idle {
+			if s.slot != 0 {
+				t.takeAll()
+			}
 			t.remove(s)
 		}
 	}

@@ -14,10 +14,7 @@ import (
 // The fixture holds a segment with every kind of entry, and a snapshot's frame.
 // What is inside a snapshot is the root package's, which keeps its own fixture.
 func TestFormatVersion1(t *testing.T) {
-	table, err := NewTable(testOptions())
-	if err != nil {
-		t.Fatal(err)
-	}
+	table := takeOver(t, testOptions(), Log{}, 0)
 	tags, fields := []cpmon.Tag{{Key: "station", Value: "a1"}}, []cpmon.Field{{Name: "trials", Value: 10}}
 	table.MoveTo(40)
 	table.Begin(41, 1e12)
@@ -26,9 +23,7 @@ func TestFormatVersion1(t *testing.T) {
 		t.Fatal(err)
 	}
 	for i, fields := range [][]cpmon.Field{nil, fields, fields} {
-		if _, err := table.Add(series, time.Unix(int64(i), 5), 1.5, fields); err != nil {
-			t.Fatal(err)
-		}
+		table.Add(series, time.Unix(int64(i), 5), 1.5, fields)
 	}
 	records := table.Checkpoint(42)
 	activeBytes := len(binary.AppendVarint(nil, int64(series.active)))

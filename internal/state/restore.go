@@ -52,6 +52,8 @@ type restorer struct {
 // has. After an error, which is ErrNewerFormat or the store's, Close the table.
 func (t *Table) Restore(store Store, earliest int64) (Restored, error) {
 	r := restorer{Table: t, Restored: Restored{Offset: none}, store: store, byID: map[uint64]*Series{}, pending: map[*Series][]*cpmon.Pending{}}
+	t.taken = r.keepPending
+	defer func() { t.taken = t.options.Taken }()
 	for _, s := range r.sortOut() {
 		if err := r.restoreSeries(s); err != nil {
 			return Restored{}, err
@@ -61,7 +63,8 @@ func (t *Table) Restore(store Store, earliest int64) (Restored, error) {
 		return Restored{}, err
 	}
 
-	t.saved = t.at
+	t.takeAll()
+	t.queue, t.saved = queue{}, t.at
 	for _, s := range t.series {
 		t.clock.elapsed = max(t.clock.elapsed, s.active) // differs only after a hole
 	}
@@ -242,9 +245,19 @@ func (r *restorer) replaySample(entry *journalReader, fields []cpmon.Field) {
 	if s == nil || r.at < s.savedAt {
 		return
 	}
-	// A refusal was counted the first time.
-	if pending, _ := r.apply(s, time.Unix(0, entry.nanos).UTC(), entry.value, fields); len(pending) > 0 {
+	r.touch(s)
+	r.give(s, Sample{Nanos: entry.nanos, Value: entry.value}, fields)
+	if len(r.queue.arrived) >= max(replayedAtOnce*len(r.series), 1<<16) {
+		r.takeAll()
+	}
+}
+
+// replayedAtOnce is how many samples a series gets at a time during a restore.
+const replayedAtOnce = 16
+
+// keepPending passes refusals over, which were counted the first time.
+func (r *restorer) keepPending(s *Series, _ Sample, pending []*cpmon.Pending, _ error) {
+	if len(pending) > 0 {
 		r.pending[s] = append(r.pending[s], pending...)
 	}
-	r.touch(s)
 }

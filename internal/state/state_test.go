@@ -69,6 +69,10 @@ type owner struct {
 
 func takeOver(t testing.TB, options Options, topic Log, earliest int64) *owner {
 	t.Helper()
+	o := &owner{}
+	options.Taken = func(_ *Series, _ Sample, pending []*cpmon.Pending, _ error) {
+		o.pending = append(o.pending, pending...)
+	}
 	table, err := NewTable(options)
 	if err != nil {
 		t.Fatal(err)
@@ -78,7 +82,8 @@ func takeOver(t testing.TB, options Options, topic Log, earliest int64) *owner {
 		t.Fatal(err)
 	}
 	table.MoveTo(max(restored.Offset, 0))
-	return &owner{Table: table, Restored: restored, next: int(max(restored.Offset, 0)), pending: restored.Pending}
+	*o = owner{Table: table, Restored: restored, next: int(max(restored.Offset, 0)), pending: restored.Pending}
+	return o
 }
 
 func (o *owner) read(input []message, n int) {
@@ -90,14 +95,14 @@ func (o *owner) read(input []message, n int) {
 			series, _ = o.Create([]byte(m.series), func() []cpmon.Tag { return []cpmon.Tag{{Key: "of", Value: m.series}} })
 		}
 		if series != nil {
-			pending, _ := o.Add(series, time.UnixMilli(m.millis), m.value, nil)
-			o.pending = append(o.pending, pending...)
+			o.Add(series, time.UnixMilli(m.millis), m.value, nil)
 		}
 	}
 }
 
 // checkpoint writes the events, and makes the records ready.
 func (o *owner) checkpoint(events map[string]bool) {
+	o.takeAll()
 	for _, p := range o.pending {
 		text, _ := json.Marshal(p.Event())
 		events[string(text)] = true

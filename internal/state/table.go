@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
+	"math"
 	"time"
 
 	"github.com/cpmon/cpmon"
@@ -21,6 +22,8 @@ type Options struct {
 	Volatile bool
 	// Census hears of each series that comes or goes.
 	Census func(s *Series, present bool)
+	// Taken hears of each sample that Add was given, in each series' order.
+	Taken Taken
 }
 
 // Table is the series of one partition. It is not safe for concurrent use.
@@ -32,8 +35,8 @@ type Table struct {
 	series  map[string]*Series
 	ignored map[string]struct{}
 	clock   clock
-	// found is the series that Find last returned, or a blank.
-	found *Series
+	queue   queue
+	taken   Taken
 
 	// A position is an offset plus shift, which keeps it rising when a topic is
 	// made anew. at is that of the current message, and saved that of the last checkpoint.
@@ -59,8 +62,7 @@ type Series struct {
 	// NextPoint is for the caller's use, and is not saved.
 	NextPoint int64
 
-	name        string
-	follower    *Series       // what was found after it, the last time
+	slot        int32         // its place in the queue, from 1
 	active      time.Duration // the clock at its last sample
 	savedAt     int64         // the position of its snapshot
 	unsavedFrom int64         // the position of its first sample after that
@@ -81,7 +83,7 @@ func NewTable(options Options) (*Table, error) {
 		return nil, err
 	}
 	blank, _ := cpmon.NewMonitor(options.Rules...) // the rules have just passed
-	return &Table{options: options, monitor: monitor, blank: blank, series: map[string]*Series{}, ignored: map[string]struct{}{}, found: &Series{}}, nil
+	return &Table{options: options, monitor: monitor, blank: blank, series: map[string]*Series{}, ignored: map[string]struct{}{}, taken: options.Taken}, nil
 }
 
 // Monitor is for reading only.
@@ -117,19 +119,7 @@ func (t *Table) Begin(offset, millis int64) int {
 }
 
 // Find returns nil for a name that is new.
-func (t *Table) Find(name []byte) *Series {
-	// Producers mostly go through their series in the same order each time, and
-	// then memory is read in the order of its allocation, not that of a hash.
-	s := t.found.follower
-	if s == nil || s.name != string(name) || s.Watch == nil {
-		if s = t.series[string(name)]; s == nil {
-			return nil
-		}
-		t.found.follower = s
-	}
-	t.found = s
-	return s
-}
+func (t *Table) Find(name []byte) *Series { return t.series[string(name)] }
 
 // Create makes a series that Find did not find. It calls tags only if it does.
 func (t *Table) Create(name []byte, tags func() []cpmon.Tag) (*Series, error) {
@@ -160,7 +150,7 @@ func (t *Table) Ignores(name string) bool {
 }
 
 func (t *Table) adopt(watch *cpmon.Series) *Series {
-	s := &Series{Watch: watch, name: watch.Name(), ID: seriesID(watch.Name()), NeedsFields: watch.NeedsFields(), savedAt: none, unsavedFrom: none}
+	s := &Series{Watch: watch, ID: seriesID(watch.Name()), NeedsFields: watch.NeedsFields(), savedAt: none, unsavedFrom: none}
 	t.series[watch.Name()] = s
 	t.options.Census(s, true)
 	return s
@@ -171,28 +161,22 @@ func seriesID(name string) uint64 {
 	return binary.LittleEndian.Uint64(sum[:])
 }
 
-// Add gives a series a sample of the current message. Its results are those of cpmon.Series.Add.
-func (t *Table) Add(s *Series, when time.Time, value float64, fields []cpmon.Field) ([]*cpmon.Pending, error) {
-	if t.at < s.savedAt {
-		return nil, nil // input is being read again, and the snapshot has this sample
-	}
-	pending, err := t.apply(s, when, value, fields)
-	// A refused sample is kept too, as it may bear on how the next is judged.
-	if err == nil || !errors.Is(err, cpmon.ErrTimeRange) {
-		t.journal.sample(t.at, s.ID, when.UnixNano(), value, fields)
+// Add gives a series a sample of the current message. The series may not have it
+// until TakeNext has been called, or anything that needs the series up to date.
+func (t *Table) Add(s *Series, when time.Time, value float64, fields []cpmon.Field) {
+	const secondsInRange = math.MaxInt64 / int64(time.Second)
+	sample := Sample{Value: value, Offset: t.at - t.shift}
+	switch second := when.Unix(); {
+	case t.at < s.savedAt: // input is being read again, and the snapshot has this sample
+	case second <= -secondsInRange || second >= secondsInRange:
+		t.taken(s, sample, nil, cpmon.ErrTimeRange)
+	default:
+		// A sample that is refused is kept too, as it may bear on how the next is judged.
+		sample.Nanos = when.UnixNano()
+		t.journal.sample(t.at, s.ID, sample.Nanos, value, fields)
 		t.touch(s)
+		t.give(s, sample, fields)
 	}
-	return pending, err
-}
-
-func (t *Table) apply(s *Series, when time.Time, value float64, fields []cpmon.Field) ([]*cpmon.Pending, error) {
-	pending, err := s.Watch.Add(when, value, fields)
-	// With a snapshot after each event, a restore does not raise old events again.
-	if len(pending) > 0 && !s.urgent {
-		s.urgent = true
-		t.urgent = append(t.urgent, s)
-	}
-	return pending, err
 }
 
 func (t *Table) touch(s *Series) {
@@ -209,11 +193,12 @@ func (t *Table) remove(s *Series) {
 	t.dropSnapshot(s)
 	t.monitor.Remove(name)
 	delete(t.series, name)
-	s.Watch, s.follower, s.unsavedFrom, s.urgent = nil, nil, none, false
+	s.Watch, s.unsavedFrom, s.urgent = nil, none, false
 }
 
 // SetRules keeps what state still applies, and removes the series that are now ignored.
 func (t *Table) SetRules(rules []cpmon.Rule) error {
+	t.takeAll()
 	if err := t.monitor.SetRules(rules...); err != nil {
 		return err
 	}
