@@ -15,6 +15,9 @@ func (c Change) Describe(series string, clock func(time.Time) string) string {
 	if clock == nil {
 		clock = briefClock(c.LastBefore, c.FirstAfter)
 	}
+	if c.Focus == focusSilent {
+		return c.describeSilence(series, clock)
+	}
 	if c.Field != "" {
 		series = c.Field + " in the group " + series
 	}

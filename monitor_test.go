@@ -456,6 +456,11 @@ func TestRemovedSeriesAreFreedWhileTheOthersAreIdle(t *testing.T) {
 // requireWellFormed checks what sinks rely on.
 func requireWellFormed(t testing.TB, events []cpmon.Event) {
 	t.Helper()
+	// A silence has no samples after it, and may come while a change is open.
+	events = slices.DeleteFunc(slices.Clone(events), func(e cpmon.Event) bool {
+		_, err := json.Marshal(e)
+		return e.Focus == "silent" && err == nil
+	})
 	for i, e := range events {
 		evidence := e.Evidence
 		if _, err := json.Marshal([]any{e, evidence}); err != nil {

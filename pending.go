@@ -13,9 +13,11 @@ import (
 // Pending is an event whose curves have yet to be computed. It shares nothing
 // that changes with its series, so any goroutine may finish it.
 type Pending struct {
-	event   Event
-	method  Method
-	finding detect.Finding
+	event Event
+	// complete is set if the event needs no curves.
+	complete bool
+	method   Method
+	finding  detect.Finding
 	// trial is nil if the default curve will do. tested says that it has tests.
 	trial   *trial
 	tested  bool
@@ -89,6 +91,9 @@ func (s *Series) pend(status Status, finding sighting) *Pending {
 // Event computes the curves and returns the finished event.
 func (p *Pending) Event() Event {
 	event := p.event
+	if p.complete {
+		return event
+	}
 	event.Evidence = p.excerpt.evidence()
 	event.Change = newChange(p.locate(&event.Evidence), event.Evidence.Times, p.finding.From)
 	if p.excerpt.logged {

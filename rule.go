@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"github.com/cpmon/cpmon/internal/detect/stream"
@@ -35,6 +36,8 @@ func (s Settings) Validate() error {
 	p.emptyOrOneOf("direction", s.Direction, "both", "up", "down")
 	p.emptyOrOneOf("transform", s.Transform, "none", transformLog, transformRate)
 	p.require(s.Lateness >= 0, "lateness", "must not be negative")
+	p.require(s.Hold == 0 || s.Hold >= time.Millisecond, "hold", "must be 1ms or more")
+	p.require(s.SilentAfter <= 0 || s.SilentAfter > s.Hold, "silent_after", "must be longer than hold")
 	return errors.Join(p...)
 }
 
@@ -58,6 +61,10 @@ func newRule(from Rule, w *workspace) *rule {
 	r.Fields, r.Covariates = slices.Clone(r.Fields), slices.Clone(r.Covariates)
 	if r.Transform == "none" {
 		r.Transform = ""
+	}
+	if r.Hold > 0 {
+		// Each sample waits for a later one, or a time far in the future would be filled up to.
+		r.Lateness = max(r.Lateness, 1)
 	}
 	r.basis = basisOf(r.Settings)
 	// The first field of a group is the series itself.

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cpmon/cpmon/internal/detect/silence"
 	"github.com/cpmon/cpmon/internal/detect/stream"
 )
 
@@ -21,6 +22,7 @@ type Series struct {
 	follower *Series
 	rule     *rule
 	name     string
+	silence  silence.Watch
 	stream   stream.Stream
 	tags     []Tag
 	// quantity is the rule's, as of the last sample. A new rule takes effect with
@@ -31,6 +33,8 @@ type Series struct {
 	counter  counter
 	// rows is nil unless the rule keeps them.
 	rows *rows
+	// standing is nil unless the rule has Hold.
+	standing *standing
 }
 
 // Phase is what the monitor is doing with a series.
@@ -41,6 +45,8 @@ const (
 	WarmingUp  Phase = "warming-up"
 	Watching   Phase = "watching"
 	ChangeOpen Phase = "change-open"
+	// Silent is a series that is overdue, whatever else holds for it.
+	Silent Phase = "silent"
 )
 
 // State is a series at a glance.
@@ -93,7 +99,7 @@ func (s *Series) Add(t time.Time, value float64, fields []Field) ([]*Pending, er
 		w.turnTo(s)
 	}
 	nanos := second*1e9 + int64(t.Nanosecond())
-	if !s.direct || nanos <= s.stream.Last() {
+	if !s.direct || nanos <= s.stream.Last() || !s.silence.Routine(nanos, s.rule.SilentAfter) {
 		return s.addWithCare(nanos, value, fields)
 	}
 	if findings := s.stream.Add(nanos, value); len(findings) > 0 {
@@ -110,7 +116,8 @@ func (s *Series) addWithCare(t int64, value float64, fields []Field) ([]*Pending
 	if err != nil {
 		return nil, err
 	}
-	if err := s.admit(t); err != nil {
+	next.time = s.afterRepeats(t)
+	if err := s.admit(next.time); err != nil {
 		return nil, err
 	}
 	pending := s.adoptRule()
@@ -177,8 +184,13 @@ func (s *Series) conclude(old *rule) []*Pending {
 	return s.announce(nil, findings)
 }
 
-// accept transforms a reading that is in order, and passes it on.
+// accept takes a reading that is in order.
 func (s *Series) accept(pending []*Pending, next reading) []*Pending {
+	return s.transform(s.arrive(pending, next), next)
+}
+
+// transform applies the rule's transform to a reading, and passes it on.
+func (s *Series) transform(pending []*Pending, next reading) []*Pending {
 	others := next.inputs[:s.rule.members()-1]
 	switch s.rule.Transform {
 	case transformLog:
@@ -235,6 +247,9 @@ func (s *Series) State() State {
 	}
 	if s.alert.id != "" {
 		state.Phase = ChangeOpen
+	}
+	if s.silence.Silent() {
+		state.Phase = Silent
 	}
 	return state
 }

@@ -113,15 +113,16 @@ func (s *Series) hold(pending []*Pending, next reading) []*Pending {
 	return pending
 }
 
-// Flush accepts the samples that are held back for Lateness, as at the end of a file.
+// Flush accepts the samples that are held back for Lateness or Hold, and reports a
+// silence that has only just ended, as at the end of a file.
 func (s *Series) Flush() []*Pending {
 	if len(s.order.held) == 0 {
-		return nil
+		return s.tell(nil, s.silence.Flush())
 	}
 	pending := s.adoptRule()
 	for _, ready := range s.order.held {
 		pending = s.accept(pending, ready)
 	}
 	s.order.held = nil
-	return pending
+	return s.tell(pending, s.silence.Flush())
 }

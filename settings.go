@@ -20,6 +20,12 @@ type Settings struct {
 	// Lateness holds samples back for this much data time, to put them in order.
 	// Alerts come that much later.
 	Lateness time.Duration
+	// SilentAfter is the gap beyond which a series is reported as silent. Negative
+	// never does. Default: well beyond the series' own usual gaps, and never under Hold.
+	SilentAfter time.Duration
+	// Hold is for a sender that reports only changes: its last value counts again at
+	// this interval. A sample then waits for the next, or for Series.Wait.
+	Hold time.Duration
 	// TrialsField names the field that holds a binomial count's trials.
 	TrialsField string
 	// Covariates name the fields that a regression model explains the series by.

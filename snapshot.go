@@ -11,12 +11,12 @@ import (
 	"github.com/cpmon/cpmon/internal/window"
 )
 
-// A snapshot is the magic, a version byte, the fields that Series.code lists,
+// A snapshot is the magic, a version byte, the fields that Series.code and codeSilence list,
 // and a CRC-32C of all that. Any change to those fields, here or in the packages
 // below, needs a new version that still reads the old: see testdata/snapshot-v1.
 const (
 	snapshotMagic   = "cpms"
-	snapshotVersion = 1
+	snapshotVersion = 2
 )
 
 func checksum(data []byte) uint32 { return crc32.Checksum(data, crc32.MakeTable(crc32.Castagnoli)) }
@@ -28,6 +28,7 @@ func (s *Series) AppendSnapshot(dst []byte) []byte {
 	start := len(dst)
 	c := window.NewWriter(append(append(dst, snapshotMagic...), snapshotVersion))
 	s.code(c)
+	s.codeSilence(c)
 	return binary.LittleEndian.AppendUint32(c.Bytes(), checksum(c.Bytes()[start:]))
 }
 
@@ -42,12 +43,15 @@ func (m *Monitor) Restore(snapshot []byte) (*Series, error) {
 		return nil, errors.New("not a cpmon snapshot")
 	case checksum(snapshot[:end]) != binary.LittleEndian.Uint32(snapshot[end:]):
 		return nil, errors.New("snapshot is damaged: its checksum is wrong")
-	case snapshot[header-1] != snapshotVersion:
+	case snapshot[header-1] < 1 || snapshot[header-1] > snapshotVersion:
 		return nil, fmt.Errorf("snapshot has format version %d, and this release reads up to %d", snapshot[header-1], snapshotVersion)
 	}
 	s := &Series{stream: stream.New(&stream.Config{Workspace: &m.workspace.stream})}
 	c := window.NewReader(snapshot[header:end])
-	s.code(c)
+	version := snapshot[header-1]
+	if s.code(c); version >= 2 {
+		s.codeSilence(c)
+	}
 	c.Require(len(c.Bytes()) == 0, "length")
 	c.Require(c.Err() == nil && s.sound(&m.workspace), "layout")
 	if err := c.Err(); err != nil {
@@ -58,7 +62,9 @@ func (m *Monitor) Restore(snapshot []byte) (*Series, error) {
 	if r.ignores(s.name) {
 		return nil, nil
 	}
-	s.follow(r)
+	if s.follow(r); version < 2 {
+		s.silence.Seed(s.Recent().Times)
+	}
 	m.series[s.name] = s
 	return s, nil
 }

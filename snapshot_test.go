@@ -133,8 +133,8 @@ func TestSnapshotVersion1(t *testing.T) {
 		}
 		m := restored(t, c.settings, stored)
 		series := m.Lookup("a")
-		if !bytes.Equal(series.AppendSnapshot(nil), stored) {
-			t.Errorf("%s is written otherwise now, which needs a new version", c.name)
+		if migrated := series.AppendSnapshot(nil); !bytes.Equal(restored(t, c.settings, migrated).Lookup("a").AppendSnapshot(nil), migrated) {
+			t.Errorf("%s changes when it is stored again", c.name)
 		}
 		if state := series.State(); state.Phase != cpmon.ChangeOpen || !reflect.DeepEqual(series.Tags(), c.samples[0].Tags) {
 			t.Errorf("%s: %+v with tags %v", c.name, state, series.Tags())
@@ -157,7 +157,7 @@ func TestRestoreNamesTheDamageAndKeepsTheSeries(t *testing.T) {
 	flipped[len(good)/2] ^= 1
 	newer[4]++
 	for says, damaged := range map[string][]byte{
-		"not a cpmon snapshot": []byte("{}"), "checksum": flipped, "version 2": withChecksum(newer[:len(body)]),
+		"not a cpmon snapshot": []byte("{}"), "checksum": flipped, "version 3": withChecksum(newer[:len(body)]),
 		"ends too early": withChecksum(body[:len(body)/2]), "length": withChecksum(append(slices.Clone(body), 0)),
 	} {
 		if _, err := m.Restore(damaged); err == nil || !strings.Contains(err.Error(), says) || m.Lookup("a").State().Seen != 100 {

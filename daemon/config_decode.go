@@ -216,6 +216,10 @@ func parseDuration(key, text string) (time.Duration, error) {
 		return unit, nil
 	case text == "off" && (key == "limits.idle_expiry" || key == "influxdb.monitor_every"):
 		return -1, nil
+	case text == "off" && strings.HasSuffix(key, ".silent_after"):
+		return -1, nil
+	case text == "auto" && strings.HasSuffix(key, ".silent_after"):
+		return 0, nil
 	case (text == "0" || text == "0s") && strings.HasSuffix(key, ".lateness"):
 		return 0, nil
 	}

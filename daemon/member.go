@@ -159,7 +159,7 @@ func (m *member) gauges() []web.PartitionGauges {
 			done = max(p.committed.Offset, 0)
 		}
 		gauges = append(gauges, web.PartitionGauges{
-			Topic: p.id.Topic, Partition: p.id.Partition, Lag: max(p.end.Load()-done, 0), Series: p.series.Load(),
+			Topic: p.id.Topic, Partition: p.id.Partition, Lag: max(p.end.Load()-done, 0), Series: p.series.Load(), Silent: p.silent.Load(),
 		})
 	}
 	return gauges

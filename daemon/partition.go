@@ -38,8 +38,8 @@ type partition struct {
 	stopped chan struct{}
 
 	// written is the offset before which all is written, and negative until the restore is done.
-	written     atomic.Int64
-	end, series atomic.Int64
+	written             atomic.Int64
+	end, series, silent atomic.Int64
 
 	// mu guards table against the page.
 	mu    sync.Mutex
@@ -48,6 +48,7 @@ type partition struct {
 	rules        *[]cpmon.Rule
 	cursor       *ingest.Cursor
 	intake       intake
+	listener     listener
 	checkpointed int64
 	checkpointAt time.Time
 	// rewound is set from when the log proves shorter than the offset reached until the place to go on is found.
@@ -141,6 +142,7 @@ func (p *partition) read(life, turn context.Context) {
 		if fetched {
 			continue
 		}
+		p.listen(life)
 		wait := idleFetchWait
 		if p.unsaved() {
 			wait = min(wait, max(time.Until(p.checkpointAt), time.Millisecond))

@@ -4,8 +4,11 @@ import (
 	"encoding"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -51,6 +54,8 @@ func addSettingsFlags(cmd *cobra.Command, s *cpmon.Settings) {
 	f.StringVar(&s.Direction, "direction", s.Direction, "`way` of the changes to report: both (default), up or down")
 	f.StringVar(&s.Transform, "transform", s.Transform, "`name` of a transform: none (default), log, or rate for counters")
 	f.DurationVar(&s.Lateness, "lateness", s.Lateness, "put samples in order that are up to this late")
+	f.Var(durationFlag{&s.SilentAfter, map[string]time.Duration{"auto": 0, "off": -1}}, "silent-after", "report a series that sends nothing for this `duration`, or auto, or off")
+	f.Var(durationFlag{&s.Hold, map[string]time.Duration{"off": 0}}, "hold", "count the last value again at this `interval`, for a sender that reports only changes")
 	f.StringArrayVar(&s.Covariates, "covariate", s.Covariates, "`column` or field that a regression model explains the series by (repeatable)")
 	f.StringArrayVar(&s.Fields, "field", s.Fields, "`column` or field that is watched with the others named as one group (repeatable)")
 	addMethodFlags(cmd, &s.Method)
@@ -76,6 +81,34 @@ type textFlag struct {
 func (f textFlag) Set(text string) error { return f.value.UnmarshalText([]byte(text)) }
 func (f textFlag) String() string        { return f.value.String() }
 func (f textFlag) Type() string          { return "text" }
+
+// durationFlag takes the durations of the config file, and some words that stand for others.
+type durationFlag struct {
+	value *time.Duration
+	words map[string]time.Duration
+}
+
+func (f durationFlag) Set(text string) error {
+	var span cpmon.Span
+	if length, known := f.words[text]; known {
+		span.Duration = length
+	} else if span.UnmarshalText([]byte(text)) != nil || span.Duration == 0 {
+		return fmt.Errorf("%q is not a duration such as 5m or 2d, or %s", text, strings.Join(slices.Sorted(maps.Keys(f.words)), " or "))
+	}
+	*f.value = span.Duration
+	return nil
+}
+
+func (f durationFlag) String() string {
+	for word, length := range f.words {
+		if *f.value == length {
+			return word
+		}
+	}
+	return f.value.String()
+}
+
+func (f durationFlag) Type() string { return "duration" }
 
 // optionalFloat is a flag for a number that is nil until it is given.
 type optionalFloat struct{ value **float64 }

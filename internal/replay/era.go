@@ -56,6 +56,11 @@ func (e era) rules(rules []cpmon.Rule) []cpmon.Rule {
 		for _, d := range []*time.Duration{&r.FalseAlarmEvery.Duration, &r.Season.Duration, &r.Tolerance.Duration, &r.Lateness} {
 			*d /= time.Duration(e.scale)
 		}
+		for _, d := range []*time.Duration{&r.SilentAfter, &r.Hold} {
+			if *d > 0 {
+				*d = max(*d/time.Duration(e.scale), time.Millisecond)
+			}
+		}
 	}
 	return rules
 }
@@ -71,6 +76,7 @@ func (e era) restore(event *cpmon.Event) {
 	for _, t := range []*time.Time{&event.Time, &event.DetectedAt, &event.LastBefore, &event.FirstAfter} {
 		*t = e.out(*t)
 	}
+	e.restoreGaps(event)
 	event.Curve.Times, event.Evidence.Times = all(event.Curve.Times), all(event.Evidence.Times)
 	for _, set := range event.Sets {
 		for i := range set.Times {

@@ -8,6 +8,7 @@ import (
 	"runtime"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -41,11 +42,14 @@ type backtester struct {
 	rules        []cpmon.Rule
 	keepEvidence bool
 	curves       errgroup.Group
+	// end is how far data time has come when the file ends.
+	end time.Time
 }
 
 // Run feeds each series of a table through a monitor. keepEvidence keeps the samples behind each event.
 func Run(ctx context.Context, t *table.Table, rules []cpmon.Rule, keepEvidence bool) (Result, error) {
-	b := backtester{table: t, rules: rules, keepEvidence: keepEvidence}
+	rules = rulesFor(t.Axis.Kind, rules)
+	b := backtester{table: t, rules: rules, keepEvidence: keepEvidence, end: endOf(t)}
 	b.curves.SetLimit(runtime.GOMAXPROCS(0))
 	result := Result{series: make([]replayed, len(t.Series))}
 	var scans errgroup.Group
@@ -124,6 +128,7 @@ func (b *backtester) replay(ctx context.Context, monitor *cpmon.Monitor, s *tabl
 		}
 	}
 	finish(watched.Flush())
+	finish(watched.Wait(era.in(b.end)))
 	result.state = watched.State()
 	return result, nil
 }

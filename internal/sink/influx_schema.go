@@ -51,7 +51,7 @@ func (b *pointBatch) addState(s *SeriesState) {
 // does not matter, and writing one again changes nothing.
 func (b *pointBatch) addEvent(e *cpmon.Event) {
 	alert := cpmon.Tag{Key: "alert", Value: e.ID}
-	if e.Status == cpmon.Detected {
+	if e.Status == cpmon.Detected && e.Focus != "silent" {
 		b.setTags(e.Series, e.Tags, alert)
 		b.addProcess(&e.Evidence)
 	}

@@ -104,10 +104,15 @@ func (t *Table) give(s *Series, sample Sample, fields []cpmon.Field) {
 
 func (t *Table) apply(s *Series, sample Sample, fields []cpmon.Field) {
 	pending, err := s.Watch.Add(time.Unix(0, sample.Nanos).UTC(), sample.Value, fields)
-	// With a snapshot after each event, a restore does not raise old events again.
+	s.heard.refused = err != nil
+	t.hurry(s, pending)
+	t.taken(s, sample, pending, err)
+}
+
+// hurry has a snapshot follow each event, so that a restore does not raise old events again.
+func (t *Table) hurry(s *Series, pending []*cpmon.Pending) {
 	if len(pending) > 0 && !s.urgent {
 		s.urgent = true
 		t.urgent = append(t.urgent, s)
 	}
-	t.taken(s, sample, pending, err)
 }

@@ -70,6 +70,7 @@ func (t *Table) Restore(store Store, earliest int64) (Restored, error) {
 	}
 	t.journal.reset(t.at, t.clock)
 	t.expire()
+	t.startClock()
 	for _, s := range t.urgent {
 		if s.Watch != nil {
 			r.Pending = append(r.Pending, r.pending[s]...)

@@ -37,6 +37,8 @@ type Table struct {
 	clock   clock
 	queue   queue
 	taken   Taken
+	// dataClock is not saved: it decides only when a silence is noticed.
+	dataClock dataClock
 
 	// A position is an offset plus shift, which keeps it rising when a topic is
 	// made anew. at is that of the current message, and saved that of the last checkpoint.
@@ -66,6 +68,7 @@ type Series struct {
 	active      time.Duration // the clock at its last sample
 	savedAt     int64         // the position of its snapshot
 	unsavedFrom int64         // the position of its first sample after that
+	heard       hearing
 	NeedsFields bool
 	urgent      bool
 }
@@ -175,6 +178,9 @@ func (t *Table) Add(s *Series, when time.Time, value float64, fields []cpmon.Fie
 		sample.Nanos = when.UnixNano()
 		t.journal.sample(t.at, s.ID, sample.Nanos, value, fields)
 		t.touch(s)
+		if sample.Nanos != s.heard.sample {
+			s.heard = t.dataClock.hear(sample.Nanos)
+		}
 		t.give(s, sample, fields)
 	}
 }

@@ -23,6 +23,7 @@ type stateCounts struct {
 	WarmingUp  int `json:"warming-up"`
 	Watching   int `json:"watching"`
 	ChangeOpen int `json:"change-open"`
+	Silent     int `json:"silent"`
 }
 
 type seriesList struct {
@@ -97,8 +98,8 @@ func (s *selection) count() bool {
 func (p *Page) serveSeries(w http.ResponseWriter, r *http.Request) {
 	selected, err := selectionOf(r)
 	state := cpmon.Phase(r.URL.Query().Get("state"))
-	if !slices.Contains([]cpmon.Phase{"", cpmon.WarmingUp, cpmon.Watching, cpmon.ChangeOpen}, state) {
-		err = fmt.Errorf("state must be warming-up, watching or change-open, not %q", state)
+	if !slices.Contains([]cpmon.Phase{"", cpmon.WarmingUp, cpmon.Watching, cpmon.ChangeOpen, cpmon.Silent}, state) {
+		err = fmt.Errorf("state must be warming-up, watching, change-open or silent, not %q", state)
 	}
 	if err != nil {
 		refuse(w, http.StatusBadRequest, err.Error())
@@ -115,6 +116,8 @@ func (p *Page) serveSeries(w http.ResponseWriter, r *http.Request) {
 			list.States.Watching++
 		case cpmon.ChangeOpen:
 			list.States.ChangeOpen++
+		case cpmon.Silent:
+			list.States.Silent++
 		}
 		if (state == "" || row.Phase == state) && selected.takes(row.Name) {
 			list.Series = append(list.Series, *row)

@@ -24,9 +24,9 @@ type Metrics struct {
 
 // PartitionGauges are the present figures of one partition.
 type PartitionGauges struct {
-	Topic       string
-	Partition   int
-	Lag, Series int64
+	Topic               string
+	Partition           int
+	Lag, Series, Silent int64
 }
 
 // NewMetrics calls partitions at each scrape.
@@ -78,12 +78,13 @@ func (partitionCollector) Describe(chan<- *prometheus.Desc) {}
 func (c partitionCollector) Collect(to chan<- prometheus.Metric) {
 	labels := []string{"topic", "partition"}
 	lag := prometheus.NewDesc("cpmon_lag", "Offsets in a partition whose results are not yet written.", labels, nil)
-	var series int64
+	var series, silent int64
 	partitions := c()
 	for _, p := range partitions {
-		series += p.Series
+		series, silent = series+p.Series, silent+p.Silent
 		to <- prometheus.MustNewConstMetric(lag, prometheus.GaugeValue, float64(p.Lag), p.Topic, strconv.Itoa(p.Partition))
 	}
 	to <- prometheus.MustNewConstMetric(prometheus.NewDesc("cpmon_series", "Series being watched.", nil, nil), prometheus.GaugeValue, float64(series))
+	to <- prometheus.MustNewConstMetric(prometheus.NewDesc("cpmon_silent_series", "Series that are overdue.", nil, nil), prometheus.GaugeValue, float64(silent))
 	to <- prometheus.MustNewConstMetric(prometheus.NewDesc("cpmon_partitions", "Partitions that this daemon owns.", nil, nil), prometheus.GaugeValue, float64(len(partitions)))
 }

@@ -42,7 +42,11 @@ type census struct {
 	stale   bool
 }
 
-// get returns the series with open changes first, and then by name. The slice
+func urgency(phase cpmon.Phase) int {
+	return slices.Index([]cpmon.Phase{cpmon.Silent, cpmon.ChangeOpen}, phase)
+}
+
+// get returns the series with open changes first, then the silent, and then by name. The slice
 // must not be changed. It is stale if some partition did not answer.
 func (c *census) get(monitors Monitors) (rows []seriesRow, stale bool) {
 	c.mu.Lock()
@@ -64,13 +68,10 @@ func (c *census) get(monitors Monitors) (rows []seriesRow, stale bool) {
 	sorting := time.Now()
 	if !c.stale || len(rows) >= len(c.rows) {
 		slices.SortFunc(rows, func(a, b seriesRow) int {
-			switch aOpen, bOpen := a.Phase == cpmon.ChangeOpen, b.Phase == cpmon.ChangeOpen; {
-			case aOpen == bOpen:
+			if urgency(a.Phase) == urgency(b.Phase) {
 				return strings.Compare(a.Name, b.Name)
-			case aOpen:
-				return -1
 			}
-			return 1
+			return urgency(b.Phase) - urgency(a.Phase)
 		})
 		c.rows = rows
 	}

@@ -84,7 +84,7 @@ func TestSeriesAreListedSearchedAndPaged(t *testing.T) {
 		for _, row := range list.Series {
 			names = append(names, row.Name)
 		}
-		if got := fmt.Sprintf("%d: %s", list.Matched, strings.Join(names, ", ")); got != want || list.Total != 4 || list.States != (stateCounts{1, 2, 1}) {
+		if got := fmt.Sprintf("%d: %s", list.Matched, strings.Join(names, ", ")); got != want || list.Total != 4 || list.States != (stateCounts{1, 2, 1, 0}) {
 			t.Errorf("%s: got %q and %+v, want %q", query, got, list.States, want)
 		}
 	}

@@ -119,11 +119,12 @@ func pointsEach(count, drawn int) int {
 
 func (r Record) findings(number int, clock func(time.Time) string) []finding {
 	var all []finding
+	place := map[string]int{}
 	for _, e := range r.Events {
-		if n := len(all); n > 0 && all[n-1].ID == e.ID {
-			all = all[:n-1]
+		if _, known := place[e.ID]; !known {
+			place[e.ID], all = len(all), append(all, finding{})
 		}
-		all = append(all, finding{Event: e})
+		all[place[e.ID]].Event = e
 	}
 	whole := r.Evidence
 	for i, change := range r.Changes {
