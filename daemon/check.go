@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/cpmon/cpmon/internal/ingest"
-	"github.com/cpmon/cpmon/internal/ingest/decode"
 	"github.com/cpmon/cpmon/internal/sink"
 )
 
@@ -33,7 +32,7 @@ func Check(ctx context.Context, config Config, report io.Writer) error {
 		}
 	}
 	if c.failed && ctx.Err() == nil {
-		return errors.New("not all services are usable")
+		return errors.New("the daemon could not work with this config")
 	}
 	return ctx.Err()
 }
@@ -63,19 +62,15 @@ func (c *checker) checkKafka(ctx context.Context) {
 	if !c.finding(ingest.ExplainKafka(c.kafka.CheckGroup(ctx, k.Group)), "Kafka at %v, group %s", k.Brokers, k.Group) {
 		return
 	}
-	sample := inputSample{firstSeen: map[string]ingest.TopicPartition{}, split: map[string]bool{}}
+	var sample inputSample
 	for _, topic := range k.Topics {
-		count, err := c.kafka.Partitions(ctx, topic)
-		for i := 0; i < count && err == nil; i++ {
-			err = sample.read(ctx, c.Daemon, ingest.TopicPartition{Topic: topic, Partition: i}, count > 1)
-		}
-		if err != nil {
-			c.finding(ingest.ExplainKafka(err), "topic %s", topic)
+		if count, err := c.sampleTopic(ctx, topic, &sample); err != nil {
+			c.finding(err, "topic %s", topic)
 		} else {
 			c.finding(nil, "topic %s, %d partitions", topic, count)
 		}
 	}
-	c.describe(&sample)
+	c.checkMessages(ctx, &sample)
 	for _, spec := range c.neededTopics(ctx) {
 		count, err := c.kafka.EnsureTopic(ctx, spec, true)
 		if count == 0 && err == nil {
@@ -86,70 +81,5 @@ func (c *checker) checkKafka(ctx context.Context) {
 	}
 	if err := c.checkStateTopic(ctx); err != nil {
 		c.warn("%v", err)
-	}
-}
-
-func (c *checker) describe(s *inputSample) {
-	c.finding(nil, "the latest %d messages hold %d series", s.messages, len(s.firstSeen))
-	if s.refused > 0 {
-		c.warn("%d messages or parts of them cannot be read; the first is in %s", s.refused, s.firstRefusal)
-	}
-	if len(s.split) > 0 {
-		c.warn("%d series arrive on several partitions, such as %q, and each part would be watched alone; %s", len(s.split), s.firstSplit, keyAdvice)
-	}
-	if s.unkeyed > 0 {
-		c.warn("%d messages are unkeyed, which can spread one series over partitions; %s", s.unkeyed, keyAdvice)
-	}
-}
-
-// inputSample is what the end of each partition holds.
-type inputSample struct {
-	partition ingest.TopicPartition
-	offset    int64
-
-	messages, unkeyed, refused int
-	firstSeen                  map[string]ingest.TopicPartition
-	split                      map[string]bool
-	firstSplit, firstRefusal   string
-}
-
-func (s *inputSample) read(ctx context.Context, d *Daemon, p ingest.TopicPartition, wantsKeys bool) error {
-	const messages, fetches = 2000, 4
-	first, end, err := d.kafka.Bounds(ctx, p)
-	if err != nil {
-		return err
-	}
-	cursor, decoder := d.kafka.NewCursor(p, max(first, end-messages), func(ingest.Gap) {}), d.config.newDecoder()
-	for i := 0; i < fetches && (i == 0 || cursor.Offset() < end); i++ {
-		if err := cursor.Fetch(ctx, 10*time.Millisecond); err != nil {
-			return err
-		}
-		for record := cursor.Next(); record != nil; record = cursor.Next() {
-			s.partition, s.offset = p, record.Offset
-			s.messages++
-			if wantsKeys && len(record.Key) == 0 {
-				s.unkeyed++
-			}
-			decoder.Decode(record.Key, record.Value, recordTime(record), s)
-		}
-	}
-	return nil
-}
-
-func (s *inputSample) Reading(reading *decode.Reading) {
-	name := string(reading.Series)
-	if p, seen := s.firstSeen[name]; !seen {
-		s.firstSeen[name] = s.partition
-	} else if p != s.partition {
-		if len(s.split) == 0 {
-			s.firstSplit = name
-		}
-		s.split[name] = true
-	}
-}
-
-func (s *inputSample) Refuse(refusal *decode.Refusal) {
-	if s.refused++; s.refused == 1 {
-		s.firstRefusal = fmt.Sprintf("%s at offset %d, %v", s.partition, s.offset, refusal)
 	}
 }

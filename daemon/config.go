@@ -16,6 +16,8 @@ import (
 type Config struct {
 	Kafka    Kafka
 	Messages Messages
+	// SchemaRegistry, if not nil, makes Avro and Protobuf readable.
+	SchemaRegistry *SchemaRegistry
 	// Rules are tried in order, and the first match wins.
 	Rules []cpmon.Rule `config:"monitor"`
 
@@ -75,16 +77,24 @@ type SASL struct {
 	Password  Secret
 }
 
-// Messages says how to read flat JSON and epoch times.
+// Messages says how to read messages that do not name their own series, and times.
+// A field is a path with dots, as docs/messages.md describes.
 type Messages struct {
 	// SeriesField, TimeField and ValueField default to "series", "time" and "value".
 	SeriesField string
 	TimeField   string
 	ValueField  string
-	// TagFields are keys whose values become tags.
+	// TagFields are keys whose values become tags. Like SeriesField, each may also
+	// be "$key", "$topic" or "$header." and a name.
 	TagFields []string
 	// TimeUnit is the unit of epoch times. Default: inferred from their size.
 	TimeUnit time.Duration
+	// ValueFields takes the place of ValueField where a message has several readings.
+	ValueFields []string
+	// TimeFormat is a layout of package time, for times that are not RFC 3339.
+	TimeFormat string
+	// Timezone is that of times with no zone: a name or an offset. Default: UTC.
+	Timezone string
 }
 
 // InfluxDB is a server with the v2 write API: version 1.8, 2 or 3.

@@ -18,6 +18,7 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/cpmon/cpmon"
+	"github.com/cpmon/cpmon/internal/ingest/decode"
 )
 
 // problem is one fault in a config. Its key is a path such as "monitor[2].window".
@@ -56,6 +57,7 @@ func (c Config) check() problems {
 	p := c.checkMonitoring()
 	p.kafka(c.Kafka)
 	p.writtenTopics(c)
+	p.schemaRegistry(c.SchemaRegistry)
 	if influx := c.InfluxDB; influx != nil {
 		p.httpURL("influxdb.url", influx.URL, "http://127.0.0.1:8086")
 		p.require(influx.Bucket != "", "influxdb.bucket", "is required; in InfluxDB 1.8 and 3 it is the database's name")
@@ -84,8 +86,9 @@ func (c Config) check() problems {
 // checkMonitoring checks the part of a config that a backtest uses.
 func (c Config) checkMonitoring() problems {
 	var p problems
-	units := []time.Duration{0, time.Second, time.Millisecond, time.Microsecond, time.Nanosecond}
-	p.require(slices.Contains(units, c.Messages.TimeUnit), "messages.time_unit", "must be auto, s, ms, us or ns")
+	for _, fault := range decode.Settings(c.Messages).Faults() {
+		p.add("messages."+fault.Key, "%s", fault.Reason)
+	}
 	for i, rule := range c.Rules {
 		p.settings(element("monitor", i), rule.Validate())
 	}

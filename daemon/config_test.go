@@ -228,7 +228,7 @@ func TestEveryKeyAndMetricIsDocumented(t *testing.T) {
 		return string(text)
 	}
 	manual := read("../docs/configuration.md")
-	for _, section := range []any{Config{}, Kafka{}, TLS{}, SASL{}, Messages{}, InfluxDB{}, Notify{}, State{}, Limits{}, HTTP{}, cpmon.Rule{}} {
+	for _, section := range []any{Config{}, Kafka{}, TLS{}, SASL{}, Messages{}, SchemaRegistry{}, InfluxDB{}, Notify{}, State{}, Limits{}, HTTP{}, cpmon.Rule{}} {
 		for key := range configKeys(reflect.TypeOf(section)) {
 			if !regexp.MustCompile("[`.[]" + key + "[]`.]").MatchString(manual) {
 				t.Errorf("docs/configuration.md lacks the key %s", key)

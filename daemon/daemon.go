@@ -24,6 +24,7 @@ import (
 
 	"github.com/cpmon/cpmon"
 	"github.com/cpmon/cpmon/internal/ingest"
+	"github.com/cpmon/cpmon/internal/ingest/registry"
 	"github.com/cpmon/cpmon/internal/web"
 )
 
@@ -47,16 +48,17 @@ type Daemon struct {
 	// sparseLog is for what input or an outage can repeat without end.
 	sparseLog *zap.Logger
 
-	kafka   *ingest.Kafka
-	sinks   sinks
-	curves  curvePool
-	member  member
-	census  census
-	drops   dropCounters
-	health  web.Health
-	metrics *web.Metrics
-	page    *web.Page
-	handler http.Handler
+	kafka    *ingest.Kafka
+	registry *registry.Registry
+	sinks    sinks
+	curves   curvePool
+	member   member
+	census   census
+	drops    dropCounters
+	health   web.Health
+	metrics  *web.Metrics
+	page     *web.Page
+	handler  http.Handler
 
 	rules   atomic.Pointer[[]cpmon.Rule]
 	started atomic.Bool

@@ -38,26 +38,21 @@ type intake struct {
 
 func newIntake(p *partition) intake {
 	config := p.daemon.config
-	in := intake{partition: p, decoder: config.newDecoder(), batch: newBatch()}
+	options := p.daemon.decoderOptions()
+	options.LastTime = p.lastTime
+	in := intake{partition: p, decoder: decode.New(options), batch: newBatch()}
 	if config.InfluxDB != nil {
 		in.pointEvery = max(int64(config.InfluxDB.MonitorEvery), 0)
 	}
 	return in
 }
 
-func (c Config) newDecoder() *decode.Decoder {
-	m := c.Messages
-	return decode.New(decode.Options{
-		SeriesField: m.SeriesField, TimeField: m.TimeField, ValueField: m.ValueField, TagFields: m.TagFields, TimeUnit: m.TimeUnit,
-		MaxMessageBytes: c.Limits.MaxMessageBytes, MaxDepth: c.Limits.MaxJSONDepth, MaxNameBytes: c.Limits.MaxNameBytes,
-	})
-}
-
-func recordTime(record *ingest.Record) time.Time {
-	if record.Millis == -1 {
-		return time.Time{}
+// lastTime is the time of a series' latest sample, or zero.
+func (p *partition) lastTime(name []byte) time.Time {
+	if series := p.table.Find(name); series != nil && series.Watch.State().Seen > 0 {
+		return series.Watch.State().Time
 	}
-	return time.UnixMilli(record.Millis).UTC()
+	return time.Time{}
 }
 
 func (in *intake) message(record *ingest.Record) {
@@ -69,7 +64,11 @@ func (in *intake) message(record *ingest.Record) {
 	if expired := in.partition.table.Begin(record.Offset, record.Millis); expired > 0 {
 		in.partition.daemon.metrics.Expired.Add(float64(expired))
 	}
-	in.decoder.Decode(record.Key, record.Value, recordTime(record), in)
+	in.decode(record, in)
+}
+
+func (in *intake) decode(record *ingest.Record, to decode.Receiver) {
+	in.decoder.Decode(&decode.Message{Key: record.Key, Value: record.Value, Stamp: record.Time(), Topic: in.partition.id.Topic, Headers: record}, to)
 }
 
 // Reading implements decode.Receiver.

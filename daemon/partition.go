@@ -51,6 +51,8 @@ type partition struct {
 	listener     listener
 	checkpointed int64
 	checkpointAt time.Time
+	// missingSchema, if not 0, must be fetched before the next message can be read.
+	missingSchema uint32
 	// rewound is set from when the log proves shorter than the offset reached until the place to go on is found.
 	rewound *ingest.Gap
 
@@ -162,6 +164,9 @@ func (p *partition) unsaved() bool { return p.cursor.Offset() != p.checkpointed 
 func (p *partition) caughtUpAt() time.Time { return p.cursor.CaughtUpAt() }
 
 func (p *partition) fetch(ctx context.Context, wait time.Duration) error {
+	if err := p.awaitSchema(ctx); err != nil {
+		return err
+	}
 	err := p.cursor.Fetch(ctx, wait)
 	if gap := p.rewound; gap != nil {
 		p.rewound = nil
@@ -190,6 +195,10 @@ func (p *partition) consume() bool {
 	for range messagesPerLock {
 		record := p.cursor.Next()
 		if record == nil {
+			return false
+		}
+		if p.missingSchema = p.daemon.registry.Missing(record.Key, record.Value); p.missingSchema > 0 {
+			p.cursor.MoveTo(record.Offset)
 			return false
 		}
 		p.intake.message(record)

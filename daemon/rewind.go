@@ -34,8 +34,11 @@ func (p *partition) hasRead(ctx context.Context, offset, end int64) (bool, error
 			return false, err
 		}
 		for record := cursor.Next(); record != nil && record.Offset < end; record = cursor.Next() {
+			if err := p.daemon.registry.LoadFor(ctx, record.Key, record.Value); err != nil {
+				return false, err
+			}
 			p.mu.Lock()
-			p.intake.decoder.Decode(record.Key, record.Value, recordTime(record), &probe)
+			p.intake.decode(record, &probe)
 			p.mu.Unlock()
 		}
 	}

@@ -58,7 +58,7 @@ func (d *Daemon) connect() error {
 	for _, status := range []cpmon.Status{cpmon.Detected, cpmon.Settled, cpmon.Retracted} {
 		d.metrics.Alerts.WithLabelValues(string(status))
 	}
-	if err := d.connectInflux(); err != nil {
+	if err := errors.Join(d.connectRegistry(), d.connectInflux()); err != nil {
 		return err
 	}
 	return d.connectReceivers(cluster)
@@ -165,6 +165,7 @@ func (d *Daemon) observe(name string, blocks bool) sink.Observer {
 
 func (d *Daemon) disconnect() {
 	d.kafka.Close()
+	d.registry.Close()
 	for _, topic := range d.sinks.topics {
 		topic.Close()
 	}

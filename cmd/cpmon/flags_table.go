@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
 
 	"github.com/spf13/cobra"
@@ -41,36 +42,41 @@ func addTableFlags(cmd *cobra.Command, o *table.Options) {
 	completeWith(cmd, "time-unit", table.TimeUnits()...)
 }
 
-// readTable reads the file at path, or standard input for "-". The reader's
-// notes go to stderr.
-func readTable(cmd *cobra.Command, path string, o table.Options) (*table.Table, error) {
+// readInput gives read the file at path, or standard input for "-".
+func readInput[T any](cmd *cobra.Command, path string, read func(io.Reader) (T, error)) (none T, err error) {
 	input := cmd.InOrStdin()
 	if path != "-" {
 		file, err := os.Open(path)
 		if err != nil {
-			return nil, err
+			return none, err
 		}
 		defer file.Close()
 		input = file
 	}
-	var t *table.Table
+	var content T
 	done := make(chan error, 1)
 	go func() {
 		var err error
-		t, err = table.Read(cmd.Context(), input, o)
+		content, err = read(input)
 		done <- err
 	}()
-	var err error
 	select {
 	case err = <-done:
 	case <-cmd.Context().Done(): // a read from a terminal or a pipe cannot be interrupted
-		return nil, cmd.Context().Err()
+		return none, cmd.Context().Err()
 	}
 	if err != nil {
-		err = fmt.Errorf("%s: %w", inputName(path), err)
-		if _, ok := errors.AsType[table.OptionError](err); ok {
-			err = misuse(err)
-		}
+		return none, fmt.Errorf("%s: %w", inputName(path), err)
+	}
+	return content, nil
+}
+
+// readTable is readInput for a table. The reader's notes go to stderr.
+func readTable(cmd *cobra.Command, path string, o table.Options) (*table.Table, error) {
+	t, err := readInput(cmd, path, func(input io.Reader) (*table.Table, error) { return table.Read(cmd.Context(), input, o) })
+	if _, ok := errors.AsType[table.OptionError](err); ok {
+		return nil, misuse(err)
+	} else if err != nil {
 		return nil, err
 	}
 	for _, note := range t.Notes {

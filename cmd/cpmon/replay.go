@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"reflect"
 	"slices"
 	"strings"
 	"time"
@@ -105,8 +106,12 @@ func (r *replayCommand) rules(cmd *cobra.Command) ([]cpmon.Rule, error) {
 		if err != nil {
 			return nil, err
 		}
-		rules, r.table.Messages = loaded, decode.Options{
-			SeriesField: m.SeriesField, TimeField: m.TimeField, ValueField: m.ValueField, TagFields: m.TagFields, TimeUnit: m.TimeUnit,
+		rules, r.table.Messages.Settings = loaded, decode.Settings(m)
+		r.table.OnlyMessages = !reflect.ValueOf(m).IsZero()
+		// A file of rules alone may be for any export. A daemon's says how messages are read, if only by its defaults.
+		if whole, err := daemon.LoadConfig(r.config); err == nil {
+			o, limits := &r.table.Messages, whole.Limits
+			o.MaxMessageBytes, o.MaxDepth, o.MaxNameBytes, r.table.OnlyMessages = limits.MaxMessageBytes, limits.MaxJSONDepth, limits.MaxNameBytes, true
 		}
 	}
 	if !slices.ContainsFunc(rules, func(rule cpmon.Rule) bool { return rule.Match == "" || rule.Match == "*" }) {

@@ -40,7 +40,7 @@ func newRootCommand() *cobra.Command {
 	root.AddCommand(newAnalyzeCommand())
 
 	// Watching streams.
-	root.AddCommand(newDemoCommand(), newRunCommand(), newCheckCommand())
+	root.AddCommand(newDemoCommand(), newInitCommand(), newRunCommand(), newCheckCommand())
 
 	return root
 }

@@ -3,45 +3,28 @@ package decode
 
 import (
 	"bytes"
-	"cmp"
 	"fmt"
 	"math"
-	"strings"
+	"slices"
 	"time"
 
 	"github.com/cpmon/cpmon"
-	"github.com/cpmon/cpmon/internal/ingest/scalar"
 )
 
-// The limits that hold unless Options sets others.
-const (
-	DefaultMaxMessageBytes = 16 << 20
-	DefaultMaxDepth        = 32
-	DefaultMaxNameBytes    = 4096
-)
+// Message is a Kafka record, or a line of a file.
+type Message struct {
+	// Key names the series, and Stamp gives the time, where Value does not.
+	Key, Value []byte
+	Stamp      time.Time
+	Topic      string
+	// Headers may be nil.
+	Headers Headers
+}
 
-// maxEntryValues bounds the tags and fields of a line, and the members of an
-// object, and so the memory that one message can make a Decoder keep.
-const maxEntryValues = 1 << 16
-
-// everyNumber is the ValueField that makes a series of each number.
-const everyNumber = "*"
-
-// Options say how messages are read. The zero value holds the defaults.
-type Options struct {
-	// SeriesField, TimeField and ValueField name the keys of flat JSON. Defaults:
-	// "series", "time" and "value"; "timestamp" serves where the time's key is
-	// absent. A dot reaches into an object. ValueField "*" takes every number.
-	SeriesField, TimeField, ValueField string
-	// TagFields name keys of flat JSON that are tags, beside a "tags" object.
-	TagFields []string
-	// TimeUnit is the unit of epoch times: a second, millisecond, microsecond or
-	// nanosecond. Zero infers it from each number's size.
-	TimeUnit time.Duration
-
-	MaxMessageBytes int
-	MaxDepth        int
-	MaxNameBytes    int
+// Headers are those of a record.
+type Headers interface {
+	// Header returns the last value under a name, or nil.
+	Header(name string) []byte
 }
 
 // Receiver takes what a Decoder finds, in the order of the message. Its arguments,
@@ -54,7 +37,7 @@ type Receiver interface {
 // Reading is one number of a message.
 type Reading struct {
 	Series []byte
-	// Time is the message's own, or else the stamp that was passed to Decode.
+	// Time is the message's own, or else its Stamp.
 	Time time.Time
 	// Value may be NaN or infinite.
 	Value float64
@@ -75,6 +58,9 @@ func (r *Reading) Fields() []cpmon.Field {
 	return r.decoder.siblings()
 }
 
+// IsCounter reports whether the message says that the value is a running total.
+func (r *Reading) IsCounter() bool { return r.decoder.point.counter }
+
 // Reason is the kind of a Refusal, fit to be a metric's label.
 type Reason string
 
@@ -87,11 +73,12 @@ const (
 	ReasonNoSeries    Reason = "no_series"
 	ReasonNoValue     Reason = "no_value"
 	ReasonBadTime     Reason = "bad_time"
+	ReasonNoSchema    Reason = "no_schema"
 )
 
 // Reasons lists every Reason.
 func Reasons() []Reason {
-	return []Reason{ReasonMalformed, ReasonTooLarge, ReasonTooDeep, ReasonNameTooLong, ReasonNoSeries, ReasonNoValue, ReasonBadTime}
+	return []Reason{ReasonMalformed, ReasonTooLarge, ReasonTooDeep, ReasonNameTooLong, ReasonNoSeries, ReasonNoValue, ReasonBadTime, ReasonNoSchema}
 }
 
 // Refusal is a message, line or array element that could not be used.
@@ -115,25 +102,45 @@ func (r *Refusal) Error() string {
 	return fmt.Sprintf("line %d, column %d: %s, at %q", r.Line, column, r.Detail, near)
 }
 
-// Decoder reads flat JSON, Telegraf's JSON, line protocol and bare numbers, and
-// tells them apart line by line. Once its buffers have grown it allocates
-// nothing. It is not safe for concurrent use.
+// Decoder reads every format that docs/messages.md lists, and tells them apart by
+// sight. Once its buffers have grown it allocates nothing. It is not safe for concurrent use.
 type Decoder struct {
 	options Options
-	// dotted is whether a configured key may lie inside another object.
-	dotted  bool
 	details decodeDetails
+	paths   *step
+	origins []origin
+	local   *localClock
+	// unset is whether the settings leave the names and the values to their defaults.
+	unset bool
+	// oneValue is whether value_field names the one reading of an object.
+	oneValue bool
+	// keepsEnvelope is whether the paths start outside Kafka Connect's payload,
+	// and entersMetrics whether they lead into a batch.
+	keepsEnvelope, entersMetrics bool
 
 	key, message []byte
 	stamp        time.Time
+	originTags   []pair
+	originText   []byte
 	to           Receiver
+	inspect      func(Node)
+	// outcomes counts readings and refusals.
+	outcomes int
 	// rereadBudget is how many more bytes may be read twice, to recover from errors.
 	rereadBudget int
 	// unbalanced is whether the message's brackets have proved useless for recovery.
 	unbalanced bool
+	// inArray is set within a JSON array that nothing holds, and typed within a value that has a schema.
+	inArray, typed bool
+	// searching is above 0 within arrays that may well hold no readings.
+	searching int
 
-	members  []member
-	keys     jsonKeys
+	members     []member
+	memberLimit int
+	scopes      []*scope
+	columns     map[string]*column
+	senml       senmlBase
+	framed
 	shape    jsonShape
 	template template
 	point    point
@@ -148,40 +155,62 @@ type decodeDetails struct {
 }
 
 // New returns a Decoder for one goroutine.
-func New(o Options) *Decoder {
-	o.SeriesField = cmp.Or(o.SeriesField, "series")
-	o.TimeField = cmp.Or(o.TimeField, "time")
-	o.ValueField = cmp.Or(o.ValueField, "value")
-	o.MaxMessageBytes = min(cmp.Or(o.MaxMessageBytes, DefaultMaxMessageBytes), math.MaxInt32)
-	o.MaxDepth = cmp.Or(o.MaxDepth, DefaultMaxDepth)
-	o.MaxNameBytes = cmp.Or(o.MaxNameBytes, DefaultMaxNameBytes)
+func New(given Options) *Decoder {
+	o := given.withDefaults()
 	d := &Decoder{
-		options: o,
-		dotted:  strings.Contains(o.SeriesField+o.TimeField+o.ValueField, "."),
+		options: o, paths: newPaths(o.Settings), origins: newOrigins(o.Settings),
+		unset:         o.ValueField == "value" && (o.SeriesField == "series" || isOrigin(o.SeriesField)) && !slices.ContainsFunc(o.TagFields, isPath),
+		oneValue:      len(o.ValueFields) == 0 && o.ValueField != wildcard,
+		keepsEnvelope: o.leadInto("payload") || o.leadInto("schema") || slices.Equal(given.paths(), []string{wildcard}),
+		entersMetrics: o.leadInto("metrics"),
 		details: decodeDetails{
 			tooLarge:    fmt.Sprintf("the message is over the limit of %d bytes", o.MaxMessageBytes),
-			tooDeep:     fmt.Sprintf("JSON is nested beyond the limit of %d levels", o.MaxDepth),
+			tooDeep:     fmt.Sprintf("the message is nested beyond the limit of %d levels", o.MaxDepth),
 			nameTooLong: fmt.Sprintf("the series' name is over the limit of %d bytes", o.MaxNameBytes),
 			noSeries:    fmt.Sprintf("neither %q nor a record key names the series (series_field chooses another key)", o.SeriesField),
 			noValue:     fmt.Sprintf(`the object has neither %q nor "fields" (value_field chooses another key)`, o.ValueField),
 		},
+	}
+	if !d.oneValue {
+		d.details.noValue = fmt.Sprintf("the object has no number at %q", o.valuePaths())
+	}
+	if zone, _ := o.zone(); zone != nil { // Faults has the error
+		d.local = &localClock{zone: zone, lastTime: o.LastTime, hour: math.MinInt64}
 	}
 	d.reading.decoder = d
 	return d
 }
 
 // Decode passes each number of a message to a Receiver, and a Refusal for each
-// part that it cannot use. The key names the series, and the stamp gives the
-// time, where the message does not. An empty message gives nothing.
-func (d *Decoder) Decode(key, message []byte, stamp time.Time, to Receiver) {
-	d.key, d.message, d.stamp, d.to = key, message, stamp, to
+// part that it cannot use. An empty message gives nothing.
+func (d *Decoder) Decode(m *Message, to Receiver) {
+	message := m.Value
+	d.key, d.message, d.stamp, d.to = m.Key, message, m.Stamp, to
 	d.refusal.Line, d.refusal.Offset = 1, 0
 	d.rereadBudget, d.unbalanced = 8*len(message), false
 	if len(message) > d.options.MaxMessageBytes {
 		d.refuse(ReasonTooLarge, 0, d.details.tooLarge)
 		return
 	}
-	for at := scanPreamble(message); at < len(message); {
+	if d.options.Schemas != nil {
+		d.readFramedKey()
+	}
+	if len(d.origins) > 0 {
+		d.readOrigins(m)
+	}
+	if len(message) > 0 && message[0] <= '\n' && d.decodeBinary() {
+		return
+	}
+	const byteOrderMark = "\ufeff"
+	if len(message) >= len(byteOrderMark) && string(message[:len(byteOrderMark)]) == byteOrderMark {
+		d.decodeText(len(byteOrderMark))
+	} else {
+		d.decodeText(0)
+	}
+}
+
+func (d *Decoder) decodeText(at int) {
+	for message := d.message; at < len(message); {
 		if end := d.decodeLikeTemplate(at); end >= 0 {
 			at = end
 			continue
@@ -199,21 +228,10 @@ func (d *Decoder) Decode(key, message []byte, stamp time.Time, to Receiver) {
 	}
 }
 
-// scanPreamble skips a byte order mark, or the five bytes that a schema
-// registry's JSON serialiser puts first.
-func scanPreamble(message []byte) int {
-	switch {
-	case len(message) >= 3 && string(message[:3]) == "\ufeff":
-		return 3
-	case len(message) > 6 && message[0] == 0 && message[1] == 0 && (message[5] == '{' || message[5] == '['):
-		return 5
-	}
-	return 0
-}
-
 // refuse reports a fault at an offset. It returns -1, which the scanners hand up
 // in place of the offset that they reached.
 func (d *Decoder) refuse(reason Reason, at int, detail string) int {
+	d.outcomes++
 	r := &d.refusal
 	if at >= r.Offset {
 		r.Line += bytes.Count(d.message[r.Offset:at], []byte("\n"))
@@ -234,13 +252,4 @@ func (d *Decoder) rewind(start int) int {
 		return max(start, d.refusal.Offset)
 	}
 	return start
-}
-
-// isoTime reads a time that is spelt out.
-func (d *Decoder) isoTime(text []byte) (time.Time, bool) {
-	var iso scalar.ISO
-	if !iso.Parse(text) {
-		return time.Time{}, false
-	}
-	return iso.Time(), true
 }

@@ -49,7 +49,7 @@ func runMessageCases(t *testing.T, show transcript, cases []messageCase) {
 			d := New(c.options)
 			for range 2 { // the second pass meets used buffers
 				got := show
-				d.Decode([]byte(c.key), []byte(c.message), recordStamp, &got)
+				d.Decode(&Message{Key: []byte(c.key), Value: []byte(c.message), Stamp: recordStamp}, &got)
 				if text := strings.Join(got.lines, "; "); text != c.want {
 					t.Fatalf("%.200s\n got %s\nwant %s", c.message, text, c.want)
 				}
@@ -90,15 +90,15 @@ func TestDecodeFormats(t *testing.T) {
 		{name: "line types", message: `m a=1u,b=T,s="x, \"y\"` + "\n" + `z=1",c=NaN,d=+Inf`, want: "m a = 1 @ stamp; m b = 1 @ stamp; m c = NaN @ stamp; m d = +Inf @ stamp"},
 		{name: "measurement of digits", message: `12 v=1`, want: "12 v = 1 @ stamp"},
 		{
-			name: "configured keys", options: Options{SeriesField: "name", TimeField: "ts", ValueField: "v"},
+			name: "configured keys", options: Options{Settings: Settings{SeriesField: "name", TimeField: "ts", ValueField: "v"}},
 			message: `{"name":"a","ts":1767607200000,"v":2,"value":3,"time":"noon"}`, want: "a = 2" + tenOClock,
 		},
 		{
-			name: "dotted keys", options: Options{SeriesField: "payload.id", TimeField: "payload.at", ValueField: "payload.a.b"},
+			name: "dotted keys", options: Options{Settings: Settings{SeriesField: "payload.id", TimeField: "payload.at", ValueField: "payload.a.b"}},
 			message: `{"schema":{},"payload":{"id":"x","at":1767607200,"a.b":2}}`, want: "x = 2" + tenOClock,
 		},
 		{
-			name: "every number", options: Options{ValueField: "*"},
+			name: "every number", options: Options{Settings: Settings{ValueField: "*"}},
 			message: `{"series":7,"time":1767607200,"a":1,"b":"2","c":"x"} {"timestamp":1767607200,"a b":1}`,
 			want:    "7 a = 1" + tenOClock + "; 7 b = 2" + tenOClock + "; a b = 1" + tenOClock,
 		},
@@ -111,7 +111,7 @@ func TestDecodeNamesSeriesAlikeInEveryFormat(t *testing.T) {
 		{name: "line", message: `my\ river,n=7,a\=b=x\,y\ z  value=1`, want: want},
 		{name: "telegraf", message: `{"name":"my river","tags":{"n":"7","a=b":"x,y z","none":""},"fields":{"value":1}}`, want: want},
 		{name: "flat", message: `{"series":"my river","tags":{"n":7,"a=b":"x,y z","none":null},"value":1}`, want: want},
-		{name: "tag fields", options: Options{TagFields: []string{"n", "a=b", "absent"}}, message: `{"series":"my river","n":7,"a=b":"x,y z","value":1}`, want: want},
+		{name: "tag fields", options: Options{Settings: Settings{TagFields: []string{"n", "a=b", "absent"}}}, message: `{"series":"my river","n":7,"a=b":"x,y z","value":1}`, want: want},
 	})
 }
 
@@ -127,7 +127,7 @@ func TestDecodeTimes(t *testing.T) {
 	var cases []messageCase
 	add := func(unit time.Duration, want string, spellings ...string) {
 		for _, text := range spellings {
-			cases = append(cases, messageCase{name: text, key: "k", message: `{"value":1,"time":` + text + "}", want: want, options: Options{TimeUnit: unit}})
+			cases = append(cases, messageCase{name: text, key: "k", message: `{"value":1,"time":` + text + "}", want: want, options: Options{Settings: Settings{TimeUnit: unit}}})
 		}
 	}
 	add(0, "k = 1"+tenOClock, "1767607200", "1767607200000", "1767607200000000", "1767607200000000000", "1.7676072e9", "1.7676072E+18", `"1767607200"`,
@@ -236,7 +236,7 @@ func TestDecodeAllocatesNothing(t *testing.T) {
 	d, key, to := New(Options{}), []byte("key"), &tally{askFields: true}
 	allocations := testing.AllocsPerRun(20, func() {
 		for _, message := range messages {
-			d.Decode(key, message, recordStamp, to)
+			d.Decode(&Message{Key: key, Value: message, Stamp: recordStamp}, to)
 		}
 	})
 	if allocations != 0 || to.readings != 21*10 || to.refusals != 21 {
@@ -250,7 +250,7 @@ func BenchmarkDecode(b *testing.B) {
 			d, key, message, to := New(Options{}), []byte("key"), []byte(m.text), &tally{}
 			b.ReportAllocs()
 			for b.Loop() {
-				d.Decode(key, message, recordStamp, to)
+				d.Decode(&Message{Key: key, Value: message, Stamp: recordStamp}, to)
 			}
 			if to.refusals > 0 {
 				b.Fatal("refused")

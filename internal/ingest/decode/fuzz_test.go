@@ -39,7 +39,7 @@ func (d *decodeRecord) Refuse(r *Refusal) {
 
 func decodeAll(options Options, message []byte) *decodeRecord {
 	var record decodeRecord
-	New(options).Decode([]byte("key"), message, recordStamp, &record)
+	New(options).Decode(&Message{Key: []byte("key"), Value: message, Stamp: recordStamp}, &record)
 	return &record
 }
 
@@ -86,14 +86,14 @@ func FuzzDecode(f *testing.F) {
 	f.Fuzz(func(t *testing.T, message []byte) {
 		for _, options := range []Options{
 			{},
-			{ValueField: "*", TagFields: []string{"name", "tags.b"}, TimeUnit: time.Millisecond},
-			{ValueField: "fields.x", MaxDepth: 3, MaxNameBytes: 9},
+			{Settings: Settings{ValueField: "*", TagFields: []string{"name", "tags.b"}, TimeUnit: time.Millisecond}},
+			{Settings: Settings{ValueField: "fields.x"}, MaxDepth: 3, MaxNameBytes: 9},
 		} {
 			before := slices.Clone(message)
 			var first, second decodeRecord
 			d := New(options)
-			d.Decode(nil, message, recordStamp, &first)
-			d.Decode(nil, message, recordStamp, &second)
+			d.Decode(&Message{Value: message, Stamp: recordStamp}, &first)
+			d.Decode(&Message{Value: message, Stamp: recordStamp}, &second)
 			if !bytes.Equal(before, message) || fmt.Sprint(first) != fmt.Sprint(second) {
 				t.Fatalf("decoding again gives %v, after %v", second, first)
 			}
@@ -122,14 +122,14 @@ func FuzzShapes(f *testing.F) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, earlier, message []byte) {
-		for _, options := range []Options{{}, {ValueField: "*", TagFields: []string{"tags.a"}}, {ValueField: "fields.x", MaxDepth: 3}} {
+		for _, options := range []Options{{}, {Settings: Settings{ValueField: "*", TagFields: []string{"tags.a"}}}, {Settings: Settings{ValueField: "fields.x"}, MaxDepth: 3}} {
 			var got, want decodeRecord
 			d := New(options)
-			d.Decode(nil, earlier, recordStamp, &decodeRecord{})
-			d.Decode([]byte("key"), message, recordStamp, &got)
+			d.Decode(&Message{Value: earlier, Stamp: recordStamp}, &decodeRecord{})
+			d.Decode(&Message{Key: []byte("key"), Value: message, Stamp: recordStamp}, &got)
 			forgetful := New(options)
 			forgetful.template.rest, forgetful.shape.rest = math.MaxInt, math.MaxInt
-			if forgetful.Decode([]byte("key"), message, recordStamp, &want); fmt.Sprint(got) != fmt.Sprint(want) {
+			if forgetful.Decode(&Message{Key: []byte("key"), Value: message, Stamp: recordStamp}, &want); fmt.Sprint(got) != fmt.Sprint(want) {
 				t.Fatalf("got %v\nwant %v", got, want)
 			}
 		}
@@ -148,7 +148,7 @@ func FuzzLineProtocol(f *testing.F) {
 			}
 			want = append(want, samples...)
 		}
-		got := decodeAll(Options{TimeUnit: time.Nanosecond, MaxNameBytes: math.MaxInt}, message)
+		got := decodeAll(Options{Settings: Settings{TimeUnit: time.Nanosecond}, MaxNameBytes: math.MaxInt}, message)
 		// The library lets Go's own spellings through, such as 1_0 and 0x1p2.
 		goLiteral := got.said("neither a number") && bytes.ContainsAny(message, "_xX")
 		if !goLiteral && !got.said("1678") {
@@ -274,7 +274,7 @@ func BenchmarkDecodeBroken(b *testing.B) {
 				d, message := New(Options{}), append([]byte("["), bytes.Repeat([]byte(piece), size/len(piece))...)
 				b.SetBytes(int64(len(message)))
 				for b.Loop() {
-					d.Decode(nil, message, recordStamp, &tally{})
+					d.Decode(&Message{Value: message, Stamp: recordStamp}, &tally{})
 				}
 			})
 		}

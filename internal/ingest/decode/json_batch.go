@@ -6,12 +6,15 @@ import "bytes"
 func (d *Decoder) decodeJSON(start int) int {
 	b := d.message
 	if b[start] == '[' {
+		d.inArray = true
+		d.senml.reset()
 		end, _ := d.decodeElements(start, start, 1)
+		d.inArray = false
 		return end
 	}
 	from := start + 1
 	// Telegraf's batch is read as it is scanned, so a bad element costs only itself.
-	if array := jsonBatchStart(b, from); array >= 0 {
+	if array := jsonBatchStart(b, from); array >= 0 && !d.isWrapper(start) {
 		end, closed := d.decodeElements(start, array, 2)
 		if !closed {
 			return end
@@ -25,20 +28,34 @@ func (d *Decoder) decodeJSON(start int) int {
 			from++
 		}
 	}
-	end, keys := d.scanObject(start, from, 1)
+	end, s := d.scanObject(start, from, 1)
 	if end < 0 {
 		return d.jsonNextLine(start, d.rewind(from-1))
 	}
-	switch {
-	case keys.value < 0 && keys.fields < 0 && keys.metrics >= 0:
-		d.decodeElements(start, int(d.members[keys.metrics].value.start), 2)
-	case from == start+1:
-		d.rememberObject(keys, end)
-		d.decodeObject(keys)
-	case keys.value >= 0:
-		d.decodeObject(keys)
+	if from == start+1 {
+		d.rememberObject(s, end)
+		d.decodeDocument(s)
+	} else if len(s.values) > 0 {
+		d.decodeDocument(s)
 	}
 	return end
+}
+
+// isWrapper reports whether a batch is better read whole: if it is sound, and either
+// has keys after its array, which its elements need, or the settings lead into it.
+func (d *Decoder) isWrapper(start int) bool {
+	const blanks = " \t\r\n"
+	ending := bytes.TrimRight(bytes.TrimSuffix(bytes.TrimRight(d.message, blanks), []byte("}")), blanks)
+	if !d.entersMetrics && bytes.HasSuffix(ending, []byte("]")) || d.rereadBudget < 0 {
+		return false
+	}
+	to := d.to
+	d.to, d.members, d.memberLimit = deafReceiver{}, d.members[:0], maxEntryValues
+	end := d.scanMembers(start+1, 1)
+	if d.to = to; end < 0 {
+		d.rewind(start)
+	}
+	return end >= 0 && (d.entersMetrics || len(d.members) > 1)
 }
 
 // jsonBatchStart returns the offset of the array in `"metrics": [`, or -1.
@@ -69,9 +86,9 @@ func (d *Decoder) decodeElements(document, open, depth int) (end int, closed boo
 		if c != '{' {
 			at = d.jsonExpected(start, "expected an object in the array")
 		} else {
-			var keys *jsonKeys
-			if at, keys = d.scanObject(start, start+1, depth+1); at >= 0 {
-				d.decodeObject(keys)
+			var s *scope
+			if at, s = d.scanObject(start, start+1, depth+1); at >= 0 {
+				d.decodeDocument(s)
 			}
 		}
 		if at < 0 {

@@ -4,37 +4,6 @@ import (
 	"strconv"
 	"unicode/utf16"
 	"unicode/utf8"
-
-	"github.com/cpmon/cpmon/internal/ingest/scalar"
-)
-
-// member is a key and its value. An object's members follow it in
-// Decoder.members, up to the index next. Arrays are checked and not recorded.
-type member struct {
-	key, value jsonSpan
-	number     scalar.Decimal
-	next       int32
-	kind       jsonKind
-	// used marks what names or dates the point, and so is not one of its numbers.
-	used bool
-}
-
-// jsonSpan is a stretch of the message; for a string, without its quotes.
-type jsonSpan struct {
-	start, end int32
-	// classes has the scanClasses of a string's bytes.
-	classes uint8
-}
-
-type jsonKind uint8
-
-const (
-	jsonNull jsonKind = iota
-	jsonNumber
-	jsonWord // a boolean, or the NaN and Infinity that Python writes
-	jsonString
-	jsonObject
-	jsonArray
 )
 
 // jsonPeek skips white space, and returns the next byte, or 0 at the end.
@@ -70,12 +39,12 @@ func (d *Decoder) scanMembers(at, depth int) int {
 			return d.jsonExpected(at, "expected a key in double quotes")
 		}
 		index := len(d.members)
-		if index == maxEntryValues {
-			return d.refuse(ReasonTooLarge, at, decodeTooManyValues)
+		if index >= d.memberLimit {
+			return d.refuseCount(at)
 		}
 		d.members = append(d.members, member{})
 		if end := jsonPlainEnd(b, at+1); end < len(b) && b[end] == '"' {
-			d.members[index].key, at = jsonSpan{start: int32(at + 1), end: int32(end)}, end+1
+			d.members[index].key, at = span{start: int32(at + 1), end: int32(end)}, end+1
 		} else if at = d.scanString(at, &d.members[index].key); at < 0 {
 			return -1
 		}
@@ -103,24 +72,24 @@ func (d *Decoder) scanValue(at, index, depth int) int {
 	m.value.start = int32(at)
 	switch c {
 	case '"':
-		m.kind = jsonString
+		m.kind = kindString
 		return d.scanString(at, &m.value)
 	case '{':
-		m.kind = jsonObject
+		m.kind = kindObject
 		return d.scanMembers(at+1, depth+1)
 	case '[':
-		m.kind = jsonArray
+		m.kind = kindArray
 		return d.scanArray(at+1, depth+1)
 	}
 	if end := m.number.Scan(b, at); end > at {
-		m.kind, m.value.end = jsonNumber, int32(end)
+		m.kind, m.value.end = kindNumber, int32(end)
 		return end
 	}
 	for _, word := range [...]string{"null", "true", "false", "NaN", "Infinity", "-Infinity"} {
 		if end := at + len(word); end <= len(b) && string(b[at:end]) == word {
-			m.kind, m.value.end = jsonWord, int32(end)
+			m.kind, m.value.end = kindWord, int32(end)
 			if word == "null" {
-				m.kind = jsonNull
+				m.kind = kindNull
 			}
 			return end
 		}
@@ -152,6 +121,31 @@ func (d *Decoder) scanArray(at, depth int) int {
 	}
 }
 
+// scanElements records the elements of an array that scanArray has checked.
+func (d *Decoder) scanElements(at int) int {
+	d.memberLimit = maxDocumentValues
+	for c, _ := jsonPeek(d.message, at); c != ']'; at++ {
+		index := len(d.members)
+		if index >= d.memberLimit {
+			return d.refuseCount(at)
+		}
+		d.members = append(d.members, member{})
+		if at = d.scanValue(at, index, 0); at < 0 {
+			return -1
+		}
+		d.members[index].next = int32(len(d.members))
+		c, at = jsonPeek(d.message, at)
+	}
+	return at
+}
+
+func (d *Decoder) refuseCount(at int) int {
+	if d.memberLimit == maxEntryValues {
+		return d.refuse(ReasonTooLarge, at, tooManyValues)
+	}
+	return d.refuse(ReasonTooLarge, at, tooManyElements)
+}
+
 // jsonPlainEnd returns the end of a run of bytes that are in none of the scanClasses.
 func jsonPlainEnd(b []byte, at int) int {
 	for uint(at) < uint(len(b)) && scanClasses[b[at]] == 0 { // unsigned, to spare the bounds check
@@ -161,14 +155,14 @@ func jsonPlainEnd(b []byte, at int) int {
 }
 
 // scanString reads the string whose opening quote is at quote.
-func (d *Decoder) scanString(quote int, span *jsonSpan) int {
+func (d *Decoder) scanString(quote int, s *span) int {
 	b := d.message
 	var seen uint8
 	for i := jsonPlainEnd(b, quote+1); i < len(b); i = jsonPlainEnd(b, i+1) {
 		class := scanClasses[b[i]]
 		switch seen |= class; class {
 		case scanQuote:
-			span.start, span.end, span.classes = int32(quote+1), int32(i), seen
+			s.start, s.end, s.classes = int32(quote+1), int32(i), seen
 			return i + 1
 		case scanControl:
 			return d.refuse(ReasonMalformed, quote, "a string is not closed, or holds a control character")
@@ -204,16 +198,8 @@ func jsonEscape(b []byte) (r rune, length int) {
 	return rune(code), 6
 }
 
-// jsonText returns a span's text with its escapes resolved.
-func (d *Decoder) jsonText(span *jsonSpan) []byte {
-	if span.classes&scanBackslash == 0 {
-		return d.message[span.start:span.end]
-	}
-	return d.jsonUnescape(span)
-}
-
-func (d *Decoder) jsonUnescape(span *jsonSpan) []byte {
-	p, raw := &d.point, d.message[span.start:span.end]
+func (d *Decoder) jsonUnescape(s *span) []byte {
+	p, raw := &d.point, d.message[s.start:s.end]
 	start := len(p.text)
 	for len(raw) > 0 {
 		r, length := jsonEscape(raw)
@@ -230,12 +216,4 @@ func (d *Decoder) jsonUnescape(span *jsonSpan) []byte {
 		p.text = utf8.AppendRune(p.text, r)
 	}
 	return p.text[start:]
-}
-
-// jsonName returns a span's text as line protocol spells it.
-func (d *Decoder) jsonName(span *jsonSpan, specials string) []byte {
-	if span.classes&(scanBackslash|scanSpecial) == 0 {
-		return d.message[span.start:span.end]
-	}
-	return d.point.escape(d.jsonText(span), specials)
 }

@@ -12,7 +12,7 @@ type jsonShape struct {
 	text        []byte
 	from, depth int
 	members     []member
-	keys        jsonKeys
+	scope       scope
 	// rest counts the objects that pass before another is remembered, where shapes keep changing.
 	rest int
 }
@@ -22,27 +22,33 @@ const (
 	shapeRest    = 8
 )
 
-// scanObject is scanMembers for the object of a new point, whose brace is at start.
-func (d *Decoder) scanObject(start, from, depth int) (end int, keys *jsonKeys) {
+// scanObject is scanMembers and survey for the object of a new point, whose brace is at start.
+func (d *Decoder) scanObject(start, from, depth int) (end int, s *scope) {
 	shape := &d.shape
+	d.point.reset(start)
 	if depth == shape.depth {
 		if end = d.scanLike(shape, from); end >= 0 {
-			d.point.reset(start)
-			return end, &shape.keys
+			d.point.end = end
+			return end, &shape.scope
 		}
 	}
-	d.members = d.members[:0]
+	d.members, d.memberLimit = d.members[:0], maxEntryValues
 	if end = d.scanMembers(from, depth); end < 0 {
 		return -1, nil
 	}
-	keys = d.jsonKeys(start)
-	if shape.rest--; shape.rest < 0 && end-from <= longestShape {
-		*shape = jsonShape{
-			text: append(shape.text[:0], d.message[from:end]...), from: from, depth: depth,
-			members: append(shape.members[:0], d.members...), keys: *keys, rest: shapeRest,
-		}
+	count := len(d.members)
+	d.point.end = end
+	if shape.rest--; shape.rest >= 0 || end-from > longestShape {
+		s = d.scopeAt(0)
+		d.survey(s, 0, count)
+		return end, s
 	}
-	return end, keys
+	shape.text, shape.members = append(shape.text[:0], d.message[from:end]...), append(shape.members[:0], d.members...)
+	shape.from, shape.depth, shape.rest = from, depth, shapeRest
+	if d.survey(&shape.scope, 0, count); len(d.members) > count {
+		shape.depth = 0 // its scope points into arrays, which a shape does not hold
+	}
+	return end, &shape.scope
 }
 
 // scanLike returns -1, and refuses nothing, unless the object has that shape.
@@ -54,14 +60,14 @@ func (d *Decoder) scanLike(shape *jsonShape, at int) int {
 		was, moved := m.value, int32(at-matched-shape.from)
 		m.key.start, m.key.end = m.key.start+moved, m.key.end+moved
 		m.value.start, m.value.end = was.start+moved, was.end+moved
-		if m.kind != jsonString && m.kind != jsonNumber {
+		if m.kind != kindString && m.kind != kindNumber {
 			continue
 		}
 		start := int(m.value.start)
 		if start > len(b) || string(b[at:start]) != string(shape.text[matched:int(was.start)-shape.from]) {
 			return -1
 		}
-		if m.kind == jsonString {
+		if m.kind == kindString {
 			at, m.value.classes = jsonUnescapedEnd(b, start)
 		} else if at = m.number.Scan(b, start); at == start {
 			return -1

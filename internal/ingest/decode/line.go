@@ -8,8 +8,8 @@ import (
 )
 
 const (
-	decodeTooManyValues = "one line or object has more than 65,536 values"
-	decodeBadEpoch      = "the time is outside the years 1678 to 2262 (is time_unit right?)"
+	tooManyValues   = "one line or object has more than 65,536 values"
+	tooManyElements = "one message has more than 1,048,576 values in its arrays and records"
 )
 
 // lineEnd returns the offset of the next newline, or the length of b.
@@ -29,7 +29,7 @@ func lineIsOver(b []byte, at int) (int, bool) {
 	return at, at == len(b) || b[at] == '\n'
 }
 
-// decodeLine reads a line of line protocol or a bare number, and returns its end.
+// decodeLine reads a line of line protocol or Graphite's, or a bare number, and returns its end.
 func (d *Decoder) decodeLine(start int) int {
 	b, p := d.message, &d.point
 	p.reset(start)
@@ -37,6 +37,11 @@ func (d *Decoder) decodeLine(start int) int {
 	if end, over := lineIsOver(b, at); over {
 		d.decodeBare(b[start:at])
 		return end
+	}
+	if b[at] == ' ' && at > start {
+		if end := d.decodeGraphite(at); end >= 0 {
+			return end
+		}
 	}
 	measurement := b[start:at]
 	headEnd := d.lineTags(at)
@@ -52,6 +57,10 @@ func (d *Decoder) decodeLine(start int) int {
 		return lineEnd(b, at)
 	case len(p.fields) == 0:
 		d.refuse(ReasonNoValue, start, "every field is text")
+	case len(d.options.TagFields) > 0 && len(d.origins) > 0:
+		if d.nameHead(measurement) {
+			d.emitFields()
+		}
 	case len(p.fields) == 1 && &p.fields[0].name[0] == &b[headEnd+1] && p.tagsRise():
 		// The line spells the series' name, which spares a copy.
 		nameEnd := headEnd + 1 + len(p.fields[0].name)
@@ -77,14 +86,20 @@ func (d *Decoder) decodeBare(text []byte) {
 		d.refuse(ReasonNoValue, p.start, "the value is null")
 	case !ok:
 		d.refuse(ReasonMalformed, p.start, "neither JSON, line protocol nor a number")
-	case len(d.key) == 0:
-		d.refuse(ReasonNoSeries, p.start, "a bare number needs a record key to name its series")
 	default:
-		p.text = append(p.text, "value"...)
-		p.fields = append(p.fields, pointField{p.text, value})
-		d.reading.Time = d.stamp
-		d.emit(d.key, value)
+		d.emitBare(value)
 	}
+}
+
+func (d *Decoder) emitBare(value float64) {
+	p := &d.point
+	if len(d.key) == 0 {
+		d.refuse(ReasonNoSeries, p.start, "a bare number needs a record key to name its series")
+		return
+	}
+	p.fields = append(p.fields, pointField{valueField, value})
+	d.reading.Time = d.stamp
+	d.emitNamed(d.key, valueField, value)
 }
 
 // lineName returns the end of a name: a control character or an unescaped special.
@@ -109,7 +124,7 @@ func lineName(b []byte, at int, specials string) int {
 func (d *Decoder) lineTags(at int) int {
 	b, p := d.message, &d.point
 	if b[at] < ' ' {
-		return d.refuse(ReasonMalformed, at, "a control character (binary formats such as Avro are not read)")
+		return d.refuse(ReasonMalformed, at, "a control character (of binary formats, only OTLP and those of a schema registry are read)")
 	}
 	if at == p.start {
 		return d.refuse(ReasonMalformed, at, "expected a measurement")
@@ -124,7 +139,7 @@ func (d *Decoder) lineTags(at int) int {
 			return d.refuse(ReasonMalformed, at+1, "a tag has no value")
 		}
 		if len(p.tags) == maxEntryValues {
-			return d.refuse(ReasonTooLarge, at, decodeTooManyValues)
+			return d.refuse(ReasonTooLarge, at, tooManyValues)
 		}
 		p.tags = append(p.tags, pair{b[at+1 : equals], b[equals+1 : end]})
 		at = end
@@ -156,7 +171,7 @@ func (d *Decoder) lineFields(at int) int {
 				return d.refuse(ReasonMalformed, at, "a field is neither a number, a boolean nor quoted text")
 			}
 			if len(p.fields) == maxEntryValues {
-				return d.refuse(ReasonTooLarge, at, decodeTooManyValues)
+				return d.refuse(ReasonTooLarge, at, tooManyValues)
 			}
 			p.fields = append(p.fields, pointField{b[at:equals], value})
 		}
@@ -231,7 +246,7 @@ func (d *Decoder) lineTime(at int) int {
 	}
 	var ok bool
 	if d.reading.Time, ok = n.Epoch(d.options.TimeUnit); !ok {
-		return d.refuse(ReasonBadTime, at, decodeBadEpoch)
+		return d.refuse(ReasonBadTime, at, badEpoch)
 	}
 	return end
 }

@@ -79,7 +79,8 @@ func (d *Decoder) decodeLikeTemplate(start int) int {
 	if len(t.blanks) == 0 || len(series) == 0 || !hasAt(b, at, t.tail) || t.line && end < len(b) && b[end] != '\n' {
 		return -1
 	}
-	d.point.start, d.point.unparsed, d.reading.Time = start, true, *when
+	p := &d.point
+	p.start, p.unparsed, p.counter, p.wall, d.reading.Time = start, true, false, false, *when
 	d.emit(series, value)
 	return end
 }
@@ -105,7 +106,10 @@ func (d *Decoder) fillTime(kind blankKind, from int) (end int) {
 	var ok bool
 	if kind == blankDate {
 		end, _ = jsonUnescapedEnd(b, from)
-		t.time, ok = d.isoTime(b[from:end])
+		var iso scalar.ISO
+		if ok = iso.Parse(b[from:end]); ok {
+			t.time = iso.Time()
+		}
 	} else {
 		var n scalar.Decimal
 		end = n.Scan(b, from)
@@ -175,26 +179,29 @@ func (d *Decoder) rememberLine(nameEnd, fieldsEnd, end int) {
 }
 
 // rememberObject takes the object just parsed, if it is flat and has no tags.
-func (d *Decoder) rememberObject(keys *jsonKeys, end int) {
-	t, start := &d.template, d.point.start
-	is := func(index int, kind jsonKind) bool { return index >= 0 && d.members[index].kind == kind }
-	if !is(keys.value, jsonNumber) || keys.tags >= 0 || len(d.options.TagFields) > 0 || keys.time == keys.value ||
-		keys.series >= 0 && (!is(keys.series, jsonString) || keys.series == keys.time) ||
-		keys.time >= 0 && !is(keys.time, jsonString) && !is(keys.time, jsonNumber) || !t.begin(d.message[start:end], false) {
+func (d *Decoder) rememberObject(s *scope, end int) {
+	if s.format != formatPlain || len(s.values) != 1 || s.tagObject >= 0 || len(s.inner) > 0 || len(d.members) > s.to {
+		return
+	}
+	t, start, value := &d.template, d.point.start, s.values[0].member
+	if !d.is(value, kindNumber) || len(d.options.TagFields) > 0 || !d.oneValue || s.time == value || d.inspect != nil ||
+		s.series >= 0 && (!d.is(s.series, kindString) || s.series == s.time) ||
+		s.time >= 0 && !d.is(s.time, kindString) && !d.is(s.time, kindNumber) ||
+		d.local != nil || d.options.TimeFormat != "" || !t.begin(d.message[start:end], false) {
 		return
 	}
 	for i, m := range d.members {
 		var kind blankKind
-		switch text := m.kind == jsonString; {
-		case !text && m.kind != jsonNumber:
+		switch text := m.kind == kindString; {
+		case !text && m.kind != kindNumber:
 			continue
-		case i == keys.value:
+		case i == value:
 			kind = blankValue
-		case i == keys.series:
+		case i == s.series:
 			kind = blankSeries
-		case i == keys.time && text:
+		case i == s.time && text:
 			kind = blankDate
-		case i == keys.time:
+		case i == s.time:
 			kind = blankEpoch
 		case text:
 			kind = blankText

@@ -19,6 +19,9 @@ type Decimal struct {
 	negative bool
 }
 
+// FromInteger returns a whole number as a Decimal.
+func FromInteger(n int64) Decimal { return Decimal{digits: uint64(max(n, -n)), negative: n < 0} }
+
 // decimalRoom is the bound under which digits can take one more.
 const decimalRoom = 1e18
 

@@ -158,3 +158,11 @@ func (t *ISO) parseZone(b []byte) bool {
 	}
 	return hours <= 23 && minutes <= 59
 }
+
+// Zone finds a zone by a name such as "Europe/Oslo" or an offset such as "-04:00".
+func Zone(name string) (*time.Location, error) {
+	if t := new(ISO); t.parseZone([]byte(name)) {
+		return time.FixedZone(name, t.Offset), nil
+	}
+	return time.LoadLocation(name)
+}

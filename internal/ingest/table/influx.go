@@ -70,7 +70,7 @@ func (r *reader) influxName(g *group, c *column) (string, []cpmon.Tag) {
 	point.Fields = map[string]int{field: 0}
 	named := collector{index: map[string]int{}}
 	if message, err := json.Marshal(point); err == nil {
-		decode.New(decode.Options{}).Decode(nil, message, time.Unix(0, 0), &named)
+		decode.New(decode.Options{}).Decode(&decode.Message{Value: message, Stamp: time.Unix(0, 0)}, &named)
 	}
 	if len(named.series) == 0 {
 		return r.seriesName(g, c, 2), nil

@@ -15,19 +15,21 @@ import (
 
 	"github.com/cpmon/cpmon"
 	"github.com/cpmon/cpmon/internal/ingest/decode"
+	"github.com/cpmon/cpmon/internal/ingest/scalar"
 )
 
 type format int
 
 const (
-	delimited format = iota
-	lineProtocol
+	delimited    format = iota
+	lineProtocol        // or Graphite's lines
 	jsonLines
 	jsonDocument // spread over lines, or one long array
 )
 
 var (
 	protocolLine = regexp.MustCompile(`^([^ \\]|\\.)+ +([^ =\\]|\\.)+=[-+.\d"tTfFnN]\S*`)
+	graphiteLine = regexp.MustCompile(`^[^ ,\t]*[A-Za-z_][^ ,\t]* +(?:[-+.\d][-+.\deE]*|(?i:nan)) +\d{9,19}(\.\d+)?$`)
 	jsonStart    = regexp.MustCompile(`^(\{\s*("|$)|\[\s*(\{|$))`)
 )
 
@@ -40,11 +42,11 @@ func (r *reader) sniffFormat() (format, error) {
 			continue
 		}
 		switch lines++; {
-		case jsonStart.Match(line) && line[0] == '{' && line[len(line)-1] == '}':
+		case jsonStart.Match(line) && (line[0] == '{' && line[len(line)-1] == '}' || line[0] == '[' && line[len(line)-1] == ']'):
 			objects++
 		case jsonStart.Match(line) && lines == 1:
 			opened++
-		case protocolLine.Match(line):
+		case protocolLine.Match(line), graphiteLine.Match(line) && (r.OnlyMessages || r.mayBeGraphite(line) && protocol == lines-1):
 			protocol++
 		}
 	}
@@ -59,6 +61,17 @@ func (r *reader) sniffFormat() (format, error) {
 	return delimited, err
 }
 
+// mayBeGraphite tells its lines from a table of three columns by the dots in the path.
+func (r *reader) mayBeGraphite(line []byte) bool {
+	path, _, _ := bytes.Cut(line, []byte(" "))
+	return bytes.ContainsAny(path, ".;") && !r.namesColumns() && r.HeaderLine == ""
+}
+
+// namesColumns reports whether an option has a meaning only for a table.
+func (r *reader) namesColumns() bool {
+	return r.TimeColumn != "" || len(r.SeriesColumns) > 0 || r.DateOrder != "" || r.Timezone != "" && !r.OnlyMessages
+}
+
 func isRemark(line []byte) bool {
 	return len(line) == 0 || line[0] == '#' || bytes.HasPrefix(line, []byte("//")) || bytes.HasPrefix(line, []byte("```"))
 }
@@ -70,21 +83,30 @@ func (r *reader) readMessages() (*Table, error) {
 	if err != nil || format == delimited || r.Separator != "" {
 		return nil, err
 	}
-	if format != lineProtocol && (r.TimeColumn != "" || len(r.SeriesColumns) > 0 || r.Timezone != "" || r.DateOrder != "") {
+	if format != lineProtocol && r.namesColumns() {
 		return nil, r.flattenJSON(format)
 	}
 	c, err := r.collect(format)
 	if err != nil {
 		return nil, err
 	}
-	if format != lineProtocol && (c.foreign+c.timeless.count >= c.kept || !r.AsDaemon && c.looksUndated()) {
+	if format != lineProtocol && !r.OnlyMessages && (c.foreign+c.timeless.count >= c.kept || !r.AsDaemon && c.looksUndated()) {
+		if r.AsDaemon {
+			r.notef("Read the JSON as a table. For the daemon to read it, cpmon init proposes settings.")
+		}
 		return nil, r.flattenJSON(format)
 	}
 	if c.kept == 0 && c.timeless.count > 0 {
 		return nil, fmt.Errorf("line %d has no timestamp, and nor has any other; in a file each line needs one", c.timeless.line)
 	}
+	if c.kept == 0 && c.foreign > 0 {
+		return nil, fmt.Errorf("line %d: %s; cpmon init proposes settings", c.refused.line, c.refused.example)
+	}
 	if c.kept == 0 {
 		return nil, fmt.Errorf("line %d: %s", c.refused.line, c.refused.example)
+	}
+	for _, fault := range c.unmatched {
+		r.notef("In messages.%s, %s in this file.", fault.Key, fault.Reason)
 	}
 	if c.refused.count > 0 {
 		r.notef("Skipped %s that could not be read, the first on line %d: %s.", plural(c.refused.count, "message"), c.refused.line, c.refused.example)
@@ -95,9 +117,20 @@ func (r *reader) readMessages() (*Table, error) {
 	return r.finishMessages(c)
 }
 
+// readFlattened reads JSON that has been made a table.
+func (r *reader) readFlattened() (*Table, error) {
+	t, err := r.readTable()
+	if err != nil && r.AsDaemon && r.ctx.Err() == nil {
+		err = fmt.Errorf("%w; for nested messages, cpmon init writes a config to pass with -c", err)
+	}
+	return t, err
+}
+
 func (r *reader) finishMessages(c *collector) (*Table, error) {
 	r.axis.kind = epochs
-	r.arrange(c.groups, false)
+	if !r.OnlyMessages {
+		r.arrange(c.groups, false)
+	}
 	if codes := r.blankMissing(c.groups, r.AsDaemon); r.AsDaemon && len(codes) > 0 {
 		r.notef("Kept %s, as the daemon would (--missing skips a value).", spellCodes(codes))
 	} else {
@@ -134,7 +167,8 @@ type collector struct {
 	kept              int
 	refused, timeless tally
 	// foreign counts well-formed JSON that is not in one of the daemon's shapes.
-	foreign int
+	foreign   int
+	unmatched []decode.Fault
 }
 
 func (r *reader) collect(format format) (*collector, error) {
@@ -145,14 +179,21 @@ func (r *reader) collect(format format) (*collector, error) {
 	if i := slices.Index(TimeUnits()[:4], r.TimeUnit); i >= 0 {
 		options.TimeUnit = time.Second / time.Duration(pow10(3*i))
 	}
+	if _, err := scalar.Zone(r.Timezone); r.Timezone != "" && err == nil {
+		options.Timezone = r.Timezone
+	}
 	if format == jsonDocument {
 		options.MaxMessageBytes = math.MaxInt32
 	}
 	decoder := decode.New(options)
+	var record decode.Record
 	err := r.eachMessage(format, func(line int, message []byte) {
 		c.line, c.text = line, message
-		decoder.Decode(nil, message, time.Time{}, c)
+		record = decode.FromLine(message)
+		whole := record.Message()
+		decoder.Decode(&whole, c)
 	})
+	c.unmatched = decoder.Unmatched()
 	if err == nil && c.kept+c.refused.count+c.timeless.count == 0 {
 		err = errEmpty
 	}

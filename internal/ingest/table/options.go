@@ -45,6 +45,8 @@ type Options struct {
 
 	// Messages says how the daemon would decode JSON lines and line protocol.
 	Messages decode.Options
+	// OnlyMessages reads JSON by Messages or not at all, and in the order of the file, as the daemon does.
+	OnlyMessages bool
 	// AsDaemon leaves -999 and its kin in messages, since the daemon takes them as values.
 	AsDaemon bool
 	// KeepOrder leaves rows unsorted even if many are out of order.

@@ -56,6 +56,9 @@ func Read(ctx context.Context, input io.Reader, o Options) (*Table, error) {
 		if t, err := r.readMessages(); t != nil || err != nil {
 			return t, err
 		}
+		if r.typed {
+			return r.readFlattened()
+		}
 	}
 	return r.readTable()
 }
