@@ -79,7 +79,7 @@ func minute(i int) time.Time { return time.Date(2026, 1, 5, 10, i, 0, 0, time.UT
 func event(series, id string, status cpmon.Status, m int) cpmon.Event {
 	e := cpmon.Event{ID: id, Series: series, Status: status, Time: minute(m + 10), Message: "it " + string(status)}
 	e.Change = cpmon.Change{
-		Tau: 2, FirstAfter: minute(m + 1), Before: 1, After: 3,
+		Tau: 2, Focus: "mean", LastBefore: minute(m), FirstAfter: minute(m + 1), Before: 1, After: 3,
 		Sets:  []cpmon.Set{{Level: 0.95, Size: 2, Ranges: [][2]int{{1, 2}}, Times: [][2]time.Time{{minute(m - 1), minute(m)}}}},
 		Curve: cpmon.Curve{Tau: []int{1, 2}, CC: []float64{0.9, 0}, Times: []time.Time{minute(m - 1), minute(m)}},
 	}
@@ -100,7 +100,7 @@ func spell(rows []testenv.Row, prefix string) string {
 			row["timeEnd"] = time.UnixMilli(int64(end)).Sub(minute(0)).Minutes()
 		}
 		for _, column := range slices.Sorted(maps.Keys(row)) {
-			if column != "time" && column != "series" && column != "first_after" {
+			if column != "time" && column != "series" && column != "first_after" && !strings.HasPrefix(column, "shown_") {
 				line += fmt.Sprint(" ", column, "=", strings.TrimPrefix(fmt.Sprint(row[column]), prefix))
 			}
 		}
@@ -154,6 +154,8 @@ func TestEveryQueryGivesTheRightRows(t *testing.T) {
 		"95% sets":               "19 text=a timeEnd=21",
 		"Open alerts":            "65 text=it detected",
 		"Values A":               "10 mean=10.5; 12 mean=12",
+		"Values B":               "10 min=10; 12 min=12",
+		"Values C":               "10 max=11; 12 max=12",
 		"Monitoring statistic A": "10 max=2; 12 max=3",
 		"Monitoring statistic B": "10 max=6; 12 max=6",
 
@@ -163,8 +165,8 @@ func TestEveryQueryGivesTheRightRows(t *testing.T) {
 			"40 alert=b statistic=7; 41 alert=b statistic=0; 59 alert=c statistic=4; 60 alert=c statistic=7; 61 alert=c statistic=0",
 		"Monitoring process behind each alert B": "19 alert=a threshold=6; 20 alert=a threshold=6; 21 alert=a threshold=6; 39 alert=b threshold=6; " +
 			"40 alert=b threshold=6; 41 alert=b threshold=6; 59 alert=c threshold=6; 60 alert=c threshold=6; 61 alert=c threshold=6",
-		"Alerts of this series A": "30 after=3 alert=a before=1 message=it settled status=settled; " +
-			"50 after=3 alert=b before=1 message=it retracted status=retracted; 65 after=2 alert=c before=1 message=it detected status=detected",
+		"Alerts of this series A": "30 after=3 alert=a before=1 focus=mean message=it settled status=settled; " +
+			"50 after=3 alert=b before=1 focus=mean message=it retracted status=retracted; 65 after=2 alert=c before=1 focus=mean message=it detected status=detected",
 	}
 	for i, name := range names {
 		for place, want := range bySeries {
@@ -181,5 +183,16 @@ func TestEveryQueryGivesTheRightRows(t *testing.T) {
 	}
 	expectEqual(t, "rule's series", column(run("rule", ""), "series"), fmt.Sprint(names))
 	expectEqual(t, "rule's counts", slices.Compact(column(run("rule", ""), "count")), "[2]")
-	expectEqual(t, "queries tried", len(bySeries)+3, fmt.Sprint(len(queries)))
+
+	silences := []cpmon.Event{event("dead", "d", cpmon.Detected, 20), event("back", "b", cpmon.Detected, 20), event("back", "b", cpmon.Settled, 20)}
+	for i := range silences {
+		silences[i].Focus = "silent"
+	}
+	if err := influx.WriteEvents(t.Context(), silences); err != nil {
+		t.Fatal(err)
+	}
+	silent := run("Silent series A", "")
+	expectEqual(t, "silent series", column(silent, "series"), "[dead]")
+	expectEqual(t, "their stretch", column(silent, "shown_from_ms"), fmt.Sprint([]float64{float64(minute(10).UnixMilli())}))
+	expectEqual(t, "queries tried", len(bySeries)+4, fmt.Sprint(len(queries)))
 }

@@ -65,6 +65,39 @@ func settledIn(events []cpmon.Event) string {
 	return strings.Join(found, " ")
 }
 
+func TestReplayReportsSilenceAndHoldsFromDataTime(t *testing.T) {
+	// The valve sends 0 once. The gauge pauses, and then goes on to the end.
+	file, noise := "time,gauge,valve\n", steppedNoise(400)
+	for i := range 2000 {
+		gauge, valve := fmt.Sprint(noise[i*7%400]), ""
+		if i >= 1700 && i < 1750 {
+			gauge = ""
+		}
+		if i < 1600 {
+			valve = fmt.Sprint(noise[i*11%400])
+		} else if i == 1600 {
+			valve = "0"
+		}
+		file += fmt.Sprintf("%d,%s,%s\n", 1_700_000_040+60*i, gauge, valve)
+	}
+	for flags, want := range map[string]string{
+		"":                   "[valve silent detected 1601 gauge silent detected 1700 gauge silent settled 1700]",
+		"--silent-after 2h":  "[valve silent detected 1601]",
+		"--silent-after off": "[]",
+	} {
+		var got []string
+		for _, e := range replayEvents(t, file, strings.Fields(flags)...) {
+			got = append(got, fmt.Sprint(e.Series, " ", e.Focus, " ", e.Status, " ", e.Tau))
+		}
+		if fmt.Sprint(got) != want {
+			t.Errorf("%q: got %v, want %s", flags, got, want)
+		}
+	}
+	if got := settledIn(replayEvents(t, file, "--hold", "1m")); !strings.Contains(got, "valve@1600") {
+		t.Errorf("with hold: %q", got)
+	}
+}
+
 func TestReplayGivesTheMonitorsEventsInEveryFormat(t *testing.T) {
 	monitor, err := cpmon.NewMonitor()
 	if err != nil {

@@ -30,7 +30,7 @@ func reservedInInflux(key string) bool {
 	case "time", "series", "alert", "status",
 		"stage", "message", "seen", "tau", "focus", "before", "after", "verdict", "curve_method",
 		"detected_at", "last_before", "first_after", "set95_first", "set95_last", "set95_size",
-		"magnitude", "magnitude_measure", "magnitude_low", "magnitude_high",
+		"magnitude", "magnitude_measure", "magnitude_low", "magnitude_high", "shown_from_ms", "shown_to_ms",
 		"cc", "set95_end_ms", "value", "statistic", "threshold", "phase":
 		return true
 	}
@@ -75,6 +75,9 @@ func (b *pointBatch) addAlert(e *cpmon.Event) {
 	b.timeText("detected_at", e.DetectedAt)
 	b.timeText("last_before", e.LastBefore)
 	b.timeText("first_after", e.FirstAfter)
+	from, to := shownStretch(e)
+	b.integer("shown_from_ms", from.UnixMilli())
+	b.integer("shown_to_ms", to.UnixMilli())
 	if set, ok := e.Set(0.95); ok {
 		b.integer("set95_size", int64(set.Size))
 		if len(set.Times) > 0 {
@@ -93,6 +96,15 @@ func (b *pointBatch) addAlert(e *cpmon.Event) {
 		}
 	}
 	b.end(e.Time)
+}
+
+// shownStretch is long enough to see what an event is about, be that minutes or weeks.
+func shownStretch(e *cpmon.Event) (from, to time.Time) {
+	// The evidence of a silence depends on when it was noticed.
+	if from = e.LastBefore.Add(-2 * e.Time.Sub(e.LastBefore)); e.Focus != "silent" && len(e.Evidence.Times) > 0 {
+		from = e.Evidence.Times[0]
+	}
+	return from, e.Time.Add(e.Time.Sub(from) / 4)
 }
 
 // addCurve adds a point for each candidate. Grafana starts an annotation at a

@@ -125,7 +125,7 @@ func testSchema(t *testing.T, server *testenv.Influx) {
 		"[map[after:12 alert:a before:10 curve_method:aed-bp detected_at:2026-01-05T18:31:00Z first_after:2026-01-05T16:40:00Z focus:mean "+
 			"last_before:2026-01-05T16:39:00Z magnitude:2 magnitude_high:2.5 magnitude_low:1.5 magnitude_measure:difference "+
 			"message:flow rose from 10 to 12 seen:570 series:flow set95_first:2026-01-05T16:38:00Z set95_last:2026-01-05T16:41:00Z set95_size:3 "+
-			"stage:2 station:a1 status:settled tau:400 time:2026-01-05 19:29:00 +0000 UTC verdict:location-unclear]]")
+			"shown_from_ms:1.7676072e+12 shown_to_ms:1.767649875e+12 stage:2 station:a1 status:settled tau:400 time:2026-01-05 19:29:00 +0000 UTC verdict:location-unclear]]")
 	expectEqual(t, server.Query(t, r.database, `SELECT * FROM cpmon_monitor`),
 		"[map[phase:watching series:flow station:a1 statistic:1 threshold:5 time:2026-01-05 10:01:00 +0000 UTC value:12.5]]")
 	const ours = ` WHERE "series" = 'flow' AND station = 'a1' AND alert = 'a'`

@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"log"
 	"os"
+	"slices"
 
 	"github.com/grafana/grafana-foundation-sdk/go/cog"
 	"github.com/grafana/grafana-foundation-sdk/go/cog/variants"
@@ -28,6 +29,7 @@ const (
 	processPanel
 	alertsPanel
 	allAlertsPanel
+	silentPanel
 )
 
 func main() {
@@ -57,8 +59,10 @@ func dashboardJSON() ([]byte, error) {
 		Annotation(annotation("Open alerts", "yellow",
 			`SELECT "message" AS "text" FROM (SELECT max("stage") AS "stage", "message" FROM "cpmon_alert" WHERE `+chosen+` GROUP BY "alert") WHERE "stage" = 1`)).
 		WithPanel(values()).WithPanel(curve()).WithPanel(statistic()).WithPanel(process()).
-		WithPanel(alerts(alertsPanel, "Alerts of this series", chosen)).
-		WithPanel(alerts(allAlertsPanel, "Alerts of all series", "$timeFilter")).
+		WithPanel(alerts(alertsPanel, "Alerts of this series", chosen, "")).
+		WithPanel(alerts(allAlertsPanel, "Alerts of all series", "$timeFilter", "")).
+		WithPanel(alerts(silentPanel, "Silent series", `"focus" = 'silent' AND $timeFilter`, ` WHERE "status" = 'detected'`).
+			Description("The series that fell silent within the time range, and are not back by its end.")).
 		Build()
 	if err != nil {
 		return nil, err
@@ -108,8 +112,16 @@ func thinned(selector string) string {
 }
 
 func values() *timeseries.PanelBuilder {
-	return chart(valuesPanel, "Values", "A red line is the last sample before a change, and the orange region its 95% set. A yellow line is an alarm that has not yet settled.").
-		Height(10).WithTarget(line("A", "value", thinned(`mean("value")`)))
+	faint := []dashboard.DynamicConfigValue{
+		{Id: "custom.lineWidth", Value: 0}, {Id: "custom.showPoints", Value: common.VisibilityModeNever},
+		{Id: "color", Value: dashboard.FieldColor{Mode: dashboard.FieldColorModeIdFixed, FixedColor: new("green")}},
+	}
+	return chart(valuesPanel, "Values", "A red line is the last sample before a change, and the orange region its 95% set, or a silence. A yellow line is an alarm that has not yet settled.").
+		Height(10).WithTarget(line("A", "value", thinned(`mean("value")`))).
+		// Over weeks a mean would hide the swing of a cycle.
+		WithTarget(line("B", "lowest", thinned(`min("value")`))).OverrideByQuery("B", faint).
+		WithTarget(line("C", "highest", thinned(`max("value")`))).
+		OverrideByQuery("C", append(slices.Clip(faint), dashboard.DynamicConfigValue{Id: "custom.fillBelowTo", Value: "lowest"}))
 }
 
 func curve() *timeseries.PanelBuilder {
@@ -140,21 +152,25 @@ func process() *timeseries.PanelBuilder {
 		WithTarget(line("B", "threshold", query("threshold"))).OverrideByQuery("B", dashed("red"))
 }
 
-func alerts(id uint32, title, where string) *table.PanelBuilder {
-	const columns = `"status", "message", "before", "after", "first_after"`
+func alerts(id uint32, title, where, having string) *table.PanelBuilder {
+	const columns = `"status", "focus", "message", "before", "after", "first_after", "shown_from_ms", "shown_to_ms"`
 	query := `SELECT "series", ` + columns + `, "alert" FROM (SELECT max("stage"), ` + columns +
-		` FROM "cpmon_alert" WHERE ` + where + ` GROUP BY "series", "alert")`
+		` FROM "cpmon_alert" WHERE ` + where + ` GROUP BY "series", "alert")` + having
 	colours := dashboard.ValueMap{Type: dashboard.MappingTypeValueToText, Options: map[string]dashboard.ValueMappingResult{
 		"detected": {Color: new("yellow")}, "settled": {Color: new("red")}, "retracted": {Color: new("gray")},
 	}}
 	pick := dashboard.DashboardLink{Title: "Show this series", Type: dashboard.DashboardLinkTypeLink, Tags: []string{},
 		Url: new("/d/cpmon?var-series=${__value.raw:percentencode}&${datasource:queryparam}&${__url_time_range}")}
+	zoom := dashboard.DashboardLink{Title: "Show the stretch in which this can be seen", Type: dashboard.DashboardLinkTypeLink, Tags: []string{},
+		Url: new("/d/cpmon?var-series=${__data.fields.series:percentencode}&${datasource:queryparam}&from=${__data.fields.shown_from_ms}&to=${__data.fields.shown_to_ms}")}
+	hidden := []dashboard.DynamicConfigValue{{Id: "custom.hidden", Value: true}}
 	return table.NewPanelBuilder().Id(id).Title(title).Description("Each alert once, in its latest status within the time range.").
 		Datasource(source()).Span(24).Height(8).Filterable(true).Footer(common.NewTableFooterOptionsBuilder().Reducer([]string{})).
 		WithTarget(influxQL("A", "table", "", query)).
 		SortBy([]cog.Builder[common.TableSortByFieldState]{common.NewTableSortByFieldStateBuilder().DisplayName("Time").Desc(true)}).
 		OverrideByName("series", []dashboard.DynamicConfigValue{{Id: "links", Value: []dashboard.DashboardLink{pick}}}).
-		OverrideByName("message", []dashboard.DynamicConfigValue{{Id: "custom.width", Value: 640}}).
+		OverrideByName("message", []dashboard.DynamicConfigValue{{Id: "custom.width", Value: 640}, {Id: "links", Value: []dashboard.DashboardLink{zoom}}}).
+		OverrideByName("shown_from_ms", hidden).OverrideByName("shown_to_ms", hidden).
 		OverrideByName("status", []dashboard.DynamicConfigValue{
 			{Id: "mappings", Value: []dashboard.ValueMap{colours}},
 			{Id: "custom.cellOptions", Value: common.NewTableColorTextCellOptions()},

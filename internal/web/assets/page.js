@@ -21,7 +21,7 @@
 const POLL_MILLISECONDS = 2000;
 const PAGE_ROWS = 100;
 const MOST_ROWS = 10000;
-const STATES = ["change-open", "watching", "warming-up"];
+const STATES = ["change-open", "silent", "watching", "warming-up"];
 
 /** An answer that says why there is nothing to show, unlike a lost connection. */
 class Refusal extends Error {}
