@@ -154,7 +154,8 @@ func (s *sample) fits(row sampledRow) bool {
 		})
 		return row.cells[0][0] == '#' && len(names) == s.width && named > 0 && !prose && row.count(numberCell, timeCell) == 0
 	case s.separator == spaces || s.separator == wideSpaces:
-		return len(names) == s.width
+		// "Station: Test Harbour" may have the right number of words by chance.
+		return len(names) == s.width && (!bytes.HasSuffix(names[0], []byte(":")) || bytes.HasSuffix(names[len(names)-1], []byte(":")))
 	}
 	return 2*named >= needed && (len(names) > 1 || s.width == 1)
 }

@@ -132,6 +132,7 @@ func TestRowsAroundTheHeader(t *testing.T) {
 		{name: "year as title", file: "2024\n" + cleanFile, want: clean},
 		{name: "comments", file: "# made by; us, 2024\nyear,flow\n1871,11.5\n# 1900,5\n#1901,5\n\n1872,9.25\n  \n1873,-3\n", want: clean},
 		{name: "metadata", file: "Station,Aswan\nLatitude,24.09\nExported,2024-01-31\n" + cleanFile, want: clean},
+		{name: "metadata between spaces", file: "Station: Aswan\nyear mean flow\n1871 11.5\n1872 9.25\n", want: "column 2: 1871=11.5 1872=9.25", note: "no header"},
 		{name: "metadata as a table", file: "lat,lon\n52.5,13.4\n\n" + cleanFile, want: clean},
 		{name: "units", file: "year,flow\n[a],m3/s\n" + data, want: clean},
 		{name: "groups above names", file: "When,What\nyear,flow\n" + data, want: clean},
