@@ -132,6 +132,7 @@ func TestOneGarbledLineInManyIsSkipped(t *testing.T) {
 }
 
 func FuzzRead(f *testing.F) {
+	f.Add([]byte("\"d\",\"t\",\"v\"\n\"7\",21MAR13,18.00.00,4.1M\n\"8\",21MAR14,18.30.00,-200N\n\"9\",21APR01,19.05.10,3T\n"), byte(0))
 	for _, file := range []string{
 		cleanFile, influxExport, gzipped(cleanFile), workbookOf("", ""), "m,t=a v=1,w=2i 1704067200\n", `[{"date":"1/13/24 3:04 PM","a":{"b":1},"c":[2]}]`,
 		"Title\n\nDate;Time;site;v\n;;;m\n31.01.24;10:00;a;1.234,5 kg\n31.01.24;10:00;b;-999\n", "#YY MM DD hh v\n2024 1 2 3 4\n2024 1 2 4 5\n", "1,5\n\"2\"\n", "a true\nb true\n",
