@@ -16,6 +16,8 @@ import (
 // ErrTooShort is wrapped by Analyze's error for a record with too few samples.
 var ErrTooShort = analysis.ErrTooShort
 
+const defaultAlpha = 0.05
+
 // Validate returns a *SettingError for each option that cannot be used, joined.
 func (o Options) Validate() error {
 	p := settingProblems(o.validate())
@@ -59,12 +61,13 @@ func Analyze(ctx context.Context, r Record, o Options) (Analysis, error) {
 	name := fnv.New64a()
 	name.Write([]byte(r.Name))
 	options.Seed ^= name.Sum64()
-	options.Alpha = cmp.Or(o.Alpha, 0.05)
+	options.Alpha = cmp.Or(o.Alpha, defaultAlpha)
 
 	result, err := analysis.Run(ctx, record, options)
 	if err != nil {
 		return Analysis{}, err
 	}
+	result.Notes = append(result.Notes, o.unusedNotes(record, result)...)
 	return newAnalysis(r, o.CompareCurve, result), nil
 }
 

@@ -60,7 +60,7 @@ type Method struct {
 	// a ratio for rates and spreads.
 	Measure string
 	// SizeCurve is how the curve for the size of a change is found: "wilks"
-	// (default) or "simulated".
+	// (default with a model) or "simulated".
 	SizeCurve string
 }
 
@@ -128,7 +128,7 @@ func (m Method) validateTogether() []error {
 		p.require(!outlier || slices.Contains([]string{"bayes", "bayes-quadratic", "worsley"}, test),
 			"test", "%s cannot find an outlier; choose bayes, bayes-quadratic or worsley", test)
 		p.require(m.Functional != "absolute" || !strings.HasSuffix(test, "-bridge"), "functional", "%s takes max or cvm", test)
-		p.require(!slices.Contains([]string{"wald", "divergence", "weighted-lr"}, test) || !traits.Trend,
+		p.require(!method.NeedsFlatRegimes(test) || !traits.Trend,
 			"test", "%s compares two unchanging laws, and cannot take a trend; choose likelihood-ratio, bayes or worsley", test)
 		p.require(test != "chi-squared" || traits.FixedVariance,
 			"test", "chi-squared needs a known sd, or the model poisson, binomial or multinomial")

@@ -75,8 +75,7 @@ func New(config Config, options Options) (*Daemon, error) {
 	d.sparseLog = d.log.WithOptions(zap.WrapCore(func(core zapcore.Core) zapcore.Core {
 		return zapcore.NewSamplerWithOptions(core, 30*time.Second, 3, 0)
 	}))
-	rules := slices.Clone(config.Rules)
-	d.rules.Store(&rules)
+	d.storeRules(config.Rules)
 	d.member.daemon = d
 	d.metrics = web.NewMetrics(d.member.gauges)
 	d.drops = newDropCounters(d.metrics)
@@ -112,10 +111,19 @@ func (d *Daemon) setRules(rules []cpmon.Rule, fault error) error {
 		d.metrics.Reloads.WithLabelValues("failure").Inc()
 		return fault
 	}
-	rules = slices.Clone(rules)
-	d.rules.Store(&rules)
+	d.storeRules(rules)
 	d.metrics.Reloads.WithLabelValues("success").Inc()
 	return nil
+}
+
+func (d *Daemon) storeRules(rules []cpmon.Rule) {
+	for _, rule := range rules {
+		for _, unused := range rule.Unused() {
+			d.log.Warn("a rule has a setting that it does not use", zap.String("match", rule.Match), zap.Error(unused))
+		}
+	}
+	rules = slices.Clone(rules)
+	d.rules.Store(&rules)
 }
 
 // Run works until ctx ends, then writes out what it has, leaves the group and

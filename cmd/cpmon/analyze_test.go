@@ -91,8 +91,8 @@ func TestAnalyzeCoalByOtherMethods(t *testing.T) {
 		t.Errorf("changes %v, want the thesis' two", changeTaus(a))
 	}
 	a := analyzeJSON(t, "", "--independent --model poisson --test m --curve method-a --max-changes 1 "+coalTable)[0]
-	if set := a.Changes[0].Sets[2]; set.Size > 0 {
-		t.Errorf("Method A's 95%% set is %v, want it empty", set.Ranges)
+	if sets := a.Changes[0].Sets; sets[1].Size > 0 || sets[2].Size > 2 {
+		t.Errorf("Method A's sets are %v, want them empty up to 90%% and nearly so at 95%%", sets)
 	}
 	for _, model := range []string{"gamma-poisson", "gamma-poisson-a", "gamma-poisson-b"} {
 		if a := analyzeJSON(t, "", "--independent --max-changes 1 --replicates 10 --model "+model+" "+coalTable)[0]; a.Changes[0].Tau != 41 {

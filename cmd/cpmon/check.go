@@ -29,6 +29,9 @@ func newCheckCommand() *cobra.Command {
 			}
 			out := printableWriter{cmd.OutOrStdout()}
 			fmt.Fprintf(out, "ok       %s is valid\n", path)
+			for _, line := range unusedSettings(config.Rules) {
+				fmt.Fprintln(out, "warning ", line)
+			}
 			if !connect {
 				return nil
 			}

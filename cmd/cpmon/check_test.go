@@ -27,6 +27,7 @@ func TestCheckAndRunExitCodes(t *testing.T) {
 		says string
 	}{
 		{[]string{"check", "-c", config("absent", "")}, 0, "is valid"},
+		{[]string{"check", "-c", config("in", "[[monitor]]\nmatch = 'a*'\nlambda = 2")}, 0, `warning  In the rule for "a*", lambda has no effect`},
 		{[]string{"check", "--connect", "-c", config("in", "")}, 0, "ok       topic in, 2 partitions"},
 		{[]string{"check", "--connect", "-c", config("absent", "")}, exitFailure, "FAILED   topic absent: no such topic"},
 		{[]string{"check", "-c", config("in", "grup = 1\nstart = 2")}, exitFailure, "the config has 2 faults"},

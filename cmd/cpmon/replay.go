@@ -81,7 +81,7 @@ func (r *replayCommand) run(cmd *cobra.Command, args []string) error {
 	if err := out.Flush(); err != nil {
 		return err
 	}
-	for _, line := range result.Summary() {
+	for _, line := range append(unusedSettings(rules), result.Summary()...) {
 		fmt.Fprintln(cmd.ErrOrStderr(), printable(line))
 	}
 	if r.html == "" {

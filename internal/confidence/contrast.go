@@ -5,8 +5,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/stat"
-
 	"github.com/cpmon/cpmon/internal/model"
 )
 
@@ -104,7 +102,7 @@ func tiedCounts(m means, size float64, binomial bool) float64 {
 	return (low + high) / 2
 }
 
-func (c *sumsContrast) constrained(size float64) model.Split {
+func (c *sumsContrast) constrained(size float64) (model.Split, float64) {
 	split := model.Split{Left: slices.Clone(c.fit.Left), Right: slices.Clone(c.fit.Right)}
 	var loss float64
 	split.Left[0], split.Right[0], loss = c.tied(c.own(), size, c.binomial())
@@ -112,7 +110,7 @@ func (c *sumsContrast) constrained(size float64) model.Split {
 		sd := math.Sqrt(split.Left[1]*split.Left[1] + loss/float64(c.record.Len()))
 		split.Left[1], split.Right[1] = sd, sd
 	}
-	return split
+	return split, size
 }
 
 func (c *sumsContrast) profile(r model.Record, s span) (peak float64, at func(size float64) float64) {
@@ -145,62 +143,6 @@ func (c *sumsContrast) profile(r model.Record, s span) (peak float64, at func(si
 				loss = n * math.Log1p(loss/n)
 			}
 			best = max(best, k.logLikelihood-loss/2)
-		}
-		return best
-	}
-}
-
-// waldContrast serves the families with no closed form. It takes each split's
-// log-likelihood as quadratic in the size, with a simulated standard error.
-type waldContrast struct {
-	family                  model.Family
-	fit                     model.Split
-	ratio                   bool
-	estimate, standardError float64
-}
-
-func newWaldContrast(f model.Family, r model.Record, tau int, fit model.Split, ratio bool, o Options) *waldContrast {
-	c := &waldContrast{family: f, fit: fit, ratio: ratio}
-	c.estimate = c.sizeOf(r, tau, fit)
-	misses := o.simulate(1, func() func(replicateSource) float64 {
-		simulated := r.Clone()
-		return func(rng replicateSource) float64 {
-			model.SimulateSplit(f, simulated, tau, fit, rng.Rand)
-			return math.Abs(c.sizeOf(simulated, tau, model.FitSplit(f, simulated, tau)) - c.estimate)
-		}
-	})
-	// A quantile, since a ratio of small counts has wild misses.
-	c.standardError = max(stat.Quantile(0.95, stat.Empirical, misses, nil)/1.96, 1e-12*math.Abs(c.estimate), 1e-150)
-	return c
-}
-
-func (c *waldContrast) sizeOf(r model.Record, tau int, split model.Split) float64 {
-	before, after := model.Levels(c.family, r, tau, split)
-	if c.ratio {
-		return math.Log(after / before)
-	}
-	return after - before
-}
-
-func (c *waldContrast) bounds() (estimate, standardError, low, high float64) {
-	return c.estimate, c.standardError, math.Inf(-1), math.Inf(1)
-}
-
-func (c *waldContrast) constrained(float64) model.Split { return c.fit }
-
-func (c *waldContrast) profile(r model.Record, s span) (peak float64, at func(size float64) float64) {
-	var logLikelihoods, sizes []float64
-	peak = math.Inf(-1)
-	for tau, split := range model.Splits(c.family, r, s.first, s.last) {
-		if peak = max(peak, split.LogLikelihood); split.LogLikelihood > peak-rareDeviance {
-			logLikelihoods, sizes = append(logLikelihoods, split.LogLikelihood), append(sizes, c.sizeOf(r, tau, split))
-		}
-	}
-	return peak, func(size float64) float64 {
-		best := math.Inf(-1)
-		for i, own := range sizes {
-			miss := (size - own) / c.standardError
-			best = max(best, logLikelihoods[i]-miss*miss/2)
 		}
 		return best
 	}

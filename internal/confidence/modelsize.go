@@ -7,6 +7,7 @@ package confidence
 
 import (
 	"math"
+	"slices"
 
 	"github.com/cpmon/cpmon/internal/model"
 )
@@ -27,10 +28,45 @@ type contrast interface {
 	// profile returns, for a record, the best log-likelihood over the candidates
 	// and all sizes, and a function that gives it for one size.
 	profile(r model.Record, s span) (peak float64, at func(size float64) float64)
-	// constrained is the best fit with a given size, at the best place.
-	constrained(size float64) model.Split
+	// constrained is the fit at the best place under which to simulate the law for
+	// a size, and that fit's own size.
+	constrained(size float64) (model.Split, float64)
 	// bounds returns the estimate, its rough standard error and the sizes that are possible.
 	bounds() (estimate, standardError, low, high float64)
+}
+
+// comparison says what the size of a change is.
+type comparison struct {
+	family        model.Family
+	spread, ratio bool
+}
+
+func (c comparison) levels(r model.Record, tau int, split model.Split) (before, after float64) {
+	if !c.spread {
+		return model.Levels(c.family, r, tau, split)
+	}
+	_, before = c.family.Moments(r, split.Left)
+	_, after = c.family.Moments(r, split.Right)
+	return before, after
+}
+
+func (c comparison) size(r model.Record, tau int, split model.Split) float64 {
+	before, after := c.levels(r, tau, split)
+	if c.ratio {
+		return math.Log(after / before)
+	}
+	return after - before
+}
+
+// contrast is exact where the family has a closed form.
+func (c comparison) contrast(r model.Record, tau int, fit model.Split, o Options) contrast {
+	if c.spread && c.ratio && model.IsNormalMeanSD(c.family) {
+		return spreadContrast{c.family, tau, r.Len(), fit}
+	}
+	if sums, ok := model.AsSums(c.family); ok && !c.spread && (!c.ratio || c.family.Shape(r).Ratio) {
+		return newSumsContrast(c.family, r, tau, fit, sums, c.ratio)
+	}
+	return newWaldContrast(c, r, tau, fit, o)
 }
 
 // ModelSize returns the simulated curve for the size of a change. See
@@ -40,7 +76,8 @@ func ModelSize(f model.Family, r model.Record, o Options) (Size, error) {
 }
 
 // WilksSize is ModelSize with the chi-squared law. It is much quicker, and too
-// narrow if the place of the change is unclear.
+// narrow if the place of a step is unclear. The place of a kink is profiled out, since
+// doubt about it widens the size's law however long the record is.
 func WilksSize(f model.Family, r model.Record, o Options) (Size, error) {
 	return modelSize(f, r, o, false)
 }
@@ -52,43 +89,44 @@ func modelSize(f model.Family, r model.Record, o Options, simulate bool) (Size, 
 	}
 	tau, candidates := observed.best, observed.span
 	fit := model.FitSplit(f, r, tau)
-	var size Size
-	size.Before, size.After = model.Levels(f, r, tau, fit)
-	wanted := o.Measure == Ratio || o.Measure == Natural && f.Shape(r).Ratio
-	size.Ratio = wanted && min(size.Before, size.After) > 1e-9*max(size.Before, size.After)
-	var c contrast
-	if sums, ok := model.AsSums(f); ok && (!size.Ratio || f.Shape(r).Ratio) {
-		c = newSumsContrast(f, r, tau, fit, sums, size.Ratio)
-	} else {
-		c = newWaldContrast(f, r, tau, fit, size.Ratio, o)
+	size := Size{Modelled: true}
+	sides := comparison{family: f, spread: o.Focus == Spread}
+	size.Before, size.After = sides.levels(r, tau, fit)
+	wanted := o.Measure == Ratio || o.Measure == Natural && (f.Shape(r).Ratio || sides.spread)
+	// A constant side has a fitted spread just above 0.
+	least := 1e-9
+	if sides.spread {
+		least = 1e-5
 	}
-	if !simulate {
+	size.Ratio = wanted && min(size.Before, size.After) > least*max(size.Before, size.After)
+	sides.ratio = size.Ratio
+	c := sides.contrast(r, tau, fit, o)
+	if !simulate && !f.Shape(r).Slope {
 		candidates = span{tau, tau, observed.n}
 	}
 	peak, at := c.profile(r, candidates)
 	deviance := func(value float64) float64 { return max(0, 2*(peak-at(value))) }
 	size.Estimate, size.Values = sizeGrid(c, deviance)
-
-	confidence := func(_ int, deviance float64) float64 { return math.Erf(math.Sqrt(deviance / 2)) }
+	deviances := make([]float64, len(size.Values))
+	for i, value := range size.Values {
+		deviances[i] = deviance(value)
+		size.CC = append(size.CC, math.Erf(math.Sqrt(deviances[i]/2)))
+	}
 	if simulate {
-		confidence = simulatedLaws(size.Values, func(value float64) law {
-			split := c.constrained(value)
+		size.CC = simulatedConfidences(size.Values, deviances, func(value float64) law {
+			split, truth := c.constrained(value)
 			return o.simulate(0, func() func(replicateSource) float64 {
 				simulated := r.Clone()
 				return func(rng replicateSource) float64 {
 					model.SimulateSplit(f, simulated, tau, split, rng.Rand)
 					peak, at := c.profile(simulated, candidates)
-					return 2 * (peak - at(value))
+					return 2 * (peak - at(truth))
 				}
 			})
-		}, c)
+		})
 	}
-	for i, value := range size.Values {
-		cc := 0.0
-		if value != size.Estimate {
-			cc = confidence(i, deviance(value))
-		}
-		size.CC = append(size.CC, cc)
+	if i := slices.Index(size.Values, size.Estimate); i >= 0 {
+		size.CC[i] = 0
 	}
 	if size.Ratio {
 		size.exponentiate()
@@ -109,24 +147,52 @@ func sizeGrid(c contrast, deviance func(float64) float64) (estimate float64, val
 		}
 		return clamp(estimate+step, low, high)
 	}
-	return estimate, grid(reach(-standardError), estimate, reach(standardError))
+	low, high = reach(-standardError), reach(standardError)
+	// Where a place near an end allows almost any size, even steps would pass over the likely ones.
+	const widestEven = 10
+	if max(estimate-low, high-estimate) <= widestEven*standardError {
+		return estimate, grid(low, estimate, high)
+	}
+	values = grid(math.Asinh((low-estimate)/standardError), 0, math.Asinh((high-estimate)/standardError))
+	for i, value := range values {
+		values[i] = clamp(estimate+standardError*math.Sinh(value), low, high)
+	}
+	return estimate, slices.Compact(values)
 }
 
-// simulatedLaws simulates at a few of the values, since the law moves slowly
-// with the size, and returns the confidence of a deviance at each value.
-func simulatedLaws(values []float64, lawAt func(value float64) law, c contrast) func(i int, deviance float64) float64 {
-	const stride = sizeSteps / 2
-	var laws []law
-	if wald, ok := c.(*waldContrast); ok {
-		laws = append(laws, lawAt(wald.estimate))
-	} else {
-		for i := 0; i < len(values)+stride-1; i += stride {
-			laws = append(laws, lawAt(values[min(i, len(values)-1)]))
+// simulatedConfidences returns the share of each size's law that its deviance
+// reaches. Far from a size of 0 the law hardly moves, and near it the law widens
+// fast, as the place is lost. So it is simulated at the ends, the middle and 0, and
+// then between two sizes for as long as their laws differ by more than simulation error.
+func simulatedConfidences(values, deviances []float64, lawAt func(value float64) law) []float64 {
+	last := len(values) - 1
+	zero, _ := slices.BinarySearch(values, 0)
+	anchors := slices.Compact(slices.Sorted(slices.Values([]int{0, last / 2, min(zero, last), last})))
+	laws, cc := make([]law, len(values)), make([]float64, len(values))
+	// Unlike that for the place, this comparison takes ties in (3.7).
+	under := func(anchor, i int) float64 { return laws[anchor].below(deviances[i] + 2*tie) }
+	simulate := func(i int) {
+		laws[i] = lawAt(values[i])
+		cc[i] = under(i, i)
+	}
+	var fill func(from, to int)
+	fill = func(from, to int) {
+		for i := from + 1; i < to; i++ {
+			low, high, draws := under(from, i), under(to, i), float64(len(laws[from]))
+			cc[i] = low + (high-low)*float64(i-from)/float64(to-from)
+			if math.Abs(high-low) > 2*math.Sqrt(cc[i]*(1-cc[i])/draws)+1/draws {
+				middle := (from + to) / 2
+				simulate(middle)
+				fill(from, middle)
+				fill(middle, to)
+				return
+			}
 		}
 	}
-	return func(i int, deviance float64) float64 {
-		// Unlike that for the place, this comparison takes ties in (3.7).
-		at := func(k int) float64 { return laws[min(k, len(laws)-1)].below(deviance + 2*tie) }
-		return at(i/stride) + float64(i%stride)/stride*(at(i/stride+1)-at(i/stride))
+	for k, i := range anchors {
+		if simulate(i); k > 0 {
+			fill(anchors[k-1], i)
+		}
 	}
+	return cc
 }

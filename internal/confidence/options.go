@@ -25,6 +25,8 @@ type Options struct {
 	Seed uint64
 	// Measure chooses how ModelSize and WilksSize compare the sides.
 	Measure Measure
+	// Focus, if it is Spread, has them compare standard deviations under a model whose mean changes too.
+	Focus Focus
 	// Workers is the number of goroutines. It does not affect the result. Default: 1.
 	Workers int
 	// Progress is called as replicates finish, by one goroutine at a time. A

@@ -9,6 +9,8 @@ import (
 type Size struct {
 	// Ratio says that the size is After over Before, and not After minus Before.
 	Ratio bool
+	// Modelled says that the curve comes from a model's likelihood.
+	Modelled bool
 	// Before and After are the means on either side, or the standard deviations
 	// for a change of spread.
 	Before, After float64

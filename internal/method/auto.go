@@ -31,7 +31,9 @@ func (s Stretch) rivalModels() []string {
 		switch {
 		case traits.AutoRank == 0 || shape.Covariates != (s.Data.Covariates != nil):
 			return false
-		case traits.Autoregressive && (s.Independent || shape.Covariates && (weighted || group)):
+		case traits.Autoregressive && shape.Covariates && (weighted || group):
+			return false
+		case traits.Trend && slices.ContainsFunc(s.Tests, NeedsFlatRegimes):
 			return false
 		case shape.Covariates:
 			return true

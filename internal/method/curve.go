@@ -109,7 +109,7 @@ func (s Stretch) Modelled(focus string) Stretch {
 			values = append(values, s.Exceedances(column))
 		}
 		s.Data.Trials, s.Data.Weights = nil, nil
-	case IsSpread(focus) && (s.Family == nil || !s.Family.Shape(s.Data).Spread && !s.Traits().Covariance):
+	case IsSpread(focus) && !s.modelsSpread():
 		name, values = "normal-mean-sd", s.Levels()
 		if !s.IsNormal() {
 			s.Data.Trials, s.Data.Weights = nil, nil
@@ -228,11 +228,12 @@ func (s Stretch) MethodA(changes int, o confidence.Options) (confidence.Region, 
 	case "bonferroni":
 		rule = confidence.Bonferroni
 	}
+	s.sharedLaws = homogeneity.NewSharedLaws(s.Levels()[0])
 	known := map[[2]int]float64{}
 	return confidence.MethodAJoint(s.Data.Len(), changes, func(from, to int) float64 {
 		p, found := known[[2]int{from, to}]
 		if !found {
-			p = JointP(s.Slice(from, to).RunTests(s.RigourOr(AsPrinted)))
+			p = JointP(s.Slice(from, to).RunTests(s.RigourOr(SmallSample)))
 			known[[2]int{from, to}] = p
 		}
 		return p

@@ -54,6 +54,11 @@ func TestNames() []string {
 	return names
 }
 
+// NeedsFlatRegimes says that a test compares two unchanging laws, and so cannot take a trend.
+func NeedsFlatRegimes(test string) bool {
+	return test == "wald" || test == "divergence" || test == "weighted-lr"
+}
+
 // Rigour is how far a p-value may rest on a test's own assumptions.
 type Rigour int
 
@@ -100,7 +105,7 @@ func (s Stretch) chosenTests() []homogeneityTest {
 	case len(names) > 0:
 	case slices.Contains(s.Focus, "outlier"):
 		names = []string{"bayes"}
-	case len(s.Focus) == 0 && s.Functional == "" && s.outgrowsMTest():
+	case len(s.Focus) == 0 && !s.integrates() && s.outgrowsMTest():
 		names = []string{"likelihood-ratio"}
 	default:
 		names = []string{"m"}
@@ -125,7 +130,7 @@ func (s Stretch) outgrowsMTest() bool {
 // RunTests returns an outcome for each test, and for each focus of the M-test,
 // that the record is long enough for.
 func (s Stretch) RunTests(r Rigour) []Outcome {
-	plan := homogeneity.Plan{Trim: s.Trim, SmallSample: r == SmallSample}
+	plan := homogeneity.Plan{Trim: s.Trim, SmallSample: r == SmallSample, Shared: s.sharedLaws}
 	switch s.Functional {
 	case "cvm":
 		plan.Functional = homogeneity.IntegralOfSquare

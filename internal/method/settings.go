@@ -76,9 +76,12 @@ func (m Settings) ModelFor(trials, covariates, group bool) string {
 	return ""
 }
 
+// integrates says that a functional other than the default was chosen.
+func (m Settings) integrates() bool { return m.Functional != "" && m.Functional != "max" }
+
 // UsesPapers says whether the settings ask for more than the default watch on
 // level and spread.
 func (m Settings) UsesPapers() bool {
-	return len(m.Tests) > 0 || m.Model != "" || m.KnownSD > 0 || m.Functional != "" ||
+	return len(m.Tests) > 0 || m.Model != "" || m.KnownSD > 0 || m.integrates() ||
 		slices.ContainsFunc(m.Focus, func(focus string) bool { return focus != "mean" && focus != "log-sd" })
 }

@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/cpmon/cpmon/internal/detect/homogeneity"
 	"github.com/cpmon/cpmon/internal/model"
 )
 
@@ -42,6 +43,8 @@ type Stretch struct {
 	covariates []string
 	// Fits are the models that "auto" chose among.
 	Fits []model.Choice
+	// sharedLaws is set while Method A tests its many slices.
+	sharedLaws *homogeneity.SharedLaws
 }
 
 // LayOut puts a record's numbers where the model expects them.

@@ -18,6 +18,9 @@ type normal struct {
 	sdChanges bool
 }
 
+// IsNormalMeanSD says that a family is the normal law of one series, whose mean and sd both change.
+func IsNormalMeanSD(f Family) bool { return f == normal{sdChanges: true} }
+
 func (f normal) Shape(Record) Shape {
 	switch {
 	case f.knownSD > 0:

@@ -35,7 +35,7 @@ func (l Linear) bayes(tolerance float64, quadratic bool, plan Plan) Result {
 	r.Tau, r.Statistic = d.tauAt(sums.nearest), sums.statistic(quadratic)
 	r.P = d.bayesTail(r.Statistic)
 	tail := func(_, formula float64) float64 { return formula }
-	if plan.SmallSample && (len(shares) <= longestSimulated || l.Alternative != Outlier) {
+	if plan.simulates() && (len(shares) <= longestSimulated || l.Alternative != Outlier) {
 		if thin := d.thinned(longestSimulated); thin.testable() {
 			tail = thin.simulated(func(shares []float64) float64 {
 				return thin.bayesSums(shares, tolerance).statistic(quadratic)

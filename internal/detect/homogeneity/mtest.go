@@ -72,6 +72,8 @@ func (m MTest) Run(values, trials []float64, plan Plan) Result {
 		// A side with few events has almost no estimated variance, and H explodes.
 		// The likelihood ratio has the same limit law and does not.
 		r.P = max(r.P, plan.Functional.mLimitP(plan.Functional.of(ratio), trim))
+	case plan.Shared != nil:
+		r.P = plan.Shared.tail(m, plan, n, r)
 	default:
 		r = m.withSmallSampleLaw(r, values, plan)
 	}
@@ -106,18 +108,26 @@ func (m MTest) withSmallSampleLaw(r Result, values []float64, plan Plan) Result 
 	if plan.Functional != Maximum {
 		n = min(n, longestSimulated)
 	}
+	if statistic := m.nullStatistic(n, plan); statistic != nil {
+		r.P = newSimulatedLaw(n, statistic).tail(r.Statistic, far)
+	}
+	return r
+}
+
+// nullStatistic gives the statistic of n samples of noise, whose standard deviation
+// is 1 if that is known. It is nil if they are too few.
+func (m MTest) nullStatistic(n int, plan Plan) func(noise []float64) float64 {
 	if m.KnownSD > 0 {
 		m.KnownSD = 1
 	}
 	process, scratch, edge := make([]float64, n), make([]float64, n), m.edge(n, plan.trimOr(mTrim))
 	if n < 2*edge {
-		return r
+		return nil
 	}
-	r.P = newSimulatedLaw(n, func(noise []float64) float64 {
+	return func(noise []float64) float64 {
 		m.momentProcess(process, scratch, noise, edge)
 		return plan.Functional.of(process)
-	}).tail(r.Statistic, far)
-	return r
+	}
 }
 
 // spreadRatioRoot is the root of the largest Bartlett statistic for two normal variances.

@@ -27,7 +27,13 @@ type Plan struct {
 	// SmallSample corrects the null law for the record's length, which may take a
 	// seeded simulation. Without it p-values come from formulas alone.
 	SmallSample bool
+	// Shared, if set, keeps SmallSample quick over many stretches of one record. The
+	// M-test takes its law from there, and the linear tests their formulas, which are on the safe side.
+	Shared *SharedLaws
 }
+
+// simulates says that a test is to simulate a law of its own.
+func (p Plan) simulates() bool { return p.SmallSample && p.Shared == nil }
 
 func (p Plan) trimOr(standard float64) float64 {
 	if p.Trim > 0 {

@@ -17,7 +17,7 @@ func (l Linear) Worsley(plan Plan) Result {
 	_, shares, r := d.scan(l.Values)
 	r.Statistic = d.worsleyStatistic(shares)
 	r.P = d.worsleyTail(r.Statistic)
-	if plan.SmallSample && len(shares) <= longestSimulated {
+	if plan.simulates() && len(shares) <= longestSimulated {
 		r.P = d.simulated(d.worsleyStatistic).tail(r.Statistic, r.P)
 	}
 	return r
