@@ -10,7 +10,7 @@ import (
 )
 
 const keyAdvice = `have the producer key each message by its series (in Telegraf's [[outputs.kafka]], ` +
-	`set routing_tag to a tag that every metric has, such as "host"), or use a topic of one partition`
+	`set routing_tag to a tag that every metric has, such as "host"), or set repartition = true in [kafka]`
 
 // census counts the partitions that hold each series, to notice one that is split.
 type census struct {

@@ -56,6 +56,9 @@ type Kafka struct {
 	// TLS, if not nil, turns encryption on.
 	TLS  *TLS
 	SASL *SASL
+	// Repartition lets a series be spread over the partitions. Its samples then go
+	// through a topic of the daemon's own, which delays them by a few seconds.
+	Repartition bool
 }
 
 // TLS names PEM files. With none, the system's authorities are trusted.

@@ -131,6 +131,10 @@ func (p *problems) kafka(k Kafka) {
 // as input would feed the daemon its own output without end.
 func (p *problems) writtenTopics(c Config) {
 	taken := append(slices.Clone(c.Kafka.Topics), c.groupTopic("outbox"))
+	if own := c.repartitionTopic(); c.Kafka.Repartition {
+		p.require(!slices.Contains(taken, own), "kafka.topics", "%q is the topic that repartition writes", own)
+		taken = append(taken, own)
+	}
 	claim := func(key, topic string) {
 		p.topic(key, topic)
 		p.require(!slices.Contains(taken, topic), key, "the topic %q already serves another purpose", topic)

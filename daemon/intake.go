@@ -1,22 +1,16 @@
 package daemon
 
 import (
-	"bytes"
 	"errors"
 	"math"
-	"strconv"
 	"time"
-
-	"github.com/prometheus/client_golang/prometheus"
-	"github.com/segmentio/kafka-go"
-	"go.uber.org/zap"
 
 	"github.com/cpmon/cpmon"
 	"github.com/cpmon/cpmon/internal/ingest"
 	"github.com/cpmon/cpmon/internal/ingest/decode"
+	"github.com/cpmon/cpmon/internal/ingest/merge"
 	"github.com/cpmon/cpmon/internal/sink"
 	"github.com/cpmon/cpmon/internal/state"
-	"github.com/cpmon/cpmon/internal/web"
 )
 
 // intake is the path of each sample, from a partition's messages into its series
@@ -28,6 +22,9 @@ type intake struct {
 	// pointEvery is the data time between points of cpmon_monitor in nanoseconds, or 0 for none.
 	pointEvery int64
 	wantsKeys  bool
+	// forwarded is set for a partition of the repartition topic, which has had all that was sent before forwardedAt.
+	forwarded   *merge.Reader
+	forwardedAt time.Time
 
 	record       *ingest.Record
 	deadLettered bool
@@ -41,6 +38,9 @@ func newIntake(p *partition) intake {
 	options := p.daemon.decoderOptions()
 	options.LastTime = p.lastTime
 	in := intake{partition: p, decoder: decode.New(options), batch: newBatch()}
+	if config.isForwarded(p.id) {
+		in.forwarded = new(merge.Reader)
+	}
 	if config.InfluxDB != nil {
 		in.pointEvery = max(int64(config.InfluxDB.MonitorEvery), 0)
 	}
@@ -49,22 +49,30 @@ func newIntake(p *partition) intake {
 
 // lastTime is the time of a series' latest sample, or zero.
 func (p *partition) lastTime(name []byte) time.Time {
-	if series := p.table.Find(name); series != nil && series.Watch.State().Seen > 0 {
+	if series := p.table.Current(name); series != nil && series.Watch.State().Seen > 0 {
 		return series.Watch.State().Time
 	}
 	return time.Time{}
 }
 
 func (in *intake) message(record *ingest.Record) {
-	in.record, in.deadLettered = record, false
+	if in.forwarded != nil {
+		in.forwardedMessage(record)
+		return
+	}
 	in.messages++
 	if len(record.Key) == 0 && in.wantsKeys {
 		in.unkeyed++
 	}
+	in.begin(record)
+	in.decode(record, in)
+}
+
+func (in *intake) begin(record *ingest.Record) {
+	in.record, in.deadLettered = record, false
 	if expired := in.partition.table.Begin(record.Offset, record.Millis); expired > 0 {
 		in.partition.daemon.metrics.Expired.Add(float64(expired))
 	}
-	in.decode(record, in)
 }
 
 func (in *intake) decode(record *ingest.Record, to decode.Receiver) {
@@ -73,15 +81,25 @@ func (in *intake) decode(record *ingest.Record, to decode.Receiver) {
 
 // Reading implements decode.Receiver.
 func (in *intake) Reading(reading *decode.Reading) {
+	in.sample(reading.Series, reading.Time, reading.Value, reading)
+}
+
+// details are the parts of a sample that few need, and that are read only then.
+type details interface {
+	Tags() []cpmon.Tag
+	Fields() []cpmon.Field
+}
+
+func (in *intake) sample(name []byte, when time.Time, value float64, rest details) {
 	table := in.partition.table
-	series := table.Find(reading.Series)
+	series := table.Find(name)
 	if series == nil {
 		var err error
-		if series, err = table.Create(reading.Series, reading.Tags); errors.Is(err, state.ErrIgnored) {
+		if series, err = table.Create(name, rest.Tags); errors.Is(err, state.ErrIgnored) {
 			in.ignored++
 			return
 		} else if err != nil {
-			in.skip(string(reading.Series), reading.Time, in.record.Offset, err)
+			in.partition.daemon.skip(in.partition.log, string(name), when, in.record.Offset, err)
 			return
 		}
 	}
@@ -90,9 +108,9 @@ func (in *intake) Reading(reading *decode.Reading) {
 	}
 	var fields []cpmon.Field
 	if series.NeedsFields {
-		fields = reading.Fields()
+		fields = rest.Fields()
 	}
-	table.Add(series, reading.Time, reading.Value, fields)
+	table.Add(series, when, value, fields)
 }
 
 // taken implements state.Taken.
@@ -101,7 +119,7 @@ func (in *intake) taken(series *state.Series, sample state.Sample, pending []*cp
 		in.batch.pending = append(in.batch.pending, pending...)
 	}
 	if err != nil {
-		in.skip(series.Watch.Name(), time.Unix(0, sample.Nanos).UTC(), sample.Offset, err)
+		in.partition.daemon.skip(in.partition.log, series.Watch.Name(), time.Unix(0, sample.Nanos).UTC(), sample.Offset, err)
 		return
 	}
 	in.samples++
@@ -140,37 +158,13 @@ func (in *intake) pointAfter(now cpmon.State) int64 {
 	return nanos - into + in.pointEvery
 }
 
-func (in *intake) skip(series string, when time.Time, offset int64, err error) {
-	drop := in.partition.daemon.drops.ofError(err)
-	drop.counter.Inc()
-	if entry := in.partition.log.Check(zap.WarnLevel, drop.message); entry != nil {
-		entry.Write(zap.String("series", series), zap.Time("time", when), zap.Int64("offset", offset), zap.Error(err))
-	}
-}
-
 // Refuse implements decode.Receiver.
 func (in *intake) Refuse(refusal *decode.Refusal) {
 	p := in.partition
-	drop := p.daemon.drops.byReason[string(refusal.Reason)]
-	drop.counter.Inc()
-	if entry := p.log.Check(zap.WarnLevel, drop.message); entry != nil {
-		entry.Write(zap.Int64("offset", in.record.Offset), zap.String("error", refusal.Error()))
+	if p.daemon.refuse(p.log, in.record, refusal.Reason, refusal); !in.deadLettered {
+		p.daemon.addDeadLetter(in.batch, p.id, in.record, refusal)
+		in.deadLettered = true
 	}
-	if p.daemon.config.Kafka.DeadLetterTopic == "" || in.deadLettered {
-		return
-	}
-	in.deadLettered = true
-	in.batch.deadBytes += len(in.record.Key) + len(in.record.Value)
-	in.batch.dead = append(in.batch.dead, ingest.Record{
-		Key: bytes.Clone(in.record.Key), Value: bytes.Clone(in.record.Value),
-		Headers: []kafka.Header{
-			{Key: "reason", Value: []byte(refusal.Reason)},
-			{Key: "error", Value: []byte(refusal.Error())},
-			{Key: "topic", Value: []byte(p.id.Topic)},
-			{Key: "partition", Value: strconv.AppendInt(nil, int64(p.id.Partition), 10)},
-			{Key: "offset", Value: strconv.AppendInt(nil, in.record.Offset, 10)},
-		},
-	})
 }
 
 // publishCounts spares each sample an atomic addition.
@@ -185,53 +179,4 @@ func (in *intake) publishCounts() {
 		in.partition.log.Warn("unkeyed messages can spread one series over partitions; " + keyAdvice)
 	}
 	in.messages, in.samples, in.unkeyed, in.ignored = 0, 0, 0, 0
-}
-
-const (
-	reasonIgnored = "ignored"
-	reasonOther   = "other"
-)
-
-// drop is one reason to skip input. Each has its own log message, and so its own rate limit.
-type drop struct {
-	err     error
-	counter prometheus.Counter
-	message string
-}
-
-type dropCounters struct {
-	byReason map[string]drop
-	ofSample []drop
-}
-
-func newDropCounters(metrics *web.Metrics) dropCounters {
-	c := dropCounters{byReason: map[string]drop{}}
-	add := func(reason string, err error) {
-		c.byReason[reason] = drop{err, metrics.Dropped.WithLabelValues(reason), "skipped input: " + reason}
-		if err != nil {
-			c.ofSample = append(c.ofSample, c.byReason[reason])
-		}
-	}
-	for _, reason := range decode.Reasons() {
-		add(string(reason), nil)
-	}
-	add("duplicate", cpmon.ErrDuplicate)
-	add("out_of_order", cpmon.ErrOutOfOrder)
-	add("not_finite", cpmon.ErrNotFinite)
-	add("time_range", cpmon.ErrTimeRange)
-	add("outside_model", cpmon.ErrOutsideModel)
-	add("missing_field", cpmon.ErrMissingField)
-	add("too_many_series", state.ErrFull)
-	add(reasonIgnored, nil)
-	add(reasonOther, nil)
-	return c
-}
-
-func (c dropCounters) ofError(err error) drop {
-	for _, drop := range c.ofSample {
-		if errors.Is(err, drop.err) {
-			return drop
-		}
-	}
-	return c.byReason[reasonOther]
 }

@@ -23,20 +23,15 @@ type member struct {
 	daemon        *Daemon
 	reading, life context.Context
 	endTurns      context.CancelFunc
-	turns         map[*partition]turn
+	turns         map[*worker]turn
 	// atStart has the partitions that each topic had then, where the cluster would say.
 	atStart map[string]int
 	homes   atomic.Pointer[homeIndex]
 
 	mu         sync.Mutex
 	partitions map[ingest.TopicPartition]*partition
-}
-
-// turn is one generation's leave to read a partition.
-type turn struct {
-	ctx context.Context
-	// written closes once ctx has ended and all that was read is written.
-	written chan struct{}
+	// forwarder is set while this member has the input under kafka.repartition.
+	forwarder atomic.Pointer[forwarder]
 }
 
 // run consumes until reading ends. Writes may go on while life lasts.
@@ -49,7 +44,12 @@ func (m *member) run(reading, life context.Context) {
 			m.atStart[topic] = count
 		}
 	}
-	m.daemon.kafka.Consume(reading, broker.GroupOptions{Group: k.Group, Topics: k.Topics, SessionTimeout: k.SessionTimeout}, m)
+	group := broker.GroupOptions{Group: k.Group, Topics: k.Topics, SessionTimeout: k.SessionTimeout}
+	if k.Repartition {
+		group.Topics, group.Undivided = append(slices.Clip(k.Topics), m.daemon.config.repartitionTopic()), k.Topics
+	}
+	m.daemon.kafka.Consume(reading, group, m)
+	m.assignForwarder(nil)
 	for _, p := range m.owned() {
 		m.release(p)
 	}
@@ -59,7 +59,7 @@ func (m *member) run(reading, life context.Context) {
 // startOf is where a partition with no offset begins. One that was made after the daemon started holds nothing old.
 func (m *member) startOf(id ingest.TopicPartition, first, end int64) int64 {
 	count, known := m.atStart[id.Topic]
-	if isNew := known && id.Partition >= count; m.daemon.config.Kafka.Start == "latest" && !isNew {
+	if isNew := known && id.Partition >= count; m.daemon.config.Kafka.Start == "latest" && !isNew && !m.daemon.config.isForwarded(id) {
 		return end
 	}
 	return first
@@ -85,6 +85,14 @@ func (m *member) release(p *partition) {
 // Assign implements ingest.Member.
 func (m *member) Assign(committed map[ingest.TopicPartition]broker.Commit) {
 	d := m.daemon
+	var names []string
+	inputs := map[ingest.TopicPartition]broker.Commit{}
+	for id, commit := range committed {
+		if names = append(names, id.String()); d.config.Kafka.Repartition && !d.config.isForwarded(id) {
+			inputs[id] = commit
+			delete(committed, id)
+		}
+	}
 	for _, p := range m.owned() {
 		// An offset beyond our own means that another member had the partition meanwhile.
 		if commit, kept := committed[p.id]; !kept || commit.Offset > max(p.written.Load(), p.committed.Offset) {
@@ -93,8 +101,10 @@ func (m *member) Assign(committed map[ingest.TopicPartition]broker.Commit) {
 	}
 	m.homes.Store(newHomeIndex())
 	ctx, endTurns := context.WithCancel(m.reading)
-	m.endTurns, m.turns = endTurns, map[*partition]turn{}
-	var names []string
+	m.endTurns, m.turns = endTurns, map[*worker]turn{}
+	if f := m.assignForwarder(inputs); f != nil {
+		m.turns[&f.worker] = f.beginTurn(ctx)
+	}
 
 	m.mu.Lock()
 	if m.partitions == nil {
@@ -106,8 +116,7 @@ func (m *member) Assign(committed map[ingest.TopicPartition]broker.Commit) {
 			p = startPartition(m.life, d, id, commit)
 			m.partitions[id] = p
 		}
-		m.turns[p] = p.beginTurn(ctx)
-		names = append(names, id.String())
+		m.turns[&p.worker] = p.beginTurn(ctx)
 	}
 	m.mu.Unlock()
 
@@ -115,6 +124,25 @@ func (m *member) Assign(committed map[ingest.TopicPartition]broker.Commit) {
 	d.metrics.Rebalances.Inc()
 	d.health.Set(taskStart, nil)
 	d.log.Info("joined the consumer group", zap.String("group", d.config.Kafka.Group), zap.Strings("partitions", names))
+}
+
+// assignForwarder keeps, replaces or stops the forwarder, and returns the one that reads these partitions.
+func (m *member) assignForwarder(inputs map[ingest.TopicPartition]broker.Commit) *forwarder {
+	if f := m.forwarder.Load(); f != nil && !f.continues(inputs) {
+		m.forwarder.Store(nil)
+		f.stop()
+	}
+	if m.forwarder.Load() == nil && len(inputs) > 0 {
+		m.forwarder.Store(startForwarder(m.life, m.daemon, inputs))
+	}
+	return m.forwarder.Load()
+}
+
+func (m *member) inputs() []*input {
+	if f := m.forwarder.Load(); f != nil {
+		return f.inputs
+	}
+	return nil
 }
 
 // Revoke implements ingest.Member.
@@ -126,13 +154,15 @@ func (m *member) Revoke() {
 		patience = config.ShutdownTimeout
 	}
 	deadline := time.After(patience)
-	for p, turn := range m.turns {
+	for _, p := range m.owned() {
 		if p.written.Load() < 0 {
-			continue // still restoring
+			delete(m.turns, &p.worker) // still restoring
 		}
+	}
+	for w, turn := range m.turns {
 		select {
 		case <-turn.written:
-		case <-p.stopped:
+		case <-w.stopped:
 		case <-deadline:
 			m.daemon.log.Warn("not all results were written in time; whoever reads these partitions next will write them")
 			return
@@ -148,6 +178,11 @@ func (m *member) Written() map[ingest.TopicPartition]broker.Commit {
 			offsets[p.id] = broker.Commit{Offset: offset, Note: m.daemon.config.commitNote()}
 		}
 	}
+	for _, in := range m.inputs() {
+		if offset := in.written.Load(); offset >= 0 {
+			offsets[in.id] = broker.Commit{Offset: offset}
+		}
+	}
 	return offsets
 }
 
@@ -161,6 +196,9 @@ func (m *member) gauges() []web.PartitionGauges {
 		gauges = append(gauges, web.PartitionGauges{
 			Topic: p.id.Topic, Partition: p.id.Partition, Lag: max(p.end.Load()-done, 0), Series: p.series.Load(), Silent: p.silent.Load(),
 		})
+	}
+	for _, in := range m.inputs() {
+		gauges = append(gauges, web.PartitionGauges{Topic: in.id.Topic, Partition: in.id.Partition, Lag: max(in.end.Load()-max(in.written.Load(), 0), 0)})
 	}
 	return gauges
 }

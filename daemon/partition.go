@@ -26,16 +26,14 @@ const (
 // partition is one goroutine that reads a Kafka partition into its series, and
 // one that writes the results in order.
 type partition struct {
+	worker
 	daemon *Daemon
 	id     ingest.TopicPartition
 	log    *zap.Logger
 	// committed is the group's place when the partition was taken over.
 	committed broker.Commit
 
-	turns   chan turn
-	queue   chan *batch
-	cancel  context.CancelFunc
-	stopped chan struct{}
+	queue chan *batch
 
 	// written is the offset before which all is written, and negative until the restore is done.
 	written             atomic.Int64
@@ -68,7 +66,7 @@ func startPartition(life context.Context, d *Daemon, id ingest.TopicPartition, c
 	ctx, cancel := context.WithCancel(life)
 	p := &partition{
 		daemon: d, id: id, committed: committed, log: d.sparseLog.With(zap.Stringer("partition", id)),
-		turns: make(chan turn, 1), queue: make(chan *batch, queuedBatches-1), cancel: cancel, stopped: make(chan struct{}),
+		worker: newWorker(cancel), queue: make(chan *batch, queuedBatches-1),
 	}
 	p.written.Store(-1)
 	p.intake = newIntake(p)
@@ -84,22 +82,6 @@ func startPartition(life context.Context, d *Daemon, id ingest.TopicPartition, c
 		}
 	}()
 	return p
-}
-
-// stop abandons what is not yet written. The next owner redoes it.
-func (p *partition) stop() {
-	p.cancel()
-	<-p.stopped
-}
-
-func (p *partition) beginTurn(ctx context.Context) turn {
-	select {
-	case <-p.turns: // one that ended before the partition got to it
-	default:
-	}
-	next := turn{ctx, make(chan struct{})}
-	p.turns <- next
-	return next
 }
 
 func (p *partition) run(ctx context.Context) {
@@ -161,7 +143,12 @@ func (p *partition) unsaved() bool { return p.cursor.Offset() != p.checkpointed 
 // message sent to Kafka, or zero. It moves on with each fetch that finds the end of
 // the log, also with those that bring nothing, and stands still while the partition
 // is behind or cut off. Only the reading goroutine may call it.
-func (p *partition) caughtUpAt() time.Time { return p.cursor.CaughtUpAt() }
+func (p *partition) caughtUpAt() time.Time {
+	if p.intake.forwarded != nil {
+		return p.intake.forwardedAt // by the clock of the daemon that forwards
+	}
+	return p.cursor.CaughtUpAt()
+}
 
 func (p *partition) fetch(ctx context.Context, wait time.Duration) error {
 	if err := p.awaitSchema(ctx); err != nil {
@@ -197,7 +184,10 @@ func (p *partition) consume() bool {
 		if record == nil {
 			return false
 		}
-		if p.missingSchema = p.daemon.registry.Missing(record.Key, record.Value); p.missingSchema > 0 {
+		if p.intake.forwarded == nil {
+			p.missingSchema = p.daemon.registry.Missing(record.Key, record.Value)
+		}
+		if p.missingSchema > 0 {
 			p.cursor.MoveTo(record.Offset)
 			return false
 		}

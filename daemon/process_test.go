@@ -49,7 +49,8 @@ func startProcess(t testing.TB, program, configFile string, environment ...strin
 	}
 	t.Cleanup(func() {
 		if p.kill(); t.Failed() {
-			t.Logf("process %d:\n%.4000s", p.command.Process.Pid, p.output())
+			text := regexp.MustCompile(`(?m)^(\{|.*\talert ).*\n`).ReplaceAllString(p.output(), "")
+			t.Logf("process %d, the end of its log without alerts:\n%s", p.command.Process.Pid, text[max(len(text)-4000, 0):])
 		}
 	})
 	return p
@@ -62,14 +63,19 @@ func (p *process) output() string {
 
 func (p *process) metric(prefix string) float64 {
 	p.t.Helper()
+	return sumMetrics(p.get("/metrics"), prefix)
+}
+
+func (p *process) get(path string) string {
+	p.t.Helper()
 	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true, DisableCompression: true}}
-	reply, err := client.Get(p.url + "/metrics")
+	reply, err := client.Get(p.url + path)
 	if err != nil {
 		p.t.Fatal(err)
 	}
 	defer reply.Body.Close()
 	page, _ := io.ReadAll(reply.Body)
-	return sumMetrics(string(page), prefix)
+	return string(page)
 }
 
 func (p *process) signal(signal syscall.Signal) {
@@ -95,7 +101,11 @@ func (p *process) terminate() {
 
 // configText leaves the [kafka] section open for more keys.
 func (r *rig) configText() string {
-	return fmt.Sprintf("shutdown_timeout = \"1s\"\n[http]\nlisten = \"127.0.0.1:0\"\n[kafka]\nbrokers = %q\ntopics = %q\n", strings.Join(r.Brokers, ","), inputTopic)
+	text := fmt.Sprintf("shutdown_timeout = \"1s\"\n[http]\nlisten = \"127.0.0.1:0\"\n[kafka]\nbrokers = %q\ntopics = %q\n", strings.Join(r.Brokers, ","), inputTopic)
+	if r.config.Kafka.Repartition {
+		text += "repartition = true\n"
+	}
+	return text
 }
 
 func TestProcesses(t *testing.T) {
@@ -103,7 +113,9 @@ func TestProcesses(t *testing.T) {
 	program := buildCommand(t)
 	t.Run("signals", func(t *testing.T) { t.Parallel(); testSignals(t, program) })
 	t.Run("notifications", func(t *testing.T) { t.Parallel(); testNotificationsSurviveAKill(t, program) })
-	t.Run("chaos", func(t *testing.T) { t.Parallel(); testChaos(t, program) })
+	t.Run("chaos", func(t *testing.T) { t.Parallel(); testChaos(t, program, false) })
+	t.Run("repartitioned", func(t *testing.T) { t.Parallel(); testChaos(t, program, true) })
+	t.Run("upgrade", func(t *testing.T) { t.Parallel(); testRollingUpgrade(t, program) })
 }
 
 func testSignals(t *testing.T, program string) {

@@ -34,12 +34,9 @@ func (p *partition) hasRead(ctx context.Context, offset, end int64) (bool, error
 			return false, err
 		}
 		for record := cursor.Next(); record != nil && record.Offset < end; record = cursor.Next() {
-			if err := p.daemon.registry.LoadFor(ctx, record.Key, record.Value); err != nil {
+			if err := probe.message(ctx, record); err != nil {
 				return false, err
 			}
-			p.mu.Lock()
-			p.intake.decode(record, &probe)
-			p.mu.Unlock()
 		}
 	}
 	return probe.past > 0 && probe.fresh == 0, nil
@@ -49,6 +46,23 @@ func (p *partition) hasRead(ctx context.Context, offset, end int64) (bool, error
 type probe struct {
 	partition   *partition
 	past, fresh int
+}
+
+func (p *probe) message(ctx context.Context, record *ingest.Record) error {
+	in := &p.partition.intake
+	if r := in.forwarded; r != nil {
+		for r.Reset(record.Value); r.Next(); {
+			p.sample(r.Name, r.Time)
+		}
+		return nil
+	}
+	if err := p.partition.daemon.registry.LoadFor(ctx, record.Key, record.Value); err != nil {
+		return err
+	}
+	p.partition.mu.Lock()
+	defer p.partition.mu.Unlock()
+	in.decode(record, p)
+	return nil
 }
 
 func (p *probe) sample(name []byte, when time.Time) {

@@ -78,6 +78,17 @@ func (r *rig) committed() int64 { return r.Committed(r.t, "cpmon", inputTopic, r
 func (r *rig) waitForCommit() {
 	r.t.Helper()
 	testenv.Eventually(r.t, "all offsets to be committed", func() bool { return r.committed() == r.sent })
+	if topic := "cpmon-repartition"; r.config.Kafka.Repartition {
+		ends := r.Ends(topic)
+		testenv.Eventually(r.t, "the forwarded samples to be committed", func() bool {
+			for i, offset := range r.Offsets(r.t, "cpmon", topic, len(ends)) {
+				if offset < ends[i] {
+					return false
+				}
+			}
+			return true
+		})
+	}
 }
 
 // running is a daemon at work.
@@ -201,6 +212,8 @@ type gauges struct {
 	stepAt func(series int) int
 	// step is in standard deviations. Default: 6.
 	step float64
+	// unkeyed sends each sample to a partition at random.
+	unkeyed bool
 }
 
 const gaugeEpoch = 1767225600
@@ -256,6 +269,9 @@ func (g gauges) spell(from, to int, spell format) []*kgo.Record {
 			place, start := (tick-from)*g.series+i, len(text)
 			text = spell(text, s)
 			stock[place] = kgo.Record{Topic: inputTopic, Partition: int32(i % g.partitions), Key: key, Value: slices.Clip(text[start:])}
+			if g.unkeyed {
+				stock[place].Key, stock[place].Partition = nil, int32(rand.NewPCG(uint64(tick), uint64(i)).Uint64()%uint64(g.partitions))
+			}
 			records[place] = &stock[place]
 		}
 	}

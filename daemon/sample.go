@@ -103,6 +103,9 @@ func (c *checker) checkMessages(ctx context.Context, sample *inputSample) {
 			c.warn("the rule for %q matches none of these series, which have names such as %q", rule.Match, found.Series[0].Name)
 		}
 	}
+	if c.config.Kafka.Repartition {
+		return
+	}
 	if len(found.Spread) > 0 {
 		c.warn("%d series arrive on several partitions, such as %q, and each part would be watched alone; %s", len(found.Spread), found.Spread[0], keyAdvice)
 	}

@@ -191,6 +191,9 @@ func (d *Daemon) drainNotifications(ctx context.Context) {
 // leastStatePartitions leaves room for input partitions that are added later.
 const leastStatePartitions = 12
 
+// leastForwardedPartitions lets several daemons share an input of few partitions.
+const leastForwardedPartitions = 4
+
 // ownTopics lists the topics that the daemon writes.
 func (c Config) ownTopics(inputPartitions int) []ingest.TopicSpec {
 	var specs []ingest.TopicSpec
@@ -202,6 +205,12 @@ func (c Config) ownTopics(inputPartitions int) []ingest.TopicSpec {
 				"cleanup.policy": "compact", "segment.bytes": "67108864", "segment.ms": "3600000",
 				"delete.retention.ms": "3600000", "max.message.bytes": "8388608",
 			},
+		})
+	}
+	if c.Kafka.Repartition {
+		specs = append(specs, ingest.TopicSpec{
+			Name: c.repartitionTopic(), Partitions: max(inputPartitions, leastForwardedPartitions),
+			Settings: map[string]string{"cleanup.policy": "delete", "max.message.bytes": "8388608"},
 		})
 	}
 	addLog := func(name string) {

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/segmentio/kafka-go"
 	"go.uber.org/zap"
 
 	"github.com/cpmon/cpmon"
@@ -129,7 +128,7 @@ func (p *partition) startWriting(ctx context.Context, b *batch) error {
 // finish keeps the order that makes a crash harmless: results, then the checkpoint, then the offset.
 func (p *partition) finish(ctx context.Context, b *batch) error {
 	p.daemon.report(b.events)
-	if err := p.writeDeadLetters(ctx, b.dead); err != nil {
+	if err := p.daemon.writeDeadLetters(ctx, p.log, p.id.Partition, b.dead); err != nil {
 		return err
 	}
 	b.checkpoint = append(p.alertRecords(b), b.checkpoint...)
@@ -194,26 +193,4 @@ func (s *sinks) ordered() []sink.Sink {
 		all = append(all, topic)
 	}
 	return all
-}
-
-func (p *partition) writeDeadLetters(ctx context.Context, letters []ingest.Record) error {
-	if len(letters) == 0 {
-		return nil
-	}
-	const keptBytes = 16 << 10
-	d := p.daemon
-	// A count that is not known now only narrows the choice to the first partition.
-	count, _ := d.kafka.Partitions(ctx, d.config.Kafka.DeadLetterTopic)
-	to := ingest.TopicPartition{Topic: d.config.Kafka.DeadLetterTopic, Partition: p.id.Partition % max(count, 1)}
-	err := d.kafka.Produce(ctx, to, letters, func(letter ingest.Record, err error) *ingest.Record {
-		d.metrics.Rejected.WithLabelValues("dead_letters").Inc()
-		p.log.Warn("the dead-letter topic refuses a message, so only its start is sent", zap.Error(err))
-		letter.Key, letter.Value = letter.Key[:min(len(letter.Key), keptBytes)], letter.Value[:min(len(letter.Value), keptBytes)]
-		letter.Headers = append(letter.Headers, kafka.Header{Key: "truncated", Value: []byte("true")})
-		return &letter
-	})
-	if err == nil {
-		d.metrics.DeadLetters.Add(float64(len(letters)))
-	}
-	return err
 }

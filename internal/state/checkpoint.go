@@ -16,7 +16,7 @@ const (
 // from up to, but not including, to.
 type segment struct {
 	from, to, shift int64
-	damaged         bool
+	damaged, empty  bool
 }
 
 type unsaved struct {
@@ -38,7 +38,12 @@ func (t *Table) Checkpoint(offset int64) []Record {
 	t.at = offset + t.shift
 	var records []Record
 	if t.at > t.saved && t.saved >= 0 && !t.options.Volatile {
-		next := segment{from: t.saved, to: t.at, shift: t.shift}
+		next := segment{from: t.saved, to: t.at, shift: t.shift, empty: len(t.journal.bytes) == 0}
+		// Input without samples would otherwise pile up segments, and pay for no snapshot to let them go.
+		if n := len(t.segments) - 1; n >= 0 && next.empty && t.segments[n].empty && t.segments[n].to == next.from {
+			next.from, t.garbage = t.segments[n].from, append(t.garbage, t.segmentKey(t.segments[n]))
+			t.segments = t.segments[:n]
+		}
 		key := t.segmentKey(next)
 		records = append(records, seal(key, t.journal.appendTo(newValue(len(t.journal.bytes)))))
 		t.credit += (len(key) + len(records[0].Value)) / 2

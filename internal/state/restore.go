@@ -65,9 +65,6 @@ func (t *Table) Restore(store Store, earliest int64) (Restored, error) {
 
 	t.takeAll()
 	t.queue, t.saved = queue{}, t.at
-	for _, s := range t.series {
-		t.clock.elapsed = max(t.clock.elapsed, s.active) // differs only after a hole
-	}
 	t.journal.reset(t.at, t.clock)
 	t.expire()
 	t.startClock()

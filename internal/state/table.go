@@ -30,8 +30,7 @@ type Options struct {
 type Table struct {
 	options Options
 	monitor *cpmon.Monitor
-	// blank has the same rules and no series. A monitor hands out a series that it has, whatever its rules say.
-	blank   *cpmon.Monitor
+	rules   *Rules
 	series  map[string]*Series
 	ignored map[string]struct{}
 	clock   clock
@@ -85,8 +84,8 @@ func NewTable(options Options) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	blank, _ := cpmon.NewMonitor(options.Rules...) // the rules have just passed
-	return &Table{options: options, monitor: monitor, blank: blank, series: map[string]*Series{}, ignored: map[string]struct{}{}, taken: options.Taken}, nil
+	rules, _ := NewRules(options.Rules) // they have just passed
+	return &Table{options: options, monitor: monitor, rules: rules, series: map[string]*Series{}, ignored: map[string]struct{}{}, taken: options.Taken}, nil
 }
 
 // Monitor is for reading only.
@@ -124,6 +123,15 @@ func (t *Table) Begin(offset, millis int64) int {
 // Find returns nil for a name that is new.
 func (t *Table) Find(name []byte) *Series { return t.series[string(name)] }
 
+// Current returns the series of a name with all its samples taken, or nil.
+func (t *Table) Current(name []byte) *Series {
+	s := t.Find(name)
+	if s != nil && s.slot != 0 {
+		t.takeAll()
+	}
+	return s
+}
+
 // Create makes a series that Find did not find. It calls tags only if it does.
 func (t *Table) Create(name []byte, tags func() []cpmon.Tag) (*Series, error) {
 	if _, ignored := t.ignored[string(name)]; ignored {
@@ -148,8 +156,8 @@ func (t *Table) Create(name []byte, tags func() []cpmon.Tag) (*Series, error) {
 
 // Ignores reports whether the rules leave a series unwatched.
 func (t *Table) Ignores(name string) bool {
-	defer t.blank.Remove(name)
-	return t.blank.Series(name, nil) == nil
+	ignored, _ := t.rules.Of(name)
+	return ignored
 }
 
 func (t *Table) adopt(watch *cpmon.Series) *Series {
@@ -208,7 +216,7 @@ func (t *Table) SetRules(rules []cpmon.Rule) error {
 	if err := t.monitor.SetRules(rules...); err != nil {
 		return err
 	}
-	_ = t.blank.SetRules(rules...) // they have just passed
+	t.rules, _ = NewRules(rules) // they have just passed
 	clear(t.ignored)
 	for name, s := range t.series {
 		s.NeedsFields = s.Watch.NeedsFields()

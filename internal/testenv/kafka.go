@@ -133,6 +133,16 @@ func (k *Kafka) ReadAll(t testing.TB, topic string) []*kgo.Record {
 // Committed sums a group's offsets in a topic's first partitions, and gives 0 if the brokers will not say.
 func (k *Kafka) Committed(t testing.TB, group, topic string, partitions int) (total int64) {
 	t.Helper()
+	for _, offset := range k.Offsets(t, group, topic, partitions) {
+		total += offset
+	}
+	return total
+}
+
+// Offsets is Committed for each partition.
+func (k *Kafka) Offsets(t testing.TB, group, topic string, partitions int) []int64 {
+	t.Helper()
+	offsets := make([]int64, partitions)
 	client := k.Client(t)
 	defer client.Close()
 	request := kmsg.NewPtrOffsetFetchRequest()
@@ -142,14 +152,14 @@ func (k *Kafka) Committed(t testing.TB, group, topic string, partitions int) (to
 	}
 	response, err := request.RequestWith(t.Context(), client)
 	if err != nil {
-		return 0
+		return offsets
 	}
 	for _, topic := range response.Topics {
 		for _, p := range topic.Partitions {
-			total += max(p.Offset, 0)
+			offsets[p.Partition] = max(p.Offset, 0)
 		}
 	}
-	return total
+	return offsets
 }
 
 // Eventually waits until a condition holds, for long enough on a busy machine.
