@@ -253,7 +253,11 @@ func (c *collector) Reading(reading *decode.Reading) {
 	i, known := c.index[string(reading.Series)]
 	if !known {
 		i = len(c.series)
-		s := &Series{Name: string(reading.Series), Tags: reading.Tags(), Field: ownField(reading)}
+		s := &Series{Name: string(reading.Series), Tags: reading.Tags(), Field: "value"}
+		// The search goes through the whole message for each of its series, so it is made only where it matters.
+		if len(c.fields) > 0 {
+			s.Field = ownField(reading)
+		}
 		g := &group{columns: []Column{{Name: s.Name}}}
 		for _, name := range c.fields {
 			g.columns = append(g.columns, Column{Name: name})
@@ -286,9 +290,6 @@ func (c *collector) looksUndated() bool {
 func ownField(reading *decode.Reading) string {
 	name, own := " "+strings.ReplaceAll(string(reading.Series), `\`, ""), ""
 	for _, f := range reading.Fields() {
-		if f.Value < reading.Value || f.Value > reading.Value {
-			continue
-		}
 		if len(f.Name) > len(own) && strings.HasSuffix(name, " "+strings.ReplaceAll(f.Name, `\`, "")) {
 			own = f.Name
 		}

@@ -53,8 +53,10 @@ func newRows(s source, separator byte) (*rows, error) {
 type filling struct{ io.Reader }
 
 func (f filling) Read(to []byte) (n int, err error) {
-	for more := 0; n < len(to) && err == nil; n += more {
+	for n < len(to) && err == nil {
+		var more int
 		more, err = f.Reader.Read(to[n:])
+		n += more
 	}
 	return n, err
 }

@@ -41,7 +41,8 @@ type Axis struct {
 type Series struct {
 	Name string
 	Tags []cpmon.Tag
-	// Field is the name of the series' own column or field.
+	// Field is the name of the series' own column or field. Of a message it is
+	// looked up only if the options name some field, and is otherwise "value".
 	Field string
 	// Times and Values are in the file's order, reversed if that is newest first.
 	// A missing value is NaN. Series from the same rows share Times.
