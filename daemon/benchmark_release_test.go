@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"slices"
+	"syscall"
 	"testing"
 	"time"
 )
@@ -19,9 +20,10 @@ func BenchmarkAgainstRelease(b *testing.B) {
 		b.Skip("needs CPMON_RELEASE")
 	}
 	program := buildCommand(b)
-	compare := func(name string, run func(b *testing.B, program string) cost) {
+	compare := func(name string, run func(b *testing.B, programs ...string) []cost) {
 		b.Run(name, func(b *testing.B) {
-			before, now := run(b, release), run(b, program)
+			costs := run(b, release, program)
+			before, now := costs[0], costs[1]
 			b.ReportMetric(before.cpu, "release-cpu-s")
 			b.ReportMetric(now.cpu, "cpu-s")
 			b.ReportMetric(before.cpu/now.cpu, "times-by-cpu")
@@ -29,14 +31,15 @@ func BenchmarkAgainstRelease(b *testing.B) {
 			b.ReportMetric(0, "ns/op")
 		})
 	}
-	compare("fixed-order", func(b *testing.B, program string) cost { return pipelineCost(b, program, false) })
-	compare("shuffled", func(b *testing.B, program string) cost { return pipelineCost(b, program, true) })
-	compare("restore", restoreCost)
+	compare("fixed-order", func(b *testing.B, programs ...string) []cost { return pipelineCosts(b, programs, false) })
+	compare("shuffled", func(b *testing.B, programs ...string) []cost { return pipelineCosts(b, programs, true) })
+	compare("restore", restoreCosts)
 }
 
 const cpuSeconds = "process_cpu_seconds_total"
 
-func pipelineCost(b *testing.B, program string, shuffled bool) cost {
+// pipelineCosts has each program read the same topic in a group of its own, while the others are stopped.
+func pipelineCosts(b *testing.B, programs []string, shuffled bool) (costs []cost) {
 	const warm, timed, ticksAtOnce = 520, 600, 20
 	r, db := benchRig(b)
 	defer r.Stop()
@@ -53,29 +56,53 @@ func pipelineCost(b *testing.B, program string, shuffled bool) cost {
 		}
 	}
 	send(0, warm)
-	p := startProcess(b, program, writeFile(b, b.TempDir(), "c.toml", r.configText()+fmt.Sprintf("[influxdb]\nurl = %q\nbucket = %q\n", db.URL, r.config.InfluxDB.Bucket)))
-	defer p.kill()
-	r.waitForCommit()
+	var processes []*process
+	for i, program := range programs {
+		p := startProcess(b, program, writeFile(b, b.TempDir(), "c.toml",
+			r.configText()+fmt.Sprintf("group = \"g%d\"\nsession_timeout = \"5m\"\n[influxdb]\nurl = %q\nbucket = %q\n", i, db.URL, db.CreateDatabase(b))))
+		r.waitForGroup(i)
+		processes = append(processes, p)
+	}
 	release := r.dam()
 	send(warm, warm+timed)
-	cpu, began := p.metric(cpuSeconds), time.Now()
+	var cpu []float64
+	for _, p := range processes {
+		cpu = append(cpu, p.metric(cpuSeconds))
+		p.signal(syscall.SIGSTOP)
+	}
 	release()
-	r.waitForCommit()
-	return cost{wall: time.Since(began).Seconds(), cpu: p.metric(cpuSeconds) - cpu}
+	for i, p := range processes {
+		began := time.Now()
+		p.signal(syscall.SIGCONT)
+		r.waitForGroup(i)
+		costs = append(costs, cost{wall: time.Since(began).Seconds(), cpu: p.metric(cpuSeconds) - cpu[i]})
+		p.kill()
+	}
+	return costs
 }
 
-// restoreCost has each program restore what it wrote itself.
-func restoreCost(b *testing.B, program string) cost {
+func (r *rig) waitForGroup(i int) {
+	for r.Committed(r.t, fmt.Sprint("g", i), inputTopic, r.partitions) < r.sent {
+		time.Sleep(50 * time.Millisecond)
+	}
+}
+
+// restoreCosts has each program restore what it wrote itself.
+func restoreCosts(b *testing.B, programs ...string) (costs []cost) {
 	r := newRig(b, benchPartitions)
 	defer r.Stop()
-	path := writeFile(b, b.TempDir(), "c.toml", r.configText())
-	p := startProcess(b, program, path)
-	r.fillManySeries(60, 50)
-	p.terminate()
-	began, p := time.Now(), startProcess(b, program, path)
-	defer p.kill()
-	if p.waitForRestore(); p.metric("cpmon_series") != manySeries {
-		b.Errorf("%v series were restored", p.metric("cpmon_series"))
+	r.sendManySeries(60, 50)
+	for i, program := range programs {
+		path := writeFile(b, b.TempDir(), "c.toml", r.configText()+fmt.Sprintf("group = \"g%d\"\n", i))
+		p := startProcess(b, program, path)
+		r.waitForGroup(i)
+		p.terminate()
+		began, p := time.Now(), startProcess(b, program, path)
+		if p.waitForRestore(); p.metric("cpmon_series") != manySeries {
+			b.Errorf("%v series were restored", p.metric("cpmon_series"))
+		}
+		costs = append(costs, cost{wall: time.Since(began).Seconds(), cpu: p.metric(cpuSeconds)})
+		p.kill()
 	}
-	return cost{wall: time.Since(began).Seconds(), cpu: p.metric(cpuSeconds)}
+	return costs
 }

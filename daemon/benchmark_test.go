@@ -300,7 +300,10 @@ func benchMemory(b *testing.B, program string, seconds, jitterMillis int64) {
 		p.terminate()
 	}
 	p := startProcess(b, program, path)
-	r.fillManySeries(seconds, jitterMillis)
+	r.sendManySeries(seconds, jitterMillis)
+	for r.committed() < r.sent {
+		time.Sleep(time.Second)
+	}
 	report(p, "B/series")
 
 	began, p := time.Now(), startProcess(b, program, path)
@@ -315,8 +318,8 @@ func benchMemory(b *testing.B, program string, seconds, jitterMillis int64) {
 
 const manySeries = 100_000
 
-// fillManySeries returns once a daemon has filled their windows.
-func (r *rig) fillManySeries(seconds, jitterMillis int64) {
+// sendManySeries sends enough to fill their windows.
+func (r *rig) sendManySeries(seconds, jitterMillis int64) {
 	const ticks, perMessage = 600, 100
 	random := rand.New(rand.NewPCG(1, 1))
 	for tick := range int64(ticks) {
@@ -331,9 +334,6 @@ func (r *rig) fillManySeries(seconds, jitterMillis int64) {
 			records[i] = &kgo.Record{Topic: inputTopic, Partition: int32(i % benchPartitions), Key: strconv.AppendInt(nil, int64(i), 10), Value: line}
 		}
 		r.send(records)
-	}
-	for r.committed() < r.sent {
-		time.Sleep(time.Second)
 	}
 }
 

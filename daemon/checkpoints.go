@@ -15,7 +15,7 @@ import (
 )
 
 // storedCheckpoints is a state.Store on a partition of the state topic. The journal
-// is twice as large as the series, so it is left there and read a second time.
+// is as large as the series, so it is left there and read a second time.
 type storedCheckpoints struct {
 	records map[string]storedRecord
 	// last marks the latest of them, or the deletion of one.

@@ -8,6 +8,9 @@ import (
 const (
 	// segmentBytes keeps a segment well under the size that brokers allow.
 	segmentBytes = 512 << 10
+	// On a backlog a checkpoint waits for journalPerSeries, some 32 samples of each, so that
+	// each series gets a run of them from the queue. maxJournalBytes bounds the memory of that.
+	journalPerSeries, maxJournalBytes = 600, 4 << 20
 	// maxUrgent bounds a checkpoint's size when many series change together.
 	maxUrgent = 128
 )
@@ -25,7 +28,10 @@ type unsaved struct {
 }
 
 // Due reports whether enough has built up for a checkpoint, whatever the time.
-func (t *Table) Due() bool { return len(t.journal.bytes) >= segmentBytes || len(t.urgent) >= maxUrgent }
+func (t *Table) Due() bool {
+	enough := min(max(journalPerSeries*len(t.series), segmentBytes), maxJournalBytes)
+	return t.closedBytes+len(t.journal.bytes) >= enough || len(t.urgent) >= maxUrgent
+}
 
 // Saved reports whether no series with an event still waits for its snapshot, without
 // which a restore would raise the event again. Each checkpoint makes only so many.
@@ -36,23 +42,9 @@ func (t *Table) Saved() bool { return len(t.urgent) == 0 }
 func (t *Table) Checkpoint(offset int64) []Record {
 	t.takeAll()
 	t.at = offset + t.shift
-	var records []Record
-	if t.at > t.saved && t.saved >= 0 && !t.options.Volatile {
-		next := segment{from: t.saved, to: t.at, shift: t.shift, empty: len(t.journal.bytes) == 0}
-		// Input without samples would otherwise pile up segments, and pay for no snapshot to let them go.
-		if n := len(t.segments) - 1; n >= 0 && next.empty && t.segments[n].empty && t.segments[n].to == next.from {
-			next.from, t.garbage = t.segments[n].from, append(t.garbage, t.segmentKey(t.segments[n]))
-			t.segments = t.segments[:n]
-		}
-		key := t.segmentKey(next)
-		records = append(records, seal(key, t.journal.appendTo(newValue(len(t.journal.bytes)))))
-		t.credit += (len(key) + len(records[0].Value)) / 2
-		// Input that is read again can give a segment the key of one that exists.
-		t.segments = slices.DeleteFunc(t.segments, func(s segment) bool { return s.from == next.from && s.to == next.to })
-		t.segments = append(t.segments, next)
-	}
-	t.saved = t.at
-	t.journal.reset(t.at, t.clock)
+	t.closeSegment()
+	records := t.closed
+	t.closed, t.closedBytes = nil, 0
 
 	now := min(len(t.urgent), maxUrgent)
 	for _, s := range t.urgent[:now] {
@@ -69,6 +61,28 @@ func (t *Table) Checkpoint(offset int64) []Record {
 	}
 	t.garbage = nil
 	return records
+}
+
+// closeSegment ends the journal's open segment before the current position.
+func (t *Table) closeSegment() {
+	t.closedBytes += len(t.journal.bytes)
+	if t.at > t.saved && t.saved >= 0 && !t.options.Volatile {
+		next := segment{from: t.saved, to: t.at, shift: t.shift, empty: len(t.journal.bytes) == 0}
+		// Input without samples would otherwise pile up segments, and pay for no snapshot to let them go.
+		if n := len(t.segments) - 1; n >= 0 && next.empty && t.segments[n].empty && t.segments[n].to == next.from {
+			next.from, t.garbage = t.segments[n].from, append(t.garbage, t.segmentKey(t.segments[n]))
+			t.segments = t.segments[:n]
+		}
+		key := t.segmentKey(next)
+		record := seal(key, t.journal.appendTo(newValue(len(t.journal.bytes))))
+		t.closed = append(t.closed, record)
+		t.credit += max(len(record.Value)-len(key), 0) // less what its deletion will take
+		// Input that is read again can give a segment the key of one that exists.
+		t.segments = slices.DeleteFunc(t.segments, func(s segment) bool { return s.from == next.from && s.to == next.to })
+		t.segments = append(t.segments, next)
+	}
+	t.saved = t.at
+	t.journal.reset(t.at, t.clock)
 }
 
 func (t *Table) snapshotLongestWaiting(records []Record) []Record {

@@ -3,7 +3,7 @@
 //
 // There are two kinds of record. A journal segment holds the samples of a range
 // of positions in the input, at about 20 bytes each. A snapshot holds one series
-// as of a position. Each checkpoint appends one segment, and spends half as many
+// as of a position. Each checkpoint appends segments, and spends as many
 // bytes again on snapshots of the series that have waited longest, which lets
 // old segments go. So traffic follows the input, however many series there are,
 // and a restore needs nothing from the input topic.

@@ -58,6 +58,10 @@ func (q *queue) group() {
 		q.grouped[q.counts[next.slot]] = next.Sample
 		q.counts[next.slot]++
 	}
+	// The room that a backlog needed goes once it is over.
+	if taken := len(q.arrived); cap(q.arrived) > max(8*taken, 4096) {
+		q.arrived, q.grouped = nil, slices.Clone(q.grouped)
+	}
 	q.arrived = q.arrived[:0]
 }
 

@@ -251,7 +251,7 @@ func (r *restorer) replaySample(entry *journalReader, fields []cpmon.Field) {
 }
 
 // replayedAtOnce is how many samples a series gets at a time during a restore.
-const replayedAtOnce = 16
+const replayedAtOnce = 32
 
 // keepPending passes refusals over, which were counted the first time.
 func (r *restorer) keepPending(s *Series, _ Sample, pending []*cpmon.Pending, _ error) {

@@ -343,6 +343,35 @@ func TestChangedRulesKeepWhatApplies(t *testing.T) {
 	}
 }
 
+func TestBacklogIsCutIntoSegmentsThatBrokersTake(t *testing.T) {
+	input, topic := steadyInput(3000, 100_000), Log{}
+	o := takeOver(t, roomyOptions(), topic, 0)
+	for !o.Due() {
+		o.read(input, 1)
+	}
+	o.work(input, 0, topic, map[string]bool{})
+	segments := keysOf(topic, "journal/")
+	if len(segments) < 3 || slices.ContainsFunc(segments, func(key string) bool { return len(topic[key]) > segmentBytes+1000 }) {
+		t.Errorf("the segments are %v", segments)
+	}
+	if next := takeOver(t, roomyOptions(), topic, 0); next.next != o.next || !maps.Equal(next.contents(), o.contents()) {
+		t.Errorf("resumed at %d, not %d, or the series differ", next.next, o.next)
+	}
+}
+
+// BenchmarkRestore gives the time for a series whose window is full.
+func BenchmarkRestore(b *testing.B) {
+	const series, samples = 10_000, 600
+	topic, input := Log{}, steadyInput(series, series*samples)
+	for o := takeOver(b, roomyOptions(), topic, 0); o.next < len(input); {
+		o.work(input, 10*series, topic, map[string]bool{})
+	}
+	for b.Loop() {
+		takeOver(b, roomyOptions(), topic, 0)
+	}
+	b.ReportMetric(float64(b.Elapsed())/float64(b.N*series), "ns/series")
+}
+
 func TestInputWithoutSamplesLeavesOneSegment(t *testing.T) {
 	topic := Log{}
 	o := takeOver(t, roomyOptions(), topic, 0)

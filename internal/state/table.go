@@ -43,12 +43,15 @@ type Table struct {
 	// made anew. at is that of the current message, and saved that of the last checkpoint.
 	at, saved, shift int64
 
-	journal  journalWriter
-	segments []segment
-	waiting  []unsaved // in the order of their first unsaved samples
-	urgent   []*Series
-	garbage  []string
-	credit   int // bytes that may be spent on snapshots
+	journal journalWriter
+	// closed are the segments that wait for the next checkpoint, and closedBytes their entries' size.
+	closed      []Record
+	closedBytes int
+	segments    []segment
+	waiting     []unsaved // in the order of their first unsaved samples
+	urgent      []*Series
+	garbage     []string
+	credit      int // bytes that may be spent on snapshots
 }
 
 // none is the position of what does not exist.
@@ -112,7 +115,9 @@ func (t *Table) MoveTo(offset int64) {
 // Begin starts on a message, given its offset and its record's timestamp. It
 // returns the number of series that expired first.
 func (t *Table) Begin(offset, millis int64) int {
-	t.at = offset + t.shift
+	if t.at = offset + t.shift; len(t.journal.bytes) >= segmentBytes {
+		t.closeSegment()
+	}
 	if !t.clock.tick(millis, t.options.IdleExpiry) {
 		return 0
 	}
