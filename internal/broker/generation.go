@@ -3,12 +3,9 @@ package broker
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"sync"
-	"sync/atomic"
-	"time"
 
 	"github.com/segmentio/kafka-go"
 	"github.com/twmb/franz-go/pkg/kmsg"
@@ -27,9 +24,8 @@ type Generation struct {
 	// Committed has the member's partitions, with their commits as the generation began.
 	Committed map[TopicPartition]Commit
 
-	member      *membership
-	number      int32
-	coordinator atomic.Int32
+	member *membership
+	number int32
 	// The generation ends when the watched topics no longer have this layout.
 	watched []string
 	layout  map[string]int
@@ -52,30 +48,15 @@ func (g *Generation) run(ctx context.Context, serve func(context.Context, *Gener
 	helpers.Wait()
 }
 
-// heartbeat rides out a coordinator that moves or is cut off, for as long as the session would last.
+// heartbeat ends the generation at any failure. Joining anew finds a coordinator
+// that has moved, and makes sure of the shares after one that has restarted.
 func (g *Generation) heartbeat(ctx context.Context, end func()) {
-	m := g.member
-	for heard := time.Now(); Pause(ctx, m.beat()); {
+	for m := g.member; Pause(ctx, m.beat()); {
 		request := &kmsg.HeartbeatRequest{Group: m.Group, Generation: g.number, MemberID: m.id}
-		response, err := Ask[*kmsg.HeartbeatResponse](ctx, m.link, g.coordinator.Load(), request, m.SessionTimeout/2)
-		if err == nil {
-			err = CodeError(response.ErrorCode)
-		}
-		switch {
-		case err == nil:
-			heard = time.Now()
-		case isOver(err) || time.Since(heard) > m.SessionTimeout:
+		if response, err := Ask[*kmsg.HeartbeatResponse](ctx, m.link, m.coordinator, request, dialTimeout); err != nil || response.ErrorCode != 0 {
 			end()
-		default:
-			if coordinator, err := m.findCoordinator(ctx); err == nil {
-				g.coordinator.Store(coordinator)
-			}
 		}
 	}
-}
-
-func isOver(err error) bool {
-	return errors.Is(err, kafka.RebalanceInProgress) || errors.Is(err, kafka.IllegalGeneration) || errors.Is(err, kafka.UnknownMemberId)
 }
 
 func (g *Generation) fetchCommits(ctx context.Context, partitions []TopicPartition) (map[TopicPartition]Commit, error) {
@@ -87,7 +68,7 @@ func (g *Generation) fetchCommits(ctx context.Context, partitions []TopicPartiti
 	for topic, numbers := range byTopic(partitions) {
 		request.Topics = append(request.Topics, kmsg.OffsetFetchRequestTopic{Topic: topic, Partitions: numbers})
 	}
-	response, err := Ask[*kmsg.OffsetFetchResponse](ctx, g.member.link, g.coordinator.Load(), request, RequestTimeout)
+	response, err := Ask[*kmsg.OffsetFetchResponse](ctx, g.member.link, g.member.coordinator, request, RequestTimeout)
 	if err != nil {
 		return nil, err
 	}
@@ -122,7 +103,7 @@ func (g *Generation) Commit(ctx context.Context, commits map[TopicPartition]Comm
 	for topic, partitions := range topics {
 		request.Topics = append(request.Topics, kmsg.OffsetCommitRequestTopic{Topic: topic, Partitions: partitions})
 	}
-	response, err := Ask[*kmsg.OffsetCommitResponse](ctx, m.link, g.coordinator.Load(), request, dialTimeout)
+	response, err := Ask[*kmsg.OffsetCommitResponse](ctx, m.link, m.coordinator, request, dialTimeout)
 	if err == nil {
 		for _, topic := range response.Topics {
 			for _, p := range topic.Partitions {

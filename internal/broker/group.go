@@ -39,9 +39,10 @@ type GroupOptions struct {
 // else assigns nothing, and its commits carry no metadata.
 type membership struct {
 	GroupOptions
-	link *Link
-	id   string
-	held []TopicPartition
+	link        *Link
+	coordinator int32
+	id          string
+	held        []TopicPartition
 }
 
 // Consume keeps a member in its group until ctx ends, and calls serve for each
@@ -52,17 +53,13 @@ func (l *Link) Consume(ctx context.Context, options GroupOptions, serve func(con
 	m := &membership{GroupOptions: options, link: l}
 	task := "joining the group " + m.Group
 	var layout map[string]int
-	var last *Generation
 	for ctx.Err() == nil {
 		if layout = m.layout(ctx, m.Topics, layout); len(layout) == 0 {
-			m.leave(last)
+			m.leave()
 			Pause(ctx, watchTopicsEvery)
 			continue
 		}
 		generation, err := m.join(ctx, layout)
-		if generation != nil {
-			last = generation
-		}
 		switch {
 		case err == nil:
 			m.Report(task, nil)
@@ -75,7 +72,7 @@ func (l *Link) Consume(ctx context.Context, options GroupOptions, serve func(con
 			Pause(ctx, m.beat())
 		}
 	}
-	m.leave(last)
+	m.leave()
 }
 
 func (m *membership) beat() time.Duration { return min(m.SessionTimeout/5, time.Second) }
@@ -107,27 +104,26 @@ func (m *membership) findCoordinator(ctx context.Context) (int32, error) {
 	return response.NodeID, CodeError(response.ErrorCode)
 }
 
-// join returns a generation even with an error, once it knows the coordinator.
 func (m *membership) join(ctx context.Context, layout map[string]int) (*Generation, error) {
 	coordinator, err := m.findCoordinator(ctx)
 	if err != nil {
 		return nil, err
 	}
 	g := &Generation{member: m, watched: slices.Clone(m.Topics), layout: maps.Clone(layout)}
-	g.coordinator.Store(coordinator)
+	m.coordinator = coordinator
 	joined, err := Ask[*kmsg.JoinGroupResponse](ctx, m.link, coordinator, &kmsg.JoinGroupRequest{
 		Group: m.Group, MemberID: m.id, ProtocolType: "consumer",
 		SessionTimeoutMillis: int32(m.SessionTimeout.Milliseconds()), RebalanceTimeoutMillis: int32(rebalanceTimeout.Milliseconds()),
 		Protocols: []kmsg.JoinGroupRequestProtocol{{Name: m.Protocol, Metadata: subscription(slices.Sorted(maps.Keys(layout)), m.held)}},
 	}, rebalanceTimeout+dialTimeout)
 	if err != nil {
-		return g, err
+		return nil, err
 	}
 	if err = CodeError(joined.ErrorCode); err == nil || errors.Is(err, kafka.MemberIDRequired) {
 		m.id = joined.MemberID
 	}
 	if err != nil {
-		return g, err
+		return nil, err
 	}
 	g.number = joined.Generation
 
@@ -168,11 +164,11 @@ func (g *Generation) assign(ctx context.Context, members []kmsg.JoinGroupRespons
 	return assignments
 }
 
-func (m *membership) leave(last *Generation) {
-	if m.id == "" || last == nil {
+func (m *membership) leave() {
+	if m.id == "" {
 		return
 	}
 	request := &kmsg.LeaveGroupRequest{Group: m.Group, MemberID: m.id, Members: []kmsg.LeaveGroupRequestMember{{MemberID: m.id}}}
-	_, _ = Ask[*kmsg.LeaveGroupResponse](context.Background(), m.link, last.coordinator.Load(), request, leaveTimeout)
+	_, _ = Ask[*kmsg.LeaveGroupResponse](context.Background(), m.link, m.coordinator, request, leaveTimeout)
 	m.id, m.held = "", nil
 }

@@ -127,6 +127,28 @@ func TestLeaderWhoseViewLagsCatchesUp(t *testing.T) {
 	waitToHold(t, second, 2)
 }
 
+// A kfake that restarts drops a member whose session has run out meanwhile, and starts no rebalance.
+func TestShareOfAMemberLostInARestartIsTakenUp(t *testing.T) {
+	t.Parallel()
+	const session = 2 * time.Second
+	cluster := testenv.StartKafka(t, kfake.SeedTopics(2, "in"), kfake.DataDir(t.TempDir()))
+	survivor := join(t, cluster.Address(), "in")
+	waitToHold(t, survivor, 2)
+	link := cluster.Address().Link("in")
+	defer link.Close()
+	ctx, die := context.WithCancel(t.Context())
+	defer die()
+	options := broker.GroupOptions{Group: "g", Protocol: "range", Topics: []string{"in"}, SessionTimeout: session, Report: func(string, error) {}}
+	link.Consume(ctx, options, func(context.Context, *broker.Generation) {
+		waitToHold(t, survivor, 1)
+		cluster.Stop()
+		die()
+	})
+	time.Sleep(session)
+	cluster.Start(t)
+	testenv.Eventually(t, "the survivor to take all", func() bool { return survivor.Load() == 2 })
+}
+
 // The first release is a member through kafka-go's ConsumerGroup.
 func TestSharesAGroupWithTheFirstRelease(t *testing.T) {
 	t.Parallel()
