@@ -7,6 +7,8 @@ import (
 	"math"
 
 	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/detect/stream"
+	"github.com/cpmon/cpmon/internal/method"
 )
 
 // openAlert is an alert that has been detected and has not yet ended. The stream
@@ -16,21 +18,31 @@ type openAlert struct {
 	detectedAt int64
 }
 
-// sighting is a report on a change, by the stream or by the scan of rows.
+// sighting is a finding of the stream or of the scan of rows, as the rule names it.
 type sighting struct {
-	detect.Finding
+	stream.Finding
 	// focus is empty if the rule does not watch what changed.
 	focus string
 	// plain says that Before and After are not in the unit of the window, and so need no transform undone.
 	plain bool
 }
 
+// onSamples tells whether the rule's tests and model can be run on the finding.
+func (f *sighting) onSamples() bool {
+	return f.Kind&(stream.Step|stream.Spread) != 0 && f.Excerpt.Consecutive()
+}
+
 // announce appends the events that the stream's findings give rise to.
-func (s *Series) announce(pending []*Pending, findings []detect.Finding) []*Pending {
+func (s *Series) announce(pending []*Pending, findings []stream.Finding) []*Pending {
 	for _, finding := range findings {
-		found := sighting{Finding: finding, focus: s.rule.levelFocus}
-		if finding.Spread {
+		found := sighting{Finding: finding, plain: finding.Kind == stream.Slope}
+		switch {
+		case finding.Kind == stream.Step:
+			found.focus = s.rule.levelFocus
+		case finding.Kind == stream.Spread:
 			found.focus = s.rule.spreadFocus
+		case finding.Kind&s.rule.watched != 0:
+			found.focus = method.LiveFocus(finding.Kind)
 		}
 		pending = s.consider(pending, found)
 	}
@@ -54,7 +66,7 @@ func (s *Series) consider(pending []*Pending, found sighting) []*Pending {
 }
 
 func (s *Series) testsAgree(found sighting) bool {
-	return !s.rule.tested || s.trialOf(found).agreed(found.Tau-found.From)
+	return !s.rule.checked || !found.onSamples() || s.trialOf(found).agreed(found.Tau-found.From)
 }
 
 func (s *Series) detect(finding sighting) *Pending {
@@ -74,6 +86,18 @@ func (s *Series) end(status Status, finding sighting) *Pending {
 func (s *Series) wants(finding sighting, errors float64) bool {
 	r := s.rule
 	before, after := finding.Before, finding.After
+	// A stuck sensor has no direction and no size that could excuse it.
+	if finding.focus == method.FocusStuck {
+		return true
+	}
+	shown := s.unit().shown
+	if s.unit() == unwrapped {
+		// A vane that has gone right round points where it did.
+		if shift := after - before; finding.Kind == stream.Step && math.Abs(math.Remainder(shift, fullTurn)) < math.Abs(shift)/4 {
+			return false
+		}
+		shown = asRead.shown
+	}
 	if finding.focus == "" || r.Direction == "up" && after <= before || r.Direction == "down" && after >= before {
 		return false
 	}
@@ -83,11 +107,14 @@ func (s *Series) wants(finding sighting, errors float64) bool {
 	after -= math.Copysign(min(errors*finding.StdError, math.Abs(after-before)), after-before)
 	// A spread is measured against the level, as a change of level is: noise that
 	// doubles from 0.1 to 0.2 is nothing to one who cares for 10% of 100.
-	size, level := math.Abs(s.shown(after)-s.shown(before)), s.shown(finding.Level)
-	if finding.plain {
+	size, level := math.Abs(shown(after)-shown(before)), shown(finding.Level)
+	if finding.Kind == stream.Slope {
+		// A slope is measured by how far it takes the series over a window.
+		size = math.Abs(shown(finding.Level+(after-before)*float64(s.stream.Size())) - level)
+	} else if finding.plain {
 		size, level = math.Abs(after-before), before
-	} else if finding.Spread {
-		size = math.Abs(s.shown(finding.Level+after) - s.shown(finding.Level+before))
+	} else if finding.Spread || finding.Kind == stream.Swing {
+		size = math.Abs(shown(finding.Level+after) - shown(finding.Level+before))
 	}
 	if r.MinChange.Percent {
 		return size >= r.MinChange.Value/100*math.Abs(level)

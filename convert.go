@@ -78,7 +78,9 @@ func newChange(c method.Change, times []time.Time, offset int) Change {
 	for _, level := range method.ConfidenceLevels() {
 		found := c.Curve.Set(level)
 		set := Set{Level: level, Size: found.Size, Ranges: found.Ranges, Times: make([][2]time.Time, len(found.Ranges))}
+		set.Spans = make([][2]time.Time, len(found.Ranges))
 		for i, run := range found.Ranges {
+			set.Spans[i] = [2]time.Time{lastBefore(times, run[0]), times[min(run[1], len(times)-1)]}
 			set.Times[i] = [2]time.Time{lastBefore(times, run[0]), lastBefore(times, run[1])}
 			set.Ranges[i] = [2]int{offset + run[0], offset + run[1]}
 		}
@@ -93,8 +95,13 @@ func newChange(c method.Change, times []time.Time, offset int) Change {
 // lastBefore is the time of the last sample before a change. Only an outlier can have none.
 func lastBefore(times []time.Time, tau int) time.Time { return times[max(tau-1, 0)] }
 
+const variantPublished, variantRobust = "published", "robust"
+
 func newCurve(name string, c confidence.Curve, times []time.Time, offset int) Curve {
 	curve := Curve{Method: name, Tau: make([]int, len(c.Tau)), CC: append([]float64{}, c.CC...), Times: make([]time.Time, len(c.Tau))}
+	if curve.Variant = variantPublished; c.Robust {
+		curve.Variant = variantRobust
+	}
 	for i, tau := range c.Tau {
 		curve.Tau[i], curve.Times[i] = offset+tau, lastBefore(times, tau)
 	}

@@ -2,9 +2,11 @@ package cpmon
 
 import (
 	"fmt"
+	"strconv"
 	"strings"
 	"time"
 
+	"github.com/cpmon/cpmon/internal/method"
 	"github.com/cpmon/cpmon/internal/stats"
 )
 
@@ -30,7 +32,11 @@ func (c Change) Describe(series string, clock func(time.Time) string) string {
 		when = "at a time that is unclear, most likely " + when
 	}
 	if set, ok := c.Set(0.95); ok && set.Size > 1 {
-		when += fmt.Sprintf(" (95%%: %s to %s)", clock(set.Times[0][0]), clock(set.Times[len(set.Times)-1][1]))
+		spans := set.Spans
+		if spans == nil { // The change was stored by an older release.
+			spans = set.Times
+		}
+		when += fmt.Sprintf(" (95%%: %s to %s)", clock(spans[0][0]), clock(spans[len(spans)-1][1]))
 	}
 	return c.what(series) + " " + when
 }
@@ -45,11 +51,18 @@ func (c Change) what(series string) string {
 		return strings.Join(parts, ", and ")
 	case c.Focus == "correlation":
 		return fmt.Sprintf("the correlation of %s with %s %s", series, c.With, spellMove(c.Before, c.After))
+	case c.Focus == method.FocusStuck:
+		return fmt.Sprintf("%s stuck at one value (%s)", series, strconv.FormatFloat(c.After, 'g', 7, 64))
+	case c.angle:
+		before, after := stats.FormatApart(c.Before, c.After)
+		return fmt.Sprintf("%s turned from %s to %s", c.subject(series), before, after)
+	case c.Focus == method.FocusSlope:
+		return c.subject(series) + " " + spellMove(c.Before, c.After) + " a sample"
 	case c.isSpread() && c.After == 0 && c.Before > 0:
 		before, _ := stats.FormatApart(c.Before, c.After)
 		return fmt.Sprintf("%s stuck at one value (its spread was %s)", series, before)
 	}
-	return subject(series, c.Focus) + " " + spellMove(c.Before, c.After)
+	return c.subject(series) + " " + spellMove(c.Before, c.After)
 }
 
 func spellMove(from, to float64) string {
@@ -65,8 +78,15 @@ func spellMove(from, to float64) string {
 
 func (c Change) isSpread() bool { return c.Focus == "log-sd" || c.Focus == "sd" }
 
-func subject(series, focus string) string {
-	switch focus {
+func (c Change) subject(series string) string {
+	if c.Summary != "" {
+		series = "the " + c.Summary + " of " + series
+	}
+	switch c.Focus {
+	case method.FocusSwing:
+		if c.Summary != "" {
+			return series
+		}
 	case "", "mean", "rate":
 		return series
 	case "log-sd", "sd":
@@ -74,7 +94,7 @@ func subject(series, focus string) string {
 	case "exceedance":
 		return "the share of high values of " + series
 	}
-	return "the " + strings.ReplaceAll(focus, "-", " ") + " of " + series
+	return "the " + strings.ReplaceAll(c.Focus, "-", " ") + " of " + series
 }
 
 // briefClock picks the shortest layout that loses nothing of two neighbouring times.

@@ -29,9 +29,20 @@ type Event struct {
 	// DetectedAt is the Time of the alert's Detected event.
 	DetectedAt time.Time `json:"detected_at"`
 	Change
+	// Tests are the heights of "m", "score-bridge" and "loglik-bridge" at the alarm, on
+	// the sequence that changed. A silence has none.
+	Tests []TestHeight `json:"tests"`
 	// Message says in one sentence what happened.
 	Message  string   `json:"message"`
 	Evidence Evidence `json:"-"`
+}
+
+// TestHeight is a test's statistic, and the threshold beyond which it rejects.
+type TestHeight struct {
+	Name      string  `json:"name"`
+	Focus     string  `json:"focus"`
+	Statistic float64 `json:"statistic"`
+	Threshold float64 `json:"threshold"`
 }
 
 // Change says when a series changed and by how much.
@@ -41,10 +52,14 @@ type Change struct {
 	LastBefore time.Time `json:"last_before"`
 	FirstAfter time.Time `json:"first_after"`
 	// Focus is what changed, such as "mean" or "log-sd". Before and After are its
-	// values on either side; for "log-sd" they are standard deviations.
+	// values on either side: for "log-sd" standard deviations, for "swing" a period's
+	// range, for "slope" the rise per sample, and for "stuck" the level and the value.
 	Focus  string  `json:"focus"`
 	Before float64 `json:"before"`
 	After  float64 `json:"after"`
+	// Summary names the figure of each period that showed the change, such as "daily
+	// low". Before and After are then its values. It is empty if the samples did.
+	Summary string `json:"summary,omitempty"`
 	// Field names the series of a group that changed most, to which Before, After
 	// and Magnitude belong. It is empty if that is the first.
 	Field string `json:"field,omitempty"`
@@ -60,6 +75,9 @@ type Change struct {
 	Curve Curve `json:"curve"`
 	// Magnitude is nil until an alert has settled.
 	Magnitude *Magnitude `json:"magnitude,omitempty"`
+
+	// angle says that Before and After are directions.
+	angle bool
 }
 
 // Coefficient is what a unit of a covariate adds to a series, on either side of a change.
@@ -82,14 +100,24 @@ type Set struct {
 	Ranges [][2]int `json:"ranges"`
 	// Times gives each end of Ranges as the time of the last sample before the change.
 	Times [][2]time.Time `json:"times"`
+	// Spans give each of Ranges as the time in which the change lies: from the last
+	// sample before its first candidate to the first sample after its last.
+	Spans [][2]time.Time `json:"spans"`
 }
 
 // Curve is a confidence curve for Tau: the set at a level holds the candidates
-// whose CC is at most that level. A candidate that is not listed has CC 1.
+// whose CC is at most that level. A candidate that is not listed has CC 1,
+// except that the curve of a Summary lists only the starts of periods: a candidate
+// between two of them has the lower CC of the two.
 type Curve struct {
-	Method string    `json:"method"`
-	Tau    []int     `json:"tau"`
-	CC     []float64 `json:"cc"`
+	Method string `json:"method"`
+	// Variant is "published" for the method as its paper has it, and "robust" for one
+	// that allows for memory, outliers and ties.
+	Variant string `json:"variant"`
+	// Error says why the curve failed, if it did. It then holds every candidate.
+	Error string    `json:"error,omitempty"`
+	Tau   []int     `json:"tau"`
+	CC    []float64 `json:"cc"`
 	// Times gives each candidate as the time of the last sample before the change.
 	Times []time.Time `json:"times"`
 }
@@ -117,7 +145,8 @@ type Interval struct {
 // equally long, and all values are finite. In an Event of a group, the values are
 // those of the Field that changed.
 type Evidence struct {
-	// Offset is the number of accepted samples before Values[0].
+	// Offset is the number of accepted samples before Values[0]. If the Values are those of
+	// a Summary, or skip samples, it still makes Values[Tau-Offset] the first after the change.
 	Offset int
 	Times  []time.Time
 	Values []float64

@@ -17,7 +17,8 @@ type Method struct {
 	// Tests are the tests of homogeneity, such as "m" or "score-bridge".
 	Tests []string
 	// Focus lists what the M-test watches. Default: "mean" and "log-sd", or what
-	// the model lets change.
+	// the model lets change. A rule also takes "stuck", "swing" and "slope", and
+	// watches those too unless it names its foci or is Independent.
 	Focus []string
 	// Model is a distribution family, such as "normal" or "poisson".
 	Model string
@@ -91,10 +92,10 @@ func Choices(key string) []string {
 const maxReplicates = 1_000_000
 
 // validate returns a *SettingError for each setting that cannot be used.
-func (m Method) validate() []error {
+func (m Method) validate(moreFoci ...string) []error {
 	var p settingProblems
 	p.oneOf("test", Choices("test"), m.Tests...)
-	p.oneOf("focus", Choices("focus"), m.Focus...)
+	p.oneOf("focus", append(Choices("focus"), moreFoci...), m.Focus...)
 	for _, setting := range [][2]string{
 		{"model", m.Model}, {"curve", m.Curve}, {"functional", m.Functional},
 		{"method_a_levels", m.MethodALevels}, {"measure", m.Measure}, {"size_curve", m.SizeCurve},

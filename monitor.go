@@ -10,7 +10,6 @@ import (
 
 	"github.com/cpmon/cpmon/internal/detect/multi"
 	"github.com/cpmon/cpmon/internal/detect/stream"
-	"github.com/cpmon/cpmon/internal/window"
 )
 
 // Monitor watches any number of series. It and its Series must be used by one
@@ -19,35 +18,13 @@ type Monitor struct {
 	rules     []*rule // the last matches everything
 	series    map[string]*Series
 	workspace workspace
-	removals  int // since followers were last checked
+	last      *Series // to get a sample
 }
 
 // workspace holds the buffers that a monitor's series share.
 type workspace struct {
 	stream stream.Workspace
 	rows   multi.Workspace
-	last   *Series // to get a sample
-}
-
-// turnTo learns the order in which series get their samples. Most producers keep
-// to one, so memory can be asked for ahead: that of the next series, and the part
-// of the one after that says where the rest of it lies.
-func (w *workspace) turnTo(s *Series) {
-	last := w.last
-	if w.last = s; last == nil {
-		return
-	}
-	if last.follower != s {
-		last.follower = s
-		return
-	}
-	if next := s.follower; next != nil {
-		next.stream.Prefetch()
-		if later := next.follower; later != nil {
-			window.Prefetch(&later.follower)
-			later.stream.PrefetchHead()
-		}
-	}
 }
 
 // NewMonitor returns a monitor that gives each series the settings of the first
@@ -90,14 +67,12 @@ func (m *Monitor) ruleFor(name string) *rule {
 // nearly always none. An error means that the sample was skipped and nothing
 // else was harmed.
 func (m *Monitor) Add(sample Sample) ([]Event, error) {
-	s := m.workspace.last
-	if s != nil && s.name != sample.Series {
-		s = s.follower
-	}
-	if s == nil || s.name != sample.Series || s.removed {
+	s := m.last
+	if s == nil || s.name != sample.Series {
 		if s = m.Series(sample.Series, sample.Tags); s == nil {
 			return nil, nil
 		}
+		m.last = s
 	}
 	pending, err := s.Add(sample.Time, sample.Value, sample.Fields)
 	if pending == nil {
@@ -131,21 +106,8 @@ func (m *Monitor) Lookup(name string) *Series { return m.series[name] }
 
 // Remove forgets a series.
 func (m *Monitor) Remove(name string) {
-	if s := m.series[name]; s != nil {
-		s.removed, s.follower = true, nil
-		delete(m.series, name)
-		m.removals++
-	}
-	m.workspace.last = nil
-	// A removed series stays in memory while it is another's follower.
-	if m.removals > 16+len(m.series)/16 {
-		m.removals = 0
-		for _, s := range m.series {
-			if s.follower != nil && s.follower.removed {
-				s.follower = nil
-			}
-		}
-	}
+	delete(m.series, name)
+	m.last = nil
 }
 
 // Len is the number of series.

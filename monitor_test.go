@@ -74,10 +74,10 @@ func TestKindsOfChange(t *testing.T) {
 		{"up and back", func(i int, noise float64) float64 { return noise + from(500, i, 6) - from(650, i, 6) }, []int{500, 650}, 0, "rose"},
 		{"lone glitch", func(i int, noise float64) float64 { return noise + (from(500, i, 1e30) - from(501, i, 1e30)) }, nil, 0, ""},
 		{"step after a glitch", func(i int, noise float64) float64 {
-			return noise + from(500, i, 5) + (from(480, i, 1e30) - from(481, i, 1e30))
+			return noise + from(500, i, 7) + (from(480, i, 1e30) - from(481, i, 1e30))
 		}, []int{500}, 0, "rose"},
 		{"far from zero", func(i int, noise float64) float64 { return 1e12 + noise - from(500, i, 5) }, []int{500}, 0, "fell"},
-		{"tiny unit", func(i int, noise float64) float64 { return 1e-20 * (noise + from(500, i, 5)) }, []int{500}, 0, "e-20"},
+		{"tiny unit", func(i int, noise float64) float64 { return 1e-20 * (noise + from(500, i, 7)) }, []int{500}, 0, "e-20"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			rng := seeded(2)

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/cpmon/cpmon/internal/confidence"
-	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/detect/stream"
 	"github.com/cpmon/cpmon/internal/method"
 )
 
@@ -17,65 +17,30 @@ type Pending struct {
 	// complete is set if the event needs no curves.
 	complete bool
 	method   Method
-	finding  detect.Finding
+	finding  stream.Finding
+	focus    string
+	unit     unit
 	// trial is nil if the default curve will do. tested says that it has tests.
-	trial   *trial
-	tested  bool
-	excerpt excerpt
-	// adjusted is the excerpt's values without cycle and trend.
-	adjusted []float64
+	trial  *trial
+	tested bool
 	// others are the values of a group's further members, beside the excerpt's.
 	others [][]float64
 }
 
-// excerpt is Evidence as the window holds it.
-type excerpt struct {
-	offset          int
-	times           []int64
-	values, process []float64
-	threshold       float64
-	logged          bool
-}
-
-func (s *Series) excerpt(from, to int, process []float64) excerpt {
-	e := excerpt{
-		offset: from, times: make([]int64, to-from), values: s.stream.AppendValues(nil, from, to),
-		process: process, threshold: s.stream.Threshold(), logged: s.logged(),
-	}
-	if s.holdsExceedances() {
-		e.values = s.rawColumns(from, to)[0]
-	}
-	for i := range e.times {
-		e.times[i] = s.stream.Time(from + i)
-	}
-	return e
-}
-
-func (e excerpt) evidence() Evidence {
-	evidence := Evidence{Offset: e.offset, Process: e.process, Threshold: e.threshold}
-	evidence.Times, evidence.Values = make([]time.Time, len(e.times)), make([]float64, len(e.times))
-	for i, value := range e.values {
-		if e.logged {
-			value = unlog(value)
-		}
-		evidence.Times[i], evidence.Values[i] = timeOf(e.times[i]), value
-	}
-	return evidence
-}
-
 func (s *Series) pend(status Status, finding sighting) *Pending {
-	stream, from, to := &s.stream, finding.From, finding.To
+	from, to := finding.From, finding.To
 	p := &Pending{
 		event: Event{
 			ID: s.alert.id, Series: s.name, Tags: s.tags, Status: status,
-			Seen: stream.Count(), Time: timeOf(stream.Last()), DetectedAt: timeOf(s.alert.detectedAt),
+			Seen: s.stream.Count(), Time: timeOf(s.stream.Last()), DetectedAt: timeOf(s.alert.detectedAt),
 		},
-		method: s.rule.Method, finding: finding.Finding, tested: s.rule.tested,
-		excerpt:  s.excerpt(from, to, stream.Process(from, to, finding.Spread)),
-		adjusted: stream.AppendAdjusted(nil, from, to),
+		method: s.rule.Method, finding: finding.Finding, focus: finding.focus, unit: s.unit(), tested: s.rule.tested,
 	}
-	for i := range p.adjusted {
-		p.adjusted[i] -= finding.Slope * (float64(from+i-finding.Tau) + 0.5)
+	if !finding.onSamples() {
+		return p
+	}
+	if s.holdsExceedances() {
+		p.finding.Excerpt.Values = s.rawColumns(from, to)[0]
 	}
 	if s.rule.curved && finding.focus != "" {
 		p.trial = s.trialOf(finding)
@@ -88,19 +53,42 @@ func (s *Series) pend(status Status, finding sighting) *Pending {
 	return p
 }
 
+func newEvidence(e *stream.Excerpt, offset int, u unit) Evidence {
+	evidence := Evidence{Offset: offset, Process: e.Process, Threshold: e.Threshold}
+	evidence.Times, evidence.Values = make([]time.Time, len(e.Times)), make([]float64, len(e.Times))
+	for i, value := range e.Values {
+		evidence.Times[i], evidence.Values[i] = timeOf(e.Times[i]), u.shown(value)
+	}
+	return evidence
+}
+
 // Event computes the curves and returns the finished event.
 func (p *Pending) Event() Event {
-	event := p.event
+	event, f := p.event, &p.finding
 	if p.complete {
 		return event
 	}
-	event.Evidence = p.excerpt.evidence()
-	event.Change = newChange(p.locate(&event.Evidence), event.Evidence.Times, p.finding.From)
-	if p.excerpt.logged {
-		event.unlog()
+	u := p.unit
+	if f.Kind == stream.Swing { // Like a spread, it stays that of the logarithms.
+		u = asRead
+	}
+	event.Evidence = newEvidence(&f.Excerpt, f.From, u)
+	located, err := p.locate(&event.Evidence)
+	if event.Change = newChange(located, event.Evidence.Times, f.From); !f.Excerpt.Consecutive() {
+		event.placeAmong(&f.Excerpt)
+		event.Evidence.Offset = event.Tau - located.Curve.Best
+	}
+	if event.Summary = f.Of; err != nil {
+		event.Curve.Error = err.Error()
 	}
 	if event.Status != Settled {
 		event.Magnitude = nil
+	}
+	if event.Focus == "mean" || event.Focus == method.FocusStuck {
+		event.show(u)
+	}
+	for i, name := range streamTests() {
+		event.Tests = append(event.Tests, TestHeight{name, event.Focus, f.Tests[i].Statistic, f.Tests[i].Threshold})
 	}
 	event.Message = event.Describe(event.Series, nil)
 	return event
@@ -110,11 +98,11 @@ func (p *Pending) Event() Event {
 // and let thousands of series that change together be reported in seconds.
 const provisionalReplicates = 200
 
-func (p *Pending) locate(evidence *Evidence) method.Change {
-	finding, seed := p.finding, fnv.New64a()
+func (p *Pending) locate(evidence *Evidence) (method.Change, error) {
+	f, seed := &p.finding, fnv.New64a()
 	_, _ = seed.Write([]byte(p.event.ID))
 	options := confidence.Options{
-		TrimLeft: finding.Earliest - finding.From, TrimRight: finding.To - finding.Latest,
+		TrimLeft: f.Earliest - f.From, TrimRight: f.To - f.Latest,
 		Seed: p.method.Seed ^ seed.Sum64(), Replicates: p.method.Replicates,
 	}
 	if p.event.Status != Settled && options.Replicates == 0 {
@@ -122,41 +110,51 @@ func (p *Pending) locate(evidence *Evidence) method.Change {
 	}
 	if p.trial != nil {
 		if change, located := p.locateByMethod(evidence, options); located {
-			return change
+			return change, nil
 		}
 	}
-	name, focus := "mean", confidence.Mean
-	if finding.Spread {
-		name, focus = "log-sd", confidence.Spread
-	}
-	curve, err := confidence.Robust(p.adjusted, focus, options)
-	if err != nil {
-		curve = confidence.Curve{Best: finding.Tau - finding.From, Tau: []int{finding.Tau - finding.From}, CC: []float64{0}}
-	}
-	change := method.Change{Focus: name, Before: finding.Before, After: finding.After, CurveName: "aed-bp", Curve: curve}
-	if p.event.Status != Settled {
-		return change
-	}
-	if size, err := confidence.RobustSize(p.adjusted, focus, curve); err == nil {
-		change.SetSize(size)
-	}
-	// The curve's model can be far off for bursts and the like; plain means cannot.
-	if off := math.Abs(change.Before-finding.Before) + math.Abs(change.After-finding.After); off > math.Abs(finding.After-finding.Before)/3 {
-		change.Before, change.After = finding.Before, finding.After
-	}
-	return change
+	return method.LocateLive(f, options, p.event.Status == Settled)
 }
 
-// unlog turns a change of logarithms into one of the values themselves: levels
-// become geometric means, and their difference a ratio. Spreads stay those of the
-// logarithms, which are relative spreads.
-func (c *Change) unlog() {
-	if c.Focus != "mean" {
-		return
+// placeAmong turns candidates that count the terms of an excerpt into ones that count
+// samples. A change between two periods may lie anywhere in either.
+func (c *Change) placeAmong(e *stream.Excerpt) {
+	offset, blur := e.Starts[0], 1
+	if e.Placed {
+		blur = 0
 	}
-	c.Before, c.After = unlog(c.Before), unlog(c.After)
+	c.LastBefore, c.Tau = timeOf(e.Ends[c.Tau-offset]), e.Starts[c.Tau-offset]
+	for i, tau := range c.Curve.Tau {
+		c.Curve.Tau[i], c.Curve.Times[i] = e.Starts[tau-offset], timeOf(e.Ends[tau-offset])
+	}
+	for i, set := range c.Sets {
+		var runs [][2]int
+		for _, run := range set.Ranges {
+			first, last := max(run[0]-offset-blur, 0), min(run[1]-offset+blur, len(e.Starts)-1)
+			if n := len(runs); n > 0 && first <= runs[n-1][1] {
+				runs[n-1][1] = last
+			} else {
+				runs = append(runs, [2]int{first, last})
+			}
+		}
+		set = Set{Level: set.Level, Ranges: [][2]int{}, Times: [][2]time.Time{}, Spans: [][2]time.Time{}}
+		for _, run := range runs {
+			first, last := run[0], run[1]
+			set.Size += e.Starts[last] - e.Starts[first] + 1
+			set.Ranges = append(set.Ranges, [2]int{e.Starts[first], e.Starts[last]})
+			set.Times = append(set.Times, [2]time.Time{timeOf(e.Ends[first]), timeOf(e.Ends[last])})
+			set.Spans = append(set.Spans, [2]time.Time{timeOf(e.Ends[first]), timeOf(e.Times[last])})
+		}
+		c.Sets[i] = set
+	}
+}
+
+// show turns a change of level in a window's unit into one of the readings. Levels of
+// logarithms become geometric means, and their difference a ratio.
+func (c *Change) show(u unit) {
+	c.Before, c.After, c.angle = u.shown(c.Before), u.shown(c.After), u == unwrapped
 	size := c.Magnitude
-	if size == nil || size.Measure != "difference" {
+	if u != logarithms || size == nil || size.Measure != "difference" {
 		return
 	}
 	size.Measure, size.Estimate = "ratio", unlog(size.Estimate)

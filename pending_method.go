@@ -83,9 +83,9 @@ func (p *Pending) locateByMethod(evidence *Evidence, options confidence.Options)
 		return method.Change{}, false
 	}
 	if i := slices.IndexFunc(p.trial.record.Group, func(c method.Column) bool { return c.Name == change.Field }); i >= 0 {
-		shown := p.excerpt
-		shown.values = p.others[i]
-		evidence.Values = shown.evidence().Values
+		for k, value := range p.others[i] {
+			evidence.Values[k] = p.unit.shown(value)
+		}
 	}
 	return change, true
 }

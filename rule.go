@@ -10,19 +10,22 @@ import (
 	"unicode/utf8"
 
 	"github.com/cpmon/cpmon/internal/detect/stream"
+	"github.com/cpmon/cpmon/internal/method"
 )
 
 const (
 	defaultBudget = 1_000_000
 	defaultWindow = 512
 
-	transformLog  = "log"
-	transformRate = "rate"
+	transformLog   = "log"
+	transformRate  = "rate"
+	transformAngle = "angle"
 )
 
 // Validate reports every setting that cannot be used, as joined *SettingError values.
 func (s Settings) Validate() error {
-	p := settingProblems(s.validate())
+	s.Focus, _ = splitFoci(s.Focus)
+	p := settingProblems(s.validate(method.FocusStuck, method.FocusSwing, method.FocusSlope))
 	if len(p) == 0 {
 		p = s.validateMethod()
 	}
@@ -34,7 +37,8 @@ func (s Settings) Validate() error {
 	p.require(s.Season.Samples <= 1<<30, "season", "must be at most %d samples", 1<<30)
 	p.require(s.MinChange.Value >= 0, "min_change", "must not be negative")
 	p.emptyOrOneOf("direction", s.Direction, "both", "up", "down")
-	p.emptyOrOneOf("transform", s.Transform, "none", transformLog, transformRate)
+	p.emptyOrOneOf("transform", s.Transform, "none", transformLog, transformRate, transformAngle)
+	p.require(!slices.ContainsFunc(s.Missing, math.IsNaN), "missing", "must list numbers")
 	p.require(s.Lateness >= 0, "lateness", "must not be negative")
 	p.require(s.Hold == 0 || s.Hold >= time.Millisecond, "hold", "must be 1ms or more")
 	p.require(s.SilentAfter <= 0 || s.SilentAfter > s.Hold, "silent_after", "must be longer than hold")
@@ -57,7 +61,7 @@ type rule struct {
 
 func newRule(from Rule, w *workspace) *rule {
 	r := &rule{Rule: from, workspace: w}
-	r.Tests, r.Focus = slices.Clone(r.Tests), slices.Clone(r.Focus)
+	r.Tests, r.Focus, r.Missing = slices.Clone(r.Tests), slices.Clone(r.Focus), slices.Clone(r.Missing)
 	r.Fields, r.Covariates = slices.Clone(r.Fields), slices.Clone(r.Covariates)
 	if r.Transform == "none" {
 		r.Transform = ""
@@ -76,7 +80,7 @@ func newRule(from Rule, w *workspace) *rule {
 		BudgetSamples: shares * min(cmp.Or(r.FalseAlarmEvery.Samples, defaultBudget), math.MaxInt/shares),
 		BudgetTime:    int64(shares) * min(int64(r.FalseAlarmEvery.Duration), math.MaxInt64/int64(shares)),
 		SeasonSamples: r.Season.Samples, SeasonTime: int64(r.Season.Duration),
-		IgnoreSpread: r.spreadFocus == "" || len(r.Covariates) > 0, Independent: r.Independent, Workspace: &w.stream,
+		Watched: r.watched, Deciders: r.deciders, Integral: r.Functional == "cvm", Independent: r.Independent, Workspace: &w.stream,
 	}
 	r.quantity = r.describeQuantity()
 	return r

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/cpmon/cpmon/internal/detect/stream"
 	"github.com/cpmon/cpmon/internal/method"
 	"github.com/cpmon/cpmon/internal/model"
 )
@@ -26,10 +27,10 @@ func (s Settings) validateMethod() []error {
 	p.require(len(s.Fields) <= mostFields, "fields", "a group holds at most %d", mostFields)
 	p.require(len(s.Fields) <= mostCovarianceFields || !traits.Covariance, "fields", "the model %s takes at most %d", name, mostCovarianceFields)
 	p.require(len(s.Covariates) <= mostCovariates, "covariates", "there may be at most %d", mostCovariates)
-	p.require(s.Transform != transformLog && s.Transform != transformRate || traits.Counts == model.NoCounts,
+	p.require(s.Transform == "" || s.Transform == "none" || traits.Counts == model.NoCounts,
 		"transform", "%s does not give the counts that the model %s needs", s.Transform, name)
-	p.require(s.Transform != transformLog || !traits.Positive,
-		"transform", "log does not give the positive values that the model %s needs", name)
+	p.require(s.Transform != transformLog && s.Transform != transformAngle || !traits.Positive,
+		"transform", "%s does not give the positive values that the model %s needs", s.Transform, name)
 	p.require(s.Transform != transformLog || s.ExceedanceLevel == nil || *s.ExceedanceLevel > 0, "exceedance_level", "must be above 0 under the transform log")
 	inputs := s.inputNames()
 	for i, field := range inputs {
@@ -72,12 +73,18 @@ const (
 //
 // A cheap search proposes changes and keeps the false-alarm budget: the Stream if
 // the change shows in the level or spread of one series, and else the scan of rows.
-// The chosen tests must then agree, and the chosen model and curve describe it.
+// The Stream runs the M-test and the bridges itself. Other chosen tests must then
+// agree, and the chosen model and curve describe the change.
 type approach struct {
 	// traits are those of the model.
 	traits model.Traits
 	// tested says that tests were chosen or implied, and curved that the default curve will not do.
 	tested, curved bool
+	// checked says that the tests are run on each proposed change, since the Stream does not run them.
+	checked bool
+	// watched are the kinds of change that the Stream looks for, and deciders the tests that it runs.
+	watched  stream.Kind
+	deciders stream.Test
 	// restricts says that the model rules some samples out.
 	restricts bool
 	// scans lists the foci that the scan of rows watches. If it is empty the Stream does.
@@ -91,6 +98,8 @@ type approach struct {
 }
 
 func (r *rule) chooseApproach() {
+	named := len(r.Focus) > 0
+	r.Focus, r.watched = splitFoci(r.Focus)
 	r.Model = r.modelName()
 	r.traits = model.TraitsOf(r.Model)
 	if r.Transform == transformLog && r.ExceedanceLevel != nil {
@@ -111,7 +120,9 @@ func (r *rule) chooseApproach() {
 	r.curved = r.tested || r.Independent || r.Curve != "" && r.Curve != "aed-bp" || r.Measure != "" || r.SizeCurve != ""
 	r.restricts = r.Transform == "" && (r.traits.Counts != model.NoCounts || r.traits.Positive) ||
 		r.TrialsField != "" && r.probe.Family != nil
-	r.levelFocus, r.spreadFocus = r.probe.WatchedFoci()
+	if !named || len(r.Focus) > 0 {
+		r.levelFocus, r.spreadFocus = r.probe.WatchedFoci()
+	}
 
 	fixedLevel := r.ExceedanceLevel != nil && slices.Contains(r.Focus, "exceedance")
 	onlyExceedance := r.levelFocus == "exceedance" && r.spreadFocus == ""
@@ -119,6 +130,7 @@ func (r *rule) chooseApproach() {
 		r.gauge = gaugeShare
 	}
 	switch {
+	case r.levelFocus == "" && r.spreadFocus == "":
 	case len(r.Fields) > 0 || len(r.Covariates) > 0 || r.traits.BrokenTrend || r.levelFocus == "slope" ||
 		fixedLevel && (!onlyExceedance || r.gauge == gaugeShare || r.Transform == transformLog):
 		r.scans = slices.DeleteFunc([]string{r.levelFocus, r.spreadFocus}, func(focus string) bool { return focus == "" })
@@ -128,6 +140,48 @@ func (r *rule) chooseApproach() {
 	case fixedLevel:
 		r.gauge = gaugeExceedance
 	}
+	if !named && !r.Independent && r.scans == nil && r.gauge == gaugeValue {
+		r.watched = stream.Stuck | stream.Swing | stream.Slope
+	}
+	if r.levelFocus != "" {
+		r.watched |= stream.Step
+	}
+	if r.spreadFocus != "" && len(r.Covariates) == 0 {
+		r.watched |= stream.Spread
+	}
+	r.chooseDeciders()
+}
+
+// splitFoci parts the papers' foci from the kinds of change that only the Stream knows.
+func splitFoci(foci []string) (papers []string, kinds stream.Kind) {
+	own := []stream.Kind{stream.Stuck, stream.Swing, stream.Slope}
+	for _, focus := range foci {
+		if i := slices.IndexFunc(own, func(kind stream.Kind) bool { return method.LiveFocus(kind) == focus }); i >= 0 {
+			kinds |= own[i]
+		} else {
+			papers = append(papers, focus)
+		}
+	}
+	return papers, kinds
+}
+
+// streamTests are the names of the tests that the Stream runs, in the order of their bits.
+func streamTests() []string { return []string{"m", "score-bridge", "loglik-bridge"} }
+
+func (r *rule) chooseDeciders() {
+	r.checked = r.tested
+	var deciders stream.Test
+	for _, test := range r.Tests {
+		i := slices.Index(streamTests(), test)
+		if i < 0 || r.scans != nil {
+			return
+		}
+		deciders |= 1 << i
+	}
+	// A model, a functional or another focus makes an M-test that is not the Stream's.
+	plain := r.internal()
+	plain.Tests = nil
+	r.deciders, r.checked = deciders, deciders&^stream.MTest == 0 && plain.UsesPapers()
 }
 
 // recordOf names the columns of rows: the series' own values, and then the rule's inputs.

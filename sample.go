@@ -40,5 +40,6 @@ var (
 	ErrOutOfOrder   = errors.New("time is before that of an earlier sample")
 	ErrTimeRange    = errors.New("time is outside the years 1678 to 2261")
 	ErrOutsideModel = errors.New("value is impossible under the rule's model or transform")
+	ErrMissingValue = errors.New("value is one that the rule lists as missing")
 	ErrMissingField = errors.New("message lacks a field that the rule names")
 )

@@ -16,15 +16,11 @@ type Series struct {
 	direct bool
 	// ignored is set while a new rule leaves the series unwatched.
 	ignored bool
-	// removed is set once the monitor no longer has the series.
-	removed bool
-	// follower is the series that got the sample after this one's, the last time.
-	follower *Series
-	rule     *rule
-	name     string
-	silence  silence.Watch
-	stream   stream.Stream
-	tags     []Tag
+	rule    *rule
+	name    string
+	silence silence.Watch
+	stream  stream.Stream
+	tags    []Tag
 	// quantity is the rule's, as of the last sample. A new rule takes effect with
 	// the next sample, so that an alert which it cuts short can be reported.
 	quantity string
@@ -40,7 +36,7 @@ type Series struct {
 // Phase is what the monitor is doing with a series.
 type Phase string
 
-// A series warms up for its first two dozen samples, and again when a cycle has been learnt.
+// A series warms up for its first two dozen samples, and until a named season has been seen once.
 const (
 	WarmingUp  Phase = "warming-up"
 	Watching   Phase = "watching"
@@ -95,9 +91,6 @@ func (s *Series) Add(t time.Time, value float64, fields []Field) ([]*Pending, er
 	if !(math.Abs(value) <= math.MaxFloat64) {
 		return nil, ErrNotFinite
 	}
-	if w := s.rule.workspace; w.last != s {
-		w.turnTo(s)
-	}
 	nanos := second*1e9 + int64(t.Nanosecond())
 	if !s.direct || nanos <= s.stream.Last() || !s.silence.Routine(nanos, s.rule.SilentAfter) {
 		return s.addWithCare(nanos, value, fields)
@@ -127,7 +120,7 @@ func (s *Series) addWithCare(t int64, value float64, fields []Field) ([]*Pending
 		pending = s.accept(pending, next)
 	}
 	r := s.rule
-	s.direct = r.Transform == "" && r.Lateness == 0 && s.rows == nil && !r.restricts && len(s.order.held) == 0
+	s.direct = r.Transform == "" && r.Lateness == 0 && r.Missing == nil && s.rows == nil && !r.restricts && len(s.order.held) == 0
 	return pending, nil
 }
 
@@ -198,6 +191,11 @@ func (s *Series) transform(pending []*Pending, next reading) []*Pending {
 		for i, value := range others {
 			others[i] = math.Log(value)
 		}
+	case transformAngle:
+		next.value = unwrap(&s.stream, next.value)
+		for i, value := range others {
+			others[i] = unwrap(s.memberStream(1+i), value)
+		}
 	case transformRate:
 		for i, value := range others {
 			others[i], _ = s.rows.others[i].counter.rate(next.time, value)
@@ -228,7 +226,7 @@ func (s *Series) State() State {
 	stream := &s.stream
 	state := State{Phase: WarmingUp, Seen: stream.Count()}
 	if stream.Len() > 0 {
-		state.Time, state.Value = timeOf(stream.Last()), s.shown(stream.Value(stream.Count()-1))
+		state.Time, state.Value = timeOf(stream.Last()), s.unit().shown(stream.Value(stream.Count()-1))
 		if s.holdsExceedances() {
 			state.Value = s.rows.columns[0].Value(s.rows.columns[0].Count() - 1)
 		}
@@ -238,9 +236,6 @@ func (s *Series) State() State {
 	}
 	if !stream.WarmingUp() {
 		state.Phase, state.Statistic, state.Threshold = Watching, stream.Statistic(), stream.Threshold()
-	}
-	if math.IsNaN(state.Statistic) { // Sums of values near the largest overflow.
-		state.Statistic = 0
 	}
 	if s.rows != nil && s.rows.scan.Started() {
 		state.Phase, state.Statistic, state.Threshold = Watching, s.rows.scan.Statistic(), s.rows.scan.Threshold()
@@ -256,16 +251,14 @@ func (s *Series) State() State {
 
 // Recent returns a copy of the window, with the process for a change of level.
 func (s *Series) Recent() Evidence {
-	stream := &s.stream
-	from, to := stream.Oldest(), stream.Count()
+	recent, from := s.stream.Recent(), s.stream.Oldest()
 	if s.rows != nil && s.rows.scan.Started() {
-		recent := s.excerpt(from, to, s.scanProcess())
-		recent.threshold = s.State().Threshold
-		return recent.evidence()
+		recent.Process, recent.Threshold = s.scanProcess(), s.State().Threshold
 	}
-	process := make([]float64, stream.Regime()-from, to-from)
-	process = append(process, stream.Process(stream.Regime(), to, false)...)
-	return s.excerpt(from, to, process).evidence()
+	if s.holdsExceedances() {
+		recent.Values = s.rawColumns(from, s.stream.Count())[0]
+	}
+	return newEvidence(&recent, from, s.unit())
 }
 
 func timeOf(nanos int64) time.Time { return time.Unix(0, nanos).UTC() }

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 	"strings"
+
+	"github.com/cpmon/cpmon/internal/detect/stream"
 )
 
 // reading is a sample that the rule can use.
@@ -26,6 +28,9 @@ func (r *rule) read(t int64, value float64, fields []Field) (reading, error) {
 			return reading{}, ErrNotFinite
 		}
 		r.row[1+c] = fields[i].Value
+	}
+	if slices.ContainsFunc(r.row, func(value float64) bool { return slices.Contains(r.Missing, value) }) {
+		return reading{}, ErrMissingValue
 	}
 	if r.Transform == transformLog && slices.Min(r.row[:r.members()]) <= 0 || r.restricts && !r.permits() {
 		return reading{}, ErrOutsideModel
@@ -52,13 +57,46 @@ func (c *counter) rate(t int64, value float64) (rate float64, known bool) {
 	return rate, known
 }
 
-// logged tells whether the window holds logarithms.
-func (s *Series) logged() bool { return strings.HasPrefix(s.quantity, transformLog) }
+const fullTurn = 360
+
+// unwrap adds whole turns to an angle, so that it lies within half a turn of a stream's latest values.
+func unwrap(s *stream.Stream, angle float64) float64 {
+	const latest = 16
+	angle = math.Mod(angle, fullTurn)
+	count := min(s.Len(), latest)
+	var ahead float64
+	for i := range count {
+		ahead += (s.Value(s.Count()-1-i) - angle) / float64(count)
+	}
+	return angle + fullTurn*math.Round(ahead/fullTurn)
+}
+
+// unit is how the values in a window stand to the readings.
+type unit int
+
+const (
+	asRead unit = iota
+	logarithms
+	unwrapped
+)
+
+func (s *Series) unit() unit {
+	switch {
+	case strings.HasPrefix(s.quantity, transformLog):
+		return logarithms
+	case strings.HasPrefix(s.quantity, transformAngle):
+		return unwrapped
+	}
+	return asRead
+}
 
 // shown turns a value of the window back into the series' own unit.
-func (s *Series) shown(value float64) float64 {
-	if s.logged() {
+func (u unit) shown(value float64) float64 {
+	switch u {
+	case logarithms:
 		return unlog(value)
+	case unwrapped:
+		return value - fullTurn*math.Floor(value/fullTurn)
 	}
 	return value
 }

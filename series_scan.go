@@ -5,8 +5,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/cpmon/cpmon/internal/detect"
 	"github.com/cpmon/cpmon/internal/detect/multi"
+	"github.com/cpmon/cpmon/internal/detect/stream"
 	"github.com/cpmon/cpmon/internal/method"
 	"github.com/cpmon/cpmon/internal/model"
 )
@@ -48,8 +48,8 @@ func (s *Series) announceScan(pending []*Pending, findings []multi.Finding) []*P
 // measured gives a finding of the scan its focus and its size.
 func (s *Series) measured(finding multi.Finding) sighting {
 	focus := s.rule.scans[finding.Focus]
-	found := sighting{Finding: finding.Finding, focus: focus, plain: focus == "exceedance" || focus == "slope"}
-	found.Spread = method.IsSpread(focus)
+	finding.Spread = method.IsSpread(focus)
+	found := sighting{Finding: s.stream.Describe(finding.Finding), focus: focus, plain: focus == "exceedance" || focus == "slope"}
 	rows := s.levelRows(focus, found.From, found.To)
 	if found.Spread && s.rule.traits.Covariance {
 		if pair, clearest := method.ChangedPair(rows.Columns, found.Tau-found.From); clearest {
@@ -57,7 +57,7 @@ func (s *Series) measured(finding multi.Finding) sighting {
 			return found
 		}
 	}
-	multi.Measure(&found.Finding, rows, focus == "exceedance")
+	multi.Measure(&found.Finding.Finding, rows, focus == "exceedance")
 	return found
 }
 
@@ -98,7 +98,7 @@ func (s *Series) feedMembers(t int64) (proposals []multi.Proposal) {
 		for _, finding := range stream.Add(t, s.gauged(member)) {
 			shift := s.stream.Count() - stream.Count()
 			proposals = append(proposals, multi.Proposal{
-				Stage: finding.Stage, Member: member, Focus: s.rule.scanOf(finding), Tau: finding.Tau + shift, To: finding.To + shift,
+				Stage: finding.Stage, Member: member, Focus: s.rule.scanOf(&finding), Tau: finding.Tau + shift, To: finding.To + shift,
 			})
 		}
 	}
@@ -106,12 +106,12 @@ func (s *Series) feedMembers(t int64) (proposals []multi.Proposal) {
 }
 
 // scanOf is the index of the scan that a member's finding counts for, or -1.
-func (r *rule) scanOf(finding detect.Finding) int {
+func (r *rule) scanOf(finding *stream.Finding) int {
 	focus := r.levelFocus
 	if finding.Spread {
 		focus = r.spreadFocus
 	}
-	if !r.heedsMembers() || focus == "exceedance" || focus == "slope" {
+	if !r.heedsMembers() || finding.Kind&(stream.Step|stream.Spread) == 0 || !finding.Excerpt.Consecutive() || focus == "exceedance" || focus == "slope" {
 		return -1
 	}
 	return slices.Index(r.scans, focus)

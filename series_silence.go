@@ -142,7 +142,7 @@ func (s *Series) tell(pending []*Pending, reports []silence.Report) []*Pending {
 	for _, r := range reports {
 		digest := sha256.Sum256(fmt.Appendf(nil, "%s\n%s\n%d", s.name, focusSilent, r.From))
 		from, due := timeOf(r.From), timeOf(r.Due)
-		e := Event{ID: fmt.Sprintf("%x", digest[:8]), Series: s.name, Tags: s.tags, Status: Detected, Seen: r.Seen, Time: due, DetectedAt: due}
+		e := Event{ID: fmt.Sprintf("%x", digest[:8]), Series: s.name, Tags: s.tags, Status: Detected, Seen: r.Seen, Time: due, DetectedAt: due, Tests: []TestHeight{}}
 		to := r.Due
 		switch r.Stage {
 		case silence.Ended:
@@ -152,10 +152,10 @@ func (s *Series) tell(pending []*Pending, reports []silence.Report) []*Pending {
 		}
 		e.Change = Change{
 			Tau: r.Seen, LastBefore: from, FirstAfter: timeOf(to), Focus: focusSilent, Before: float64(r.Usual) / 1e9, After: float64(uint64(to-r.From)) / 1e9,
-			Curve: Curve{Method: "exact", Tau: []int{r.Seen}, CC: []float64{0}, Times: []time.Time{from}},
+			Curve: Curve{Method: "exact", Variant: variantRobust, Tau: []int{r.Seen}, CC: []float64{0}, Times: []time.Time{from}},
 		}
 		for _, level := range []float64{0.5, 0.9, 0.95, 0.99} {
-			set := Set{Level: level, Size: 1, Ranges: [][2]int{{r.Seen, r.Seen}}, Times: [][2]time.Time{{from, from}}}
+			set := Set{Level: level, Size: 1, Ranges: [][2]int{{r.Seen, r.Seen}}, Times: [][2]time.Time{{from, from}}, Spans: [][2]time.Time{{from, timeOf(to)}}}
 			e.Sets = append(e.Sets, set)
 			if size := e.After - e.Before; e.Status == Settled {
 				if e.Magnitude == nil {

@@ -9,14 +9,17 @@ type Settings struct {
 	// alarms, all tests together. Default: 1,000,000 samples.
 	FalseAlarmEvery Span
 	// Window is the number of samples kept. Default: 512. A longer window finds
-	// smaller changes and costs 16 bytes a sample.
+	// smaller changes and costs about 12 bytes a sample.
 	Window int
 	// MinChange mutes changes that are smaller.
 	MinChange Amount
 	// Direction is "both" (default), "up" or "down".
 	Direction string
-	// Transform is "none" (default), "log", or "rate" for a counter that may reset.
+	// Transform is "none" (default), "log", "rate" for a counter that may reset, or
+	// "angle" for degrees that wrap at 360.
 	Transform string
+	// Missing lists values that are no readings, such as a sensor's error codes.
+	Missing []float64
 	// Lateness holds samples back for this much data time, to put them in order.
 	// Alerts come that much later.
 	Lateness time.Duration

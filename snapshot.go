@@ -27,7 +27,7 @@ func checksum(data []byte) uint32 { return crc32.Checksum(data, crc32.MakeTable(
 func (s *Series) AppendSnapshot(dst []byte) []byte {
 	start := len(dst)
 	c := window.NewWriter(append(append(dst, snapshotMagic...), snapshotVersion))
-	s.code(c)
+	s.code(c, snapshotVersion)
 	s.codeSilence(c)
 	return binary.LittleEndian.AppendUint32(c.Bytes(), checksum(c.Bytes()[start:]))
 }
@@ -49,7 +49,7 @@ func (m *Monitor) Restore(snapshot []byte) (*Series, error) {
 	s := &Series{stream: stream.New(&stream.Config{Workspace: &m.workspace.stream})}
 	c := window.NewReader(snapshot[header:end])
 	version := snapshot[header-1]
-	if s.code(c); version >= 2 {
+	if s.code(c, version); version >= 2 {
 		s.codeSilence(c)
 	}
 	c.Require(len(c.Bytes()) == 0, "length")
@@ -69,14 +69,22 @@ func (m *Monitor) Restore(snapshot []byte) (*Series, error) {
 	return s, nil
 }
 
-func (s *Series) code(c *window.Codec) {
+func codeStream(c *window.Codec, s *stream.Stream, version byte) {
+	if version == 1 {
+		s.ReadVersion1(c)
+	} else {
+		s.Code(c)
+	}
+}
+
+func (s *Series) code(c *window.Codec, version byte) {
 	c.String(&s.name)
 	for i := range window.Slice(c, &s.tags, 2) {
 		c.String(&s.tags[i].Key)
 		c.String(&s.tags[i].Value)
 	}
 	c.String(&s.quantity)
-	s.stream.Code(c)
+	codeStream(c, &s.stream, version)
 
 	c.String(&s.alert.id)
 	c.Int64(&s.alert.detectedAt)
@@ -97,7 +105,7 @@ func (s *Series) code(c *window.Codec) {
 		if c.Reading() {
 			s.rows = &rows{}
 		}
-		s.rows.code(c, s.stream.Config().Workspace)
+		s.rows.code(c, version, s.stream.Config().Workspace)
 	}
 }
 
@@ -113,7 +121,7 @@ func basisOf(s Settings) Settings {
 	return basis
 }
 
-func (w *rows) code(c *window.Codec, workspace *stream.Workspace) {
+func (w *rows) code(c *window.Codec, version byte, workspace *stream.Workspace) {
 	basis := &w.basis
 	for _, names := range []*[]string{&basis.Tests, &basis.Focus, &basis.Covariates, &basis.Fields} {
 		for i := range window.Slice(c, names, 1) {
@@ -133,14 +141,16 @@ func (w *rows) code(c *window.Codec, workspace *stream.Workspace) {
 	}
 
 	for i := range window.Slice(c, &w.columns, 8) {
-		w.columns[i].Code(c)
+		if w.columns[i].Code(c); version == 1 {
+			c.Floats32(new([]float32)) // A ring had room for a cycle.
+		}
 	}
-	for i := range window.Slice(c, &w.others, 64) {
+	for i := range window.Slice(c, &w.others, 32) {
 		other := &w.others[i]
 		if c.Reading() {
 			other.stream = stream.New(&stream.Config{Workspace: workspace})
 		}
-		other.stream.Code(c)
+		codeStream(c, &other.stream, version)
 		other.counter.code(c)
 	}
 

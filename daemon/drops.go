@@ -52,6 +52,7 @@ func newDropCounters(metrics *web.Metrics) dropCounters {
 	add("time_range", cpmon.ErrTimeRange)
 	add("outside_model", cpmon.ErrOutsideModel)
 	add("missing_field", cpmon.ErrMissingField)
+	add("missing_value", cpmon.ErrMissingValue)
 	add("too_many_series", state.ErrFull)
 	add(reasonIgnored, nil)
 	add(reasonOther, nil)

@@ -52,7 +52,7 @@ func addSettingsFlags(cmd *cobra.Command, s *cpmon.Settings) {
 	f.IntVar(&s.Window, "window", s.Window, "samples kept for each series (default 512)")
 	f.Var(textFlag{&s.MinChange}, "min-change", "mute changes below this `amount`, such as 2.5 or 10%")
 	f.StringVar(&s.Direction, "direction", s.Direction, "`way` of the changes to report: both (default), up or down")
-	f.StringVar(&s.Transform, "transform", s.Transform, "`name` of a transform: none (default), log, or rate for counters")
+	f.StringVar(&s.Transform, "transform", s.Transform, "`name` of a transform: none (default), log, rate for counters, or angle for degrees")
 	f.DurationVar(&s.Lateness, "lateness", s.Lateness, "put samples in order that are up to this late")
 	f.Var(durationFlag{&s.SilentAfter, map[string]time.Duration{"auto": 0, "off": -1}}, "silent-after", "report a series that sends nothing for this `duration`, or auto, or off")
 	f.Var(durationFlag{&s.Hold, map[string]time.Duration{"off": 0}}, "hold", "count the last value again at this `interval`, for a sender that reports only changes")
@@ -61,7 +61,7 @@ func addSettingsFlags(cmd *cobra.Command, s *cpmon.Settings) {
 	addMethodFlags(cmd, &s.Method)
 
 	completeWith(cmd, "direction", "both", "up", "down")
-	completeWith(cmd, "transform", "none", "log", "rate")
+	completeWith(cmd, "transform", "none", "log", "rate", "angle")
 }
 
 // completeWith offers a flag's values to the shell.

@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"reflect"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -124,6 +126,12 @@ func (r *replayCommand) rules(cmd *cobra.Command) ([]cpmon.Rule, error) {
 		}
 		if r.table.TrialsColumn != "" {
 			rule.TrialsField = r.table.TrialsColumn
+		}
+		// A table's reader knows the marks already, but messages reach the monitor as they are.
+		for _, mark := range r.table.Missing {
+			if value, err := strconv.ParseFloat(mark, 64); err == nil && !math.IsNaN(value) {
+				rule.Missing = append(rule.Missing, value)
+			}
 		}
 		if err := errors.Join(applyFlags(cmd.Flags(), &rule.Settings), flagError(rule.Validate())); err != nil {
 			if rule.Match != "" {

@@ -12,6 +12,8 @@ type Curve struct {
 	// Tau rises, and holds the candidates whose cc is below 1. CC is the curve at each.
 	Tau []int
 	CC  []float64
+	// Robust says that the curve allows for real sensors' ways, and so is not quite a paper's.
+	Robust bool
 }
 
 // Set is a confidence set for tau. It need not be an interval, and can be empty.

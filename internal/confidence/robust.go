@@ -27,7 +27,8 @@ const (
 
 // Robust returns a curve that allows for memory, heavy tails, glitches and ties.
 // Cycles and trend must have been taken out of the values.
-func Robust(values []float64, focus Focus, o Options) (Curve, error) {
+func Robust(values []float64, focus Focus, o Options) (curve Curve, err error) {
+	defer func() { curve.Robust = true }()
 	minSide := 1
 	if focus == Spread {
 		minSide = 2

@@ -151,7 +151,7 @@ func TestAConstantThatMovesIsPlacedExactly(t *testing.T) {
 	for _, after := range []int{1, 2, 3, 60} {
 		values := column(400+after, func(i int) float64 { return 0.1 + 0.2*float64(i/400) })
 		curve := must[Curve](t)(Robust(values, Mean, Options{}))
-		if want := (Curve{400, []int{400}, []float64{0}}); !reflect.DeepEqual(curve, want) {
+		if want := (Curve{400, []int{400}, []float64{0}, true}); !reflect.DeepEqual(curve, want) {
 			t.Errorf("%d after: got %v", after, curve)
 		}
 		low, high := must[Size](t)(RobustSize(values, Mean, curve)).Interval(0.95)

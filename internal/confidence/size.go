@@ -54,6 +54,14 @@ func (s Size) Density() []float64 {
 	return density
 }
 
+// Scale changes the unit of a difference.
+func (s *Size) Scale(factor float64) {
+	s.Before, s.After, s.Estimate = factor*s.Before, factor*s.After, factor*s.Estimate
+	for i := range s.Values {
+		s.Values[i] *= factor
+	}
+}
+
 // exponentiate turns a curve for the logarithm of a ratio into one for the ratio.
 func (s *Size) exponentiate() {
 	s.Estimate = math.Exp(clamp(s.Estimate, -600, 600))

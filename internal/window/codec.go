@@ -120,6 +120,37 @@ func (c *Codec) Float(fields ...*float64) {
 	}
 }
 
+// Float32 codes numbers exactly.
+func (c *Codec) Float32(fields ...*float32) {
+	for _, v := range fields {
+		switch b := c.take(4); {
+		case !c.reading:
+			binary.LittleEndian.PutUint32(b, math.Float32bits(*v))
+		case b == nil:
+			*v = 0
+		default:
+			*v = math.Float32frombits(binary.LittleEndian.Uint32(b))
+		}
+	}
+}
+
+// Integer codes an integer of any type.
+func Integer[T ~int | ~int32 | ~uint8](c *Codec, v *T) {
+	if value := c.varint(int64(*v)); c.reading {
+		*v = T(value)
+	}
+}
+
+// Optional codes whether a pointer is set, and sets it when reading. If it returns
+// true, the caller codes what it points to.
+func Optional[T any](c *Codec, v **T) bool {
+	present := *v != nil
+	if c.Bool(&present); present && c.reading {
+		*v = new(T)
+	}
+	return present
+}
+
 // Length codes the length of a slice whose elements take at least width bytes
 // each, so that damaged bytes cannot ask for much memory.
 func (c *Codec) Length(n, width int) int {

@@ -13,8 +13,6 @@ type Ring struct {
 	last   int64
 	step   int64 // between all times while they are even
 	times  timeline
-	// offsets hold what a cycle predicted for each value when it arrived.
-	offsets []float32
 	// staged has the values of the newest slots until they fill a group. With many
 	// series, reaching the page of values costs more than the rest of a sample's work.
 	staged [groupSlots]float64
@@ -71,15 +69,10 @@ func (r *Ring) makeRoom() {
 	}
 	slots := min(r.size, max(firstSlots, 4*r.held))
 	r.values = append(make([]float64, 0, slots), r.values...)[:slots]
-	r.offsets = grown(r.offsets, slots)
-	r.times.words = grown(r.times.words, wordsFor(slots, r.times.width))
-}
-
-func grown[T float32 | uint64](old []T, slots int) []T {
-	if old == nil {
-		return nil
+	if old := r.times.words; old != nil {
+		r.times.words = make([]uint64, wordsFor(slots, r.times.width))
+		copy(r.times.words, old)
 	}
-	return append(make([]T, 0, slots), old...)[:slots]
 }
 
 // Size is the most samples that the ring holds.
@@ -113,27 +106,7 @@ func (r *Ring) Value(index int) float64 {
 	return r.values[r.slot(index)]
 }
 
-// Adjusted is Value with the sample's offset subtracted.
-func (r *Ring) Adjusted(index int) float64 {
-	if r.offsets == nil {
-		return r.Value(index)
-	}
-	return r.Value(index) - float64(r.offsets[r.slot(index)])
-}
-
 func (r *Ring) firstStaged() int { return r.count - r.next&(groupSlots-1) }
-
-// SetOffset records what Adjusted subtracts from the newest sample. Once called,
-// it must be called for every sample until DropOffsets.
-func (r *Ring) SetOffset(offset float32) {
-	if r.offsets == nil {
-		r.offsets = make([]float32, len(r.values))
-	}
-	r.offsets[r.next-1] = offset
-}
-
-// DropOffsets makes all offsets zero.
-func (r *Ring) DropOffsets() { r.offsets = nil }
 
 // AppendValues appends the values of the samples from one index up to another.
 func (r *Ring) AppendValues(dst []float64, from, to int) []float64 {
@@ -150,25 +123,6 @@ func (r *Ring) AppendValues(dst []float64, from, to int) []float64 {
 	return dst
 }
 
-// AppendAdjusted is AppendValues with each sample's offset subtracted.
-func (r *Ring) AppendAdjusted(dst []float64, from, to int) []float64 {
-	start := len(dst)
-	dst = r.AppendValues(dst, from, to)
-	if r.offsets != nil {
-		subtract(subtract(dst[start:], r.offsets[r.slot(from):]), r.offsets)
-	}
-	return dst
-}
-
-// subtract returns the values for which the offsets ran out.
-func subtract(values []float64, offsets []float32) []float64 {
-	count := min(len(values), len(offsets))
-	for i, offset := range offsets[:count] {
-		values[i] -= float64(offset)
-	}
-	return values[count:]
-}
-
 // Clear drops all samples, but not their count or the time of the last.
 func (r *Ring) Clear() { *r = Ring{size: r.size, count: r.count, last: r.last} }
 
@@ -178,9 +132,6 @@ func (r *Ring) Resize(size int) {
 	fresh := Ring{size: size, count: from, last: r.last}
 	for i := from; i < r.count; i++ {
 		fresh.Push(r.Time(i), r.Value(i))
-		if r.offsets != nil {
-			fresh.SetOffset(r.offsets[r.slot(i)])
-		}
 	}
 	*r = fresh
 }
@@ -192,11 +143,10 @@ func (r *Ring) Code(c *Codec) {
 	c.Int64(&r.last, &r.step)
 	c.Floats(&r.values)
 	times := r.codeTimes(c)
-	c.Floats32(&r.offsets)
 	slots := len(r.values)
 	c.Require(slots <= r.size && r.next >= 0 && r.next <= slots && r.held >= 0 && r.held <= slots && r.Len() <= r.count &&
 		(r.held == slots || r.held <= r.next) &&
-		(times == nil || len(times) == slots) && (r.offsets == nil || len(r.offsets) == slots), "window")
+		(times == nil || len(times) == slots), "window")
 	if !c.Reading() || c.Err() != nil {
 		return
 	}

@@ -1,90 +1,86 @@
 package window
 
-import "math/bits"
+// Totals are running totals: the sum of the terms from i up to j is t[j] − t[i].
+type Totals []float64
 
-// Total is the type of running totals. The narrow one will do for terms of a known, modest size.
-type Total interface{ float32 | float64 }
-
-// Sums gives the sum of any number of a sequence's newest terms in constant time.
-// Terms are centred, and the totals are rebased on every lap, so neither a large
-// offset nor a long life costs precision.
-type Sums[T Total] struct {
-	totals []T // of the first i terms, at i modulo the length
-	count  int
-	centre float64
-}
-
-// Reset empties the sums. They will reach back over at least reach terms, which
-// are expected near centre.
-func (s *Sums[T]) Reset(reach int, centre float64) {
-	if slots := 1 << bits.Len(uint(reach)); slots != len(s.totals) {
-		s.totals = make([]T, slots)
+// AppendTotals appends the totals of terms, each less the first, to an empty dst.
+func AppendTotals(dst Totals, terms []float64) Totals {
+	dst = append(dst, 0)
+	var total float64
+	for _, term := range terms {
+		total += term - terms[0]
+		dst = append(dst, total)
 	}
-	s.totals[0], s.count, s.centre = 0, 0, centre
+	return dst
 }
 
-// Reach is the most terms that the sums will reach back over.
-func (s *Sums[T]) Reach() int { return len(s.totals) - 1 }
+// Len is the number of terms.
+func (t Totals) Len() int { return len(t) - 1 }
 
-// Len is the number of terms that the sums reach back over.
-func (s *Sums[T]) Len() int { return min(s.count, len(s.totals)-1) }
+// Mean is the mean of the terms from one position up to another.
+func (t Totals) Mean(from, to int) float64 { return (t[to] - t[from]) / float64(to-from) }
+
+// Last returns the totals of the last terms, or of all if there are fewer.
+func (t Totals) Last(terms int) Totals { return t[max(0, t.Len()-terms):] }
+
+// Sums keeps the Totals of a sequence's newest terms. Terms are centred, and
+// centred anew whenever old ones are dropped, so neither a large offset nor a long
+// life costs precision.
+type Sums struct {
+	totals Totals
+	centre float64
+	reach  int
+}
+
+// room is the number of totals at which old ones are dropped.
+func (s *Sums) room() int { return s.reach + s.reach/8 + 2 }
+
+// Reset empties the sums. They will reach back over so many terms.
+func (s *Sums) Reset(reach int) { s.reach, s.totals = reach, append(s.totals[:0], 0) }
 
 // Push adds a term.
-func (s *Sums[T]) Push(term float64) {
-	if s.Append(term) {
-		s.Rebase()
+func (s *Sums) Push(term float64) {
+	n := len(s.totals)
+	if n == 1 || n == cap(s.totals) || n >= s.room() {
+		n = s.makeRoom(term)
 	}
+	s.totals = s.totals[:n+1]
+	s.totals[n] = s.totals[n-1] + (term - s.centre)
 }
 
-// Append is Push for callers that want it inlined. They must call Rebase when it returns true.
-func (s *Sums[T]) Append(term float64) bool {
-	mask := len(s.totals) - 1
-	total := s.totals[s.count&mask] + T(term-s.centre)
-	s.count++
-	s.totals[s.count&mask] = total
-	return s.count&mask == mask
+func (s *Sums) makeRoom(term float64) int {
+	if len(s.totals) == 1 {
+		s.centre = term
+	}
+	if len(s.totals) >= s.room() {
+		kept := s.Totals()
+		centre := s.centre + kept.Mean(0, kept.Len())
+		first, moved := kept[0], centre-s.centre
+		for i, total := range kept {
+			s.totals[i] = total - first - moved*float64(i)
+		}
+		s.totals, s.centre = s.totals[:len(kept)], centre
+	}
+	if n := len(s.totals); n == cap(s.totals) {
+		s.totals = append(make(Totals, 0, min(max(16, 4*n), s.room())), s.totals...)
+	}
+	return len(s.totals)
 }
 
-// ReplaceNewest puts another term in the place of the last that was added.
-func (s *Sums[T]) ReplaceNewest(term float64) {
-	mask := len(s.totals) - 1
-	s.totals[s.count&mask] = s.totals[(s.count-1)&mask] + T(term-s.centre)
-}
+// Drop takes back the newest terms, as far as they are held.
+func (s *Sums) Drop(terms int) { s.totals = s.totals[:max(1, len(s.totals)-terms)] }
+
+// Totals returns the totals of the terms within reach, each less Centre. They are
+// valid until the sums change.
+func (s *Sums) Totals() Totals { return s.totals.Last(s.reach) }
 
 // Centre is what has been taken off each term.
-func (s *Sums[T]) Centre() float64 { return s.centre }
-
-// Rebase centres on the mean of the lap that has just ended.
-func (s *Sums[T]) Rebase() {
-	first, terms := s.totals[0], len(s.totals)-1
-	centre := s.centre + float64(s.totals[terms]-first)/float64(terms)
-	moved := centre - s.centre
-	for i := range s.totals {
-		s.totals[i] -= first + T(moved*float64(i))
-	}
-	s.centre = centre
-}
-
-// Split returns the centred sums of the newest after terms and of the before
-// terms that precede them. Together they must not be more than Len.
-func (s *Sums[T]) Split(before, after int) (left, right float64) {
-	mask := len(s.totals) - 1
-	middle := s.totals[(s.count-after)&mask]
-	return float64(middle - s.totals[(s.count-after-before)&mask]), float64(s.totals[s.count&mask] - middle)
-}
-
-// Totals returns the running totals, which must not be changed, and the number of
-// terms. The total of the first i terms is at i modulo their length, a power of two.
-func (s *Sums[T]) Totals() (totals []T, count int) { return s.totals, s.count }
+func (s *Sums) Centre() float64 { return s.centre }
 
 // Code writes or reads the sums.
-func (s *Sums[T]) Code(c *Codec) {
-	c.Int(&s.count)
+func (s *Sums) Code(c *Codec) {
+	c.Int(&s.reach)
 	c.Float(&s.centre)
-	for i, total := range Slice(c, &s.totals, 8) {
-		wide := float64(total)
-		c.Float(&wide)
-		s.totals[i] = T(wide)
-	}
-	c.Require(s.count >= 0 && (len(s.totals) == 0 || len(s.totals) > 1 && bits.OnesCount(uint(len(s.totals))) == 1), "running sums")
+	c.Floats((*[]float64)(&s.totals))
+	c.Require(s.reach >= 0 && s.reach <= 1<<30 && (s.reach == 0) == (s.totals == nil), "running sums")
 }

@@ -113,8 +113,8 @@ func TestRestampKeepsTheEarlierTimes(t *testing.T) {
 
 func TestSumsKeepTheirPrecision(t *testing.T) {
 	r := rand.New(rand.NewPCG(3, 4))
-	var sums Sums[float64]
-	sums.Reset(100, 1e9)
+	var sums Sums
+	sums.Reset(100)
 	var terms []float64
 	for i := range 200_000 {
 		terms = append(terms, 1e9+float64(i)+r.NormFloat64())
@@ -127,8 +127,9 @@ func TestSumsKeepTheirPrecision(t *testing.T) {
 		for j := range after {
 			want += terms[i-j] - terms[i-j-after]
 		}
-		if left, right := sums.Split(after, after); math.Abs(right-left-want) > 1e-6 {
-			t.Fatalf("after %d terms the contrast is %.9f, want %.9f", i+1, right-left, want)
+		x := sums.Totals().Last(2 * after)
+		if got := x[2*after] - 2*x[after] + x[0]; math.Abs(got-want) > 1e-6 {
+			t.Fatalf("after %d terms the contrast is %.9f, want %.9f", i+1, got, want)
 		}
 	}
 }
@@ -137,7 +138,6 @@ func TestTruncatedBytesAreRefused(t *testing.T) {
 	ring := NewRing(64)
 	for i := range int64(80) {
 		ring.Push(i*i, float64(i))
-		ring.SetOffset(1)
 	}
 	writer := NewWriter(nil)
 	ring.Code(writer)

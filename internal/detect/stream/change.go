@@ -2,255 +2,319 @@ package stream
 
 import (
 	"math"
+	"slices"
 
 	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/stats"
 )
 
-// streamChange is a change that has been confirmed but not yet settled.
-type streamChange struct {
-	spread     bool
-	from, tau  int
-	reached    int // where the last of its stages began, if it came in several
-	confirmed  int // samples seen by then
-	reference  int // samples before tau that the old level is taken from
-	shift      float64
-	memory     float64
-	limit      float64 // the spike limit before it
-	patience   int
-	dueAt      int // samples seen at which it is first reported
-	nextReview int
+// watcher is what has found a change.
+type watcher int
+
+const (
+	byLevel watcher = iota
+	bySpread
+	byJumps
+	byRuns
+	bySummaries
+)
+
+// change is one that a watcher proposes. At most one is open: reported, and not yet settled.
+type change struct {
+	kind Kind
+	by   watcher
+	// The old regime began at from, and tau is the first sample of the new one. A
+	// change within reach of it has the same cause.
+	from, tau, reach int
+	// before and after are as the watcher saw them at the alarm. Only their difference may be known.
+	before, after, stdError float64
+	// reference is the number of samples, or of periods, that the old regime is measured on.
+	reference int
+	// local says that the series wanders, so that only the samples near the change tell of it.
+	local bool
+	// period is the length of the summaries that show the change in some figure, or 0.
+	period int64
+	figure figure
+	pinned pin
+	// height is that of the M-test at the alarm, and threshold what it had to pass.
+	height, threshold float64
+	tests             [3]Height
+	// told is what was last reported, which must serve if the change leaves the window.
+	told told
+	// confirmed and nextReview are numbers of samples seen.
+	confirmed, nextReview int
 }
 
-// streamExcursion is a change that came undone. Series that have made one tend to
-// make more, so the next change like it must outlast it.
-type streamExcursion struct {
-	spread      bool
-	shift       float64
-	length, end int
+// pin is a place that is certain, and that may have left the window.
+type pin struct {
+	tau                    int
+	lastBefore, firstAfter int64
 }
 
-// streamPast is what a stream remembers of its changes.
-type streamPast struct {
-	latest     streamExcursion // the last settled change, which ends where it began
-	excursions [keptExcursions]streamExcursion
+type told struct {
+	before, after, stdError float64
+	tau                     int
+	lastBefore, firstAfter  int64
 }
 
-// recall returns the past. A series that has none spends no memory on it.
-func (s *Stream) recall() streamPast {
-	if s.past == nil {
-		return streamPast{}
-	}
-	return *s.past
-}
-
-// revise returns the past, to be written to.
-func (s *Stream) revise() *streamPast {
-	if s.past == nil {
-		s.past = new(streamPast)
-	}
-	return s.past
+// pastChange is what is remembered of a change.
+type pastChange struct {
+	kind       Kind
+	reported   bool
+	tau, reach int
+	size       float64
 }
 
 const (
-	keptExcursions  = 4
-	excursionMemory = 8192 // samples
-	// shortestRegime is the length below which a change that comes undone was a burst.
-	shortestRegime   = 20
-	longestExcursion = 160
-	// settlingTime is how long a smoothed sensor may take to follow a step.
-	settlingTime = 32
-	// A further stage of a change is news again if it comes this long after the first.
-	longestRamp = 48
+	keptChanges = 12
+	// shortestRegime is the number of samples below which a change that comes undone was a burst.
+	shortestRegime = 20
 )
 
-// confirm opens the change that a look has found.
-func (s *Stream) confirm(verdict streamVerdict) {
-	if s.stillStuck() || s.trails(verdict) || !verdict.spread && s.habitual(verdict) {
-		s.beginRegime(verdict.tau)
-		return
+func (c *change) shift() float64 { return c.after - c.before }
+
+func alike(a, b float64) bool { return a/b > 1/alikeFactor && a/b < alikeFactor }
+
+// regimeStart is the index at which the level's regime began that a change at tau ends.
+func (s *Stream) regimeStart(tau int) int {
+	start := max(s.Oldest(), s.Count()/blockLen*blockLen-s.level.held*blockLen)
+	if start > tau-blockLen {
+		return max(s.Oldest(), tau-2*lasting)
 	}
-	next := &streamChange{
-		spread: verdict.spread, from: s.regime, tau: verdict.tau, confirmed: s.Count(), reference: verdict.step.before,
-		shift: verdict.step.shift, memory: verdict.memory, limit: s.limit,
-	}
-	if next.spread {
-		next.reference *= blockLen
-	}
-	if open := s.change; open != nil {
-		reverses := open.spread == next.spread && open.shift*next.shift < 0
-		// More of the same, or the noise that comes with it, is no second change.
-		if !reverses && (verdict.gradual && next.tau-open.tau < longestRamp || open.spread != next.spread && next.tau-s.regime < settlingTime) {
-			open.reached = next.tau
-			s.beginRegime(next.tau)
-			return
-		}
-		if reverses && undoes(next.shift, open.shift) {
-			s.undo(next.tau)
-			return
-		}
-		s.close(detect.Settled, next.tau)
-	}
-	if channel := s.channel(next.spread); next.confirmed-next.tau > 12 || verdict.patience > 0 {
-		channel.strikes = min(channel.strikes+1, 3)
-	}
-	s.open(next, max(verdict.patience, s.patience(next)))
+	return start
 }
 
-// lastChange is the open change or else the last that settled, ending where it began.
-func (s *Stream) lastChange() streamExcursion {
-	if c := s.change; c != nil {
-		return streamExcursion{spread: c.spread, shift: c.shift, end: c.tau}
+// propose opens a change, unless it is one that is known or a habit. Either way a new regime begins.
+func (s *Stream) propose(next change) {
+	next.confirmed = s.Count()
+	s.nextChore = min(s.nextChore, s.Count())
+	news := s.started && !s.awaitsSeason() && !s.known(&next) && s.config.watches(next.kind) && !s.habitual(&next)
+	if news && s.open != nil {
+		news = s.yieldTo(&next)
 	}
-	return s.recall().latest
+	if news {
+		s.remember(&next, true)
+		s.open = &next
+		s.scheduleReview()
+		s.report(detect.Open, s.Count())
+	}
+	s.beginRegime(&next, news)
 }
 
-func (s *Stream) channel(spread bool) *streamChannel {
-	if spread {
-		return &s.spread.streamChannel
-	}
-	return &s.mean.streamChannel
-}
-
-// patience is how long a change must last before it is reported.
-func (s *Stream) patience(change *streamChange) int {
-	var longest int
-	rough := s.roughness() > 0.5
-	for _, past := range s.recall().excursions {
-		growth := math.Log(change.shift / past.shift)
-		if past.spread != change.spread || !(growth < math.Ln2) || s.Count()-past.end > excursionMemory {
+// known tells whether a change has the same cause as one that has been reported. If
+// that is still open and this is a better account of it, this takes its place.
+func (s *Stream) known(next *change) bool {
+	for _, past := range slices.Backward(s.recent) {
+		if !past.reported {
 			continue
 		}
-		// Only an unruly series' return to much the same level is worth a long wait.
-		if rough && math.Abs(growth) < 0.35 {
-			longest = max(longest, past.length)
+		if next.by == bySummaries {
+			if past.tau >= next.tau-next.reach {
+				return true
+			}
+			continue
 		}
-		if rough || past.length < 2*shortestRegime {
-			longest = max(longest, min(past.length, shortestRegime))
+		near := min(next.reach, past.reach)
+		if past.kind != next.kind {
+			near = max(next.reach, min(past.reach, 4*lasting))
 		}
+		// The way back from a change is one of its own.
+		back := past.kind == next.kind && past.size*s.sizeOf(next) < 0 && next.tau-past.tau >= blockLen
+		if back || next.tau > past.tau+near || next.tau < past.tau-next.reach {
+			return false
+		}
+		if open := s.open; open != nil && open.tau <= next.tau+next.reach && s.betterAccount(next) {
+			s.replaceOpen(next)
+		}
+		return true
 	}
-	return 2 * longest
+	return false
 }
 
-func (s *Stream) open(change *streamChange, patience int) {
-	past := s.recall()
-	if last := past.latest; last.shift != 0 && change.tau-last.end <= longestExcursion && last.end > past.excursions[0].end &&
-		(last.spread != change.spread || last.shift*change.shift < 0) && s.roughness() > 0.5 {
-		last.length, last.end = change.tau-last.end, s.Count()
-		s.keep(last)
-	}
-	s.change, change.patience = change, min(patience, s.longestWait())
-	change.dueAt = change.tau + change.patience
-	s.beginRegime(change.tau)
+// replaceOpen gives the open alert a better account of its change.
+func (s *Stream) replaceOpen(next *change) {
+	open := s.open
+	next.from, next.confirmed, next.tests = min(next.from, open.from), max(open.confirmed, next.tau+1), open.tests
+	next.told = open.told
+	s.recent = slices.DeleteFunc(s.recent, func(past pastChange) bool { return past.tau == open.tau })
+	*open = *next
+	s.remember(open, true)
 	s.scheduleReview()
-	s.report(detect.Open, s.Count())
 }
 
-// beginRegime learns what came before an index, and compares nothing later with it.
-func (s *Stream) beginRegime(index int) {
-	s.learn(index)
-	s.moveRegime(index)
-}
-
-func (s *Stream) moveRegime(index int) {
-	s.regime = index
-	s.skipTo(index)
-	s.refill()
-	s.adaptLimit(index)
-}
-
-// longestWait leaves part of the old regime in the window when a change settles.
-func (s *Stream) longestWait() int { return s.Size() * 7 / 10 }
-
-// settlesAt is the number of samples seen at which the open change settles. By
-// then the curve is no longer bent by the luck that set off the alarm.
-func (s *Stream) settlesAt() int {
-	c := s.change
-	return detect.SettlesAt(c.tau, c.confirmed, max(c.patience+shortestRegime, c.reached-c.tau+settlingTime), s.longestWait())
-}
-
-func (s *Stream) scheduleReview() {
-	c, seen := s.change, s.Count()
-	c.nextReview = min(seen+max(4, (seen-c.tau)/4), s.settlesAt())
-	if seen < c.dueAt {
-		c.nextReview = min(c.nextReview, c.dueAt)
+// betterAccount tells whether a change explains the open one: a frozen reading has
+// no spread, and noise that has grown can pass for a step.
+func (s *Stream) betterAccount(next *change) bool {
+	switch open := s.open; {
+	case next.kind == Stuck:
+		return open.kind == Spread
+	case next.kind == Spread && open.kind == Step && open.period == 0 && open.tau > s.Oldest():
+		values := s.levels(max(s.Oldest(), open.tau-open.reference), s.Count())
+		at := len(values) - (s.Count() - open.tau)
+		return math.Abs(twoSample(values[:at], values[at:])) < 6
 	}
-	c.nextReview = max(c.nextReview, seen+1)
+	return false
 }
 
-// undo ends the open change where the series went back. If it lasted, the way
-// back is a change of its own; if not, it was a burst.
-func (s *Stream) undo(end int) {
-	c := *s.change
-	length := end - c.tau
-	s.remember(length)
-	if length < max(shortestRegime, (c.confirmed-c.tau)*3/2) || end < c.dueAt {
-		s.close(detect.Retracted, end)
-		s.limit = c.limit
-		s.beginRegime(end)
+// sizeOf is a change's size as habit sees it. For a step that is what the readings did.
+func (s *Stream) sizeOf(c *change) float64 {
+	if c.kind != Step || c.by != byLevel || !s.profile.active {
+		return c.shift()
+	}
+	edge := s.cycleAt(min(c.tau+1, s.Count()-1)) - s.cycleAt(max(c.tau-2, s.Oldest()))
+	return c.shift() + edge
+}
+
+// habitual tells whether the series has lately made several changes of about this size.
+func (s *Stream) habitual(next *change) bool {
+	if !s.config.uses(ChangeHabit) || next.by == byRuns || next.by == bySummaries {
+		return false
+	}
+	size := s.sizeOf(next)
+	lately := s.Count() - max(4*s.Size(), int(min(5*float64(weekLength)/s.spacing, 1<<30)))
+	var same, opposite int
+	for _, past := range s.recent {
+		switch {
+		case past.kind != next.kind || past.tau < lately:
+		case next.tau-past.tau < blockLen && alike(size, past.size):
+			return true // It has been weighed before.
+		case alike(size, past.size):
+			same++
+		case alike(size, -past.size):
+			opposite++
+		}
+	}
+	if same > 0 && same+opposite >= alikeCount || next.kind == Step && s.profile.periods > 0 && s.profile.hasEdgeLike(size) {
+		s.remember(next, false)
+		return true
+	}
+	return false
+}
+
+// remember keeps a change, in place of the oldest that was not reported lately.
+func (s *Stream) remember(c *change, reported bool) {
+	if len(s.recent) >= keptChanges {
+		s.recent = slices.Delete(s.recent, 0, 1)
+	}
+	s.recent = append(s.recent, pastChange{c.kind, reported, c.tau, c.reach, s.sizeOf(c)})
+}
+
+// yieldTo ends the open change for the next, and tells whether that is to be opened.
+// If it merely undoes a change that did not last, the two were a burst.
+func (s *Stream) yieldTo(next *change) bool {
+	open := s.open
+	undoes := open.kind == next.kind && open.period == next.period && alike(next.shift(), -open.shift())
+	if undoes && next.tau-open.tau < shortestRegime {
+		s.close(detect.Retracted, s.Count())
+		return false
+	}
+	s.close(detect.Settled, max(next.tau, open.tau+1))
+	return true
+}
+
+// beginRegime keeps all that came before a change out of later contrasts.
+func (s *Stream) beginRegime(c *change, news bool) {
+	seen := s.Count()
+	if c.by == bySummaries {
+		m := s.summariesOf(c.period)
+		if m.held = len(m.periods) - m.indexOf(c.tau); c.kind == Slope {
+			m.noises[c.figure].trend = c.after
+		}
 		return
 	}
-	s.close(detect.Settled, end)
-	s.open(&streamChange{
-		spread: c.spread, from: c.tau, tau: end, confirmed: s.Count(), reference: max(c.reference, blockLen),
-		shift: -c.shift, memory: c.memory, limit: s.limit,
-	}, s.caution())
+	first := c.tau
+	if c.by == byJumps {
+		first += lasting / 2
+	}
+	if c.kind == Spread {
+		s.spread.held = min(s.spread.held, max(0, seen/spreadLen-first/spreadLen-1))
+	}
+	q := &s.level
+	q.held = min(q.held, max(0, seen/blockLen-(first+blockLen-1)/blockLen))
+	if q.scales[0].allan == 0 { // A constant has moved, and all is yet to be learnt.
+		q.age = 0
+	}
+	s.profile.disturbed = s.profile.disturbed || news
+	s.startBridges()
+	switch {
+	case c.kind == Slope:
+		q.trend = c.after * blockLen
+	case c.kind == Spread && q.power(8) < 2*q.power(1):
+		s.measureBand(lasting / 4)
+		s.jumps.usual *= math.Exp(min(max(c.shift(), 0), 1))
+		q.rescale(math.Exp(2*stats.Clamp(c.shift(), -2, 100)), s.levelFloor())
+		s.spread.sums.Reset(s.spreadReach())
+		s.spread.held, s.spread.unlearnt = 0, 0
+	case c.kind == Step && news && seen-c.tau <= 2*lasting:
+		// A sharp step is kept out of the noise. One that was slow to show may be
+		// drift, and is learnt from, so that more of the same raises no more alerts.
+		q.sums.Reset(s.levelReach())
+		s.sumBlocks((seen/blockLen-q.held)*blockLen, seen)
+	}
+	q.arm(s.levelReach())
 }
 
-// remember keeps the open change as an excursion.
-func (s *Stream) remember(length int) {
-	s.keep(streamExcursion{s.change.spread, s.change.shift, length, s.Count()})
+// resume starts afresh with the reading that ends a stuck run.
+func (s *Stream) resume() {
+	seen := s.Count()
+	if s.open != nil && s.open.kind == Stuck {
+		s.close(detect.Settled, seen-1)
+	}
+	s.nextChore = min(s.nextChore, seen)
+	s.recent = append(s.recent[max(0, len(s.recent)-keptChanges+1):], pastChange{kind: Stuck, reported: true, tau: seen - 1, reach: 2 * lasting})
+	s.runs.value, s.jumps.largest, s.jumps.judged = s.Value(seen-1), 0, seen+2
+	s.band.low, s.band.high, s.band.wild, s.band.calm = -huge, huge, 0, 0
+	s.nextMeasure = seen + 4*lasting
+	s.profile.disturbed = true
+	s.level.sums.Reset(s.levelReach())
+	s.level.held, s.level.unlearnt = -1, 0
+	s.previous = stats.Clamp(s.Value(seen-1), -huge, huge) - s.cycleAt(seen-1)
+	s.block, s.moves = float64((seen-1)%blockLen)*s.previous, 0
+	if q := &s.spread; q.scales != nil {
+		q.sums.Reset(s.spreadReach())
+		q.held, q.unlearnt = -1, 0
+	}
+	if s.bridges != nil {
+		s.fillBridges(seen - 1)
+	}
 }
 
-func (s *Stream) keep(excursion streamExcursion) {
-	kept := &s.revise().excursions
-	copy(kept[1:], kept[:])
-	kept[0] = excursion
+// endBlip sets aside the wild readings from one index up to another, which have come back.
+func (s *Stream) endBlip(from, to int) {
+	if to-from == 1 {
+		return
+	}
+	summed := s.Count() - 1
+	s.refill(from, summed)
+	if to-from >= blockLen-1 {
+		s.band.lastBlip = to
+	}
+	if c := s.open; c != nil && c.kind == Step && c.period == 0 && c.tau >= from-blockLen && c.tau < to && s.band.lastBlip == to {
+		// A step may hide behind the blip, so the old regime is taken up again.
+		start := (max(c.from, s.Oldest()) + blockLen - 1) / blockLen
+		s.close(detect.Retracted, s.Count())
+		s.nextChore = s.Count()
+		s.level.sums.Reset(s.levelReach())
+		s.level.held = max(0, summed/blockLen-start)
+		s.sumBlocks((summed/blockLen-s.level.held)*blockLen, summed)
+	}
+	if s.bridges != nil {
+		s.fillBridges(summed)
+	}
 }
 
 // close reports the open change for the last time, on the samples up to an index.
 func (s *Stream) close(stage detect.Stage, to int) {
 	s.report(stage, to)
-	if stage == detect.Settled {
-		s.followSpread(to)
-		s.revise().latest = s.lastChange()
+	if stage == detect.Retracted {
+		if s.open.period == 0 && s.open.kind == Step && s.open.by == byLevel && !s.open.local {
+			s.level.held = s.level.sums.Totals().Len()
+		}
+		for i, past := range s.recent {
+			if past.tau >= s.open.tau-s.open.reach && past.kind == s.open.kind {
+				s.recent[i].reported = false
+			}
+		}
 	}
-	s.change = nil
-}
-
-// report adds a finding on the open change, unless it must still prove itself.
-func (s *Stream) report(stage detect.Stage, to int) {
-	c, w := s.change, s.config.Workspace
-	if stage == detect.Open && s.Count() < c.dueAt {
-		return
-	}
-	from := max(c.from, s.Oldest(), c.tau-max(128, 4*c.reference))
-	to = max(to, c.tau+1)
-	finding := detect.Finding{Stage: stage, Spread: c.spread, From: from, Tau: c.tau, To: to, Slope: s.slope()}
-	finding.Earliest, finding.Latest = max(from+1, detect.EarliestTau(c.tau, c.confirmed)), max(c.tau, min(c.confirmed, to)-1)
-	from = max(from, c.tau-max(c.reference, blockLen))
-	values := s.readLevel(from, to, 20)
-	before, after := values[:c.tau-from], values[c.tau-from:]
-	if c.reached > c.tau && to-c.reached >= 2*blockLen {
-		after = values[c.reached-from:]
-	}
-	finding.Before, finding.After = meanOf(before), meanOf(after)
-	finding.Level = finding.Before
-	left, right := deviationOf(before), deviationOf(after)
-	finding.StdError = math.Sqrt(c.memory * (left*left/float64(max(1, len(before))) + right*right/float64(len(after))))
-	if c.spread {
-		finding.Before, finding.After = left, right
-	}
-	w.findings = append(w.findings, finding)
-}
-
-func deviationOf(values []float64) float64 {
-	if len(values) < 2 {
-		return 0
-	}
-	centre := meanOf(values)
-	var squares float64
-	for _, value := range values {
-		squares += (value - centre) * (value - centre)
-	}
-	return math.Sqrt(squares / float64(len(values)-1))
+	s.open = nil
 }

@@ -4,193 +4,176 @@ import (
 	"math"
 
 	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/window"
 )
 
-// changeTerms returns the open change's channel from its reference on, without
-// trend, with the position of the change and the samples to a term.
-func (s *Stream) changeTerms(reference int) (terms []float64, at, perTerm int) {
-	c, w := s.change, s.config.Workspace
-	from := max(c.from, s.Oldest(), c.tau-reference)
-	values := s.readLevel(from, s.Count(), 1)
-	if !c.spread {
-		return values, c.tau - from, 1
+// settlesAt is the number of samples seen at which the open change settles. Part of the old regime is then still held.
+func (s *Stream) settlesAt() int {
+	c := s.open
+	switch {
+	case c.period > 0:
+		// Summaries settle their own changes, unless their periods stop being complete.
+		return c.confirmed + 8*c.reach
+	case c.kind == Stuck:
+		return detect.SettlesAt(c.tau, c.tau, c.confirmed-c.tau+lasting, math.MaxInt>>1)
 	}
-	w.spreads = appendSpreads(w.spreads[:0], values, from, spreadFloor(min(s.limit, c.limit)))
-	return w.spreads, min(max(0, (c.tau+blockLen/2)/blockLen-blocksBefore(from)), len(w.spreads)), blockLen
+	return detect.SettlesAt(c.tau, c.confirmed, 0, s.Size()*7/10)
 }
 
-// readLevel returns samples on either side of the open change, each side with
-// its own spikes clipped, and the trend taken out about the change.
-func (s *Stream) readLevel(from, to int, leniency float64) []float64 {
-	c, values := s.change, s.read(from, to)
-	s.despike(values[:c.tau-from], leniency*c.limit)
-	s.despike(values[c.tau-from:], leniency*s.limit)
-	if slope := s.slope(); slope != 0 {
-		for i := range values {
-			values[i] -= slope * (float64(from+i-c.tau) + 0.5)
-		}
+func (s *Stream) scheduleReview() {
+	c, seen := s.open, s.Count()
+	c.nextReview = s.settlesAt()
+	if c.period == 0 && c.kind != Stuck {
+		c.nextReview = min(c.nextReview, seen+max(lasting, (seen-c.tau)/2))
 	}
-	return values
+	c.nextReview = max(c.nextReview, seen+1)
 }
 
-func (s *Stream) slope() float64 { return s.mean.slope / (blockLen * blockLen) }
-
-// review follows the open change: it places it better, sees whether the series has
-// gone back, and settles it in time.
+// review weighs the open change by all that is known now.
 func (s *Stream) review() {
-	c, seen := s.change, s.Count()
-	scheduled := seen >= c.nextReview
-	if scheduled {
-		s.adaptLimit(s.regime)
-		s.refocus()
-	}
-	terms, at, perTerm := s.changeTerms(c.reference)
-	if scheduled && s.relocate(terms, at, perTerm) {
-		terms, at, perTerm = s.changeTerms(c.reference)
-	}
-	before, after := meanOf(terms[:at]), terms[at:]
-	if end, back := s.comesBack(after, before, blockLen/perTerm); back && at > 0 && !s.stillStuck() {
-		shift := meanOf(after[:end]) - before // The terms are overwritten next.
-		if s.staysWide() {
-			return
-		}
-		c.shift = shift
-		s.undo(min(c.tau+end*perTerm, seen-1))
-		return
-	}
-	if !scheduled {
-		return
-	}
-	if latest := after[len(after)*2/3:]; seen == c.dueAt && (meanOf(latest)-before)/c.shift < 0.6 {
-		c.dueAt += seen - c.tau
-	}
-	if at > 0 && len(after) > 0 {
-		if shift := meanOf(after) - before; shift/c.shift > 1 {
-			c.shift = shift
+	c, seen := s.open, s.Count()
+	due, holds := seen >= s.settlesAt(), true
+	if c.period == 0 && c.tau > s.Oldest() {
+		switch c.kind {
+		case Step:
+			holds = s.reviewStep(due)
+		case Spread:
+			holds = !due || s.spreadHolds()
 		}
 	}
-	if seen < s.settlesAt() {
+	switch {
+	case !holds:
+		s.close(detect.Retracted, seen)
+	case due:
+		s.close(detect.Settled, seen)
+	default:
 		s.scheduleReview()
 		s.report(detect.Open, seen)
-		return
-	}
-	// The samples since the alarm had no part in raising it, so they are fair witnesses.
-	fresh := after[min(len(after), (c.confirmed-c.tau)/perTerm):]
-	faded := len(fresh)*perTerm >= shortestRegime && at > 0 && (meanOf(fresh)-before)/c.shift < 0.3
-	if (seen < c.dueAt || faded) && !s.stillStuck() {
-		if s.staysWide() {
-			return
-		}
-		s.remember(seen - c.tau)
-		s.close(detect.Retracted, seen)
-		s.beginRegime(max(c.confirmed, seen-len(fresh)*perTerm/2))
-		return
-	}
-	s.report(detect.Open, seen)
-	s.close(detect.Settled, seen)
-}
-
-// refocus turns a change of level into one of spread when the samples since have
-// shown that the first few were merely wide.
-func (s *Stream) refocus() {
-	c := s.change
-	if c.spread || s.spread.gates == nil || s.Count()-c.tau < 2*blockLen {
-		return
-	}
-	terms, at, _ := s.changeTerms(max(c.reference, 64))
-	left, right := typicalMove(terms[:at]), typicalMove(terms[at:])
-	shift, count := meanOf(terms[at:])-meanOf(terms[:at]), float64(len(terms)-at)
-	widened := math.Log(right / left)
-	if left > 0 && widened > 0.5 && widened*widened*count > s.needed*0.8 && shift*shift*count < s.needed*right*right*min(c.memory, count) {
-		s.turnToSpread(widened)
 	}
 }
 
-// staysWide turns a change of level that came undone before it was reported into
-// one of spread, if its moves are still wide.
-func (s *Stream) staysWide() bool {
-	c := s.change
-	if c.spread || s.spread.gates == nil || s.Count() > c.dueAt {
+// blocksAround returns the totals of the level's blocks from well before an index, and the number of them before it.
+func (s *Stream) blocksAround(tau, earliest int) (x window.Totals, before int) {
+	w, seen := s.config.Workspace, s.Count()
+	before = (tau - max(earliest, s.Oldest())) / blockLen
+	values := s.levels(tau-before*blockLen, seen)
+	w.terms = w.terms[:0]
+	for i := 0; i+blockLen <= len(values); i += blockLen {
+		w.terms = append(w.terms, (values[i]+values[i+1]+values[i+2]+values[i+3])/blockLen)
+	}
+	w.totals = window.AppendTotals(w.totals[:0], w.terms)
+	return w.totals, before
+}
+
+// rampFrom makes a change of slope of a broken line that was fitted, less the trend, to the newest blocks.
+func (s *Stream) rampFrom(f shapes, height float64) change {
+	tau, trend := s.Count()-f.bendAfter*blockLen, s.level.trend
+	return change{
+		kind: Slope, by: byLevel, tau: tau, from: s.Oldest(), reach: s.Size(), reference: s.Size(),
+		before: (f.slopeBefore + trend) / blockLen, after: (f.slopeAfter + trend) / blockLen, height: height, threshold: s.Threshold(),
+	}
+}
+
+// continuesRamp tells whether a step at tau and the last change are one ramp, and if so proposes that.
+func (s *Stream) continuesRamp(tau int, c contrast) bool {
+	if len(s.recent) == 0 || !s.config.uses(Shape) {
 		return false
 	}
-	terms, at, _ := s.changeTerms(max(c.reference, 64))
-	left, right := typicalMove(terms[:at]), typicalMove(terms[(at+len(terms))/2:])
-	if at < 48 || left == 0 || right < 2*left {
+	last := s.recent[len(s.recent)-1]
+	if !last.reported || last.kind != Step || last.size*c.shift < 0 || last.tau-4*blockLen < s.Oldest() || tau-last.tau < 2*lasting {
 		return false
 	}
-	s.turnToSpread(math.Log(right / left))
-	s.scheduleReview()
+	x, first := s.blocksAround(last.tau, last.tau-2*(s.Count()-last.tau))
+	n := x.Len()
+	second := min(first+(tau-last.tau)/blockLen, n-1)
+	var steps float64
+	for _, part := range [...][2]int{{0, first}, {first, second}, {second, n}} {
+		off := x.Mean(part[0], part[1]) - x.Mean(0, n)
+		steps += off * off * float64(part[1]-part[0])
+	}
+	// The steps were placed to fit, and so get the benefit of some chance.
+	f := s.config.Workspace.fitShapes(x, n-first, 0)
+	if f.bend < steps-8*s.level.power(1) || f.slopeAfter*c.shift <= 0 {
+		return false
+	}
+	if ramp := s.rampFrom(f, c.height()); s.open != nil && s.open.kind == Step && s.open.tau == last.tau && s.config.watches(Slope) {
+		s.replaceOpen(&ramp)
+		s.beginRegime(&ramp, true)
+	} else if s.config.watches(Slope) {
+		s.recent[len(s.recent)-1].reach = 0
+		s.propose(ramp)
+	} else {
+		s.beginRegime(&ramp, false)
+	}
 	return true
 }
 
-func (s *Stream) turnToSpread(widened float64) {
-	c := s.change
-	c.spread, c.shift, c.reference, c.memory = true, 2*widened, max(c.reference, 128), 1
-	// A burst that fades is wide too, so the wait is that of any change of spread.
-	if s.Count() <= c.dueAt {
-		c.patience = min(max(c.patience, 2*s.caution()), s.longestWait())
-		c.dueAt = max(c.dueAt, c.tau+c.patience)
+// reviewStep tells whether the open step still holds. It may prove to be the start of a slope.
+func (s *Stream) reviewStep(due bool) bool {
+	c, q, seen := s.open, &s.level, s.Count()
+	x, at := s.blocksAround(c.tau, max(c.from, c.tau-max(c.reference, 2*(seen-c.tau))))
+	n := x.Len()
+	if at == 0 || s.config.Independent {
+		return true
 	}
-}
-
-// typicalMove is the standard deviation that the moves between values suggest.
-func typicalMove(values []float64) float64 {
-	var sum float64
-	for i := 1; i < len(values); i++ {
-		sum += math.Abs(values[i] - values[i-1])
-	}
-	return math.SqrtPi / 2 * sum / float64(max(1, len(values)-1))
-}
-
-// relocate moves the open change to the least-squares split of all that is known
-// by now. With much memory, the first placing was the better one.
-func (s *Stream) relocate(terms []float64, at, perTerm int) (moved bool) {
-	c, w := s.change, s.config.Workspace
-	if c.memory > 2 || s.regime != c.tau {
-		return false
-	}
-	w.totals = appendTotals(w.totals[:0], terms)
-	delay := (c.confirmed - c.tau) / perTerm
-	best, bestSquare := at, 0.0
-	for split := max(at-delay, at/2, 1); split < min(at+delay, len(terms)); split++ {
-		step := stepAt(w.totals, len(terms)-split, split, len(terms)-split, 1, 0)
-		if step.square > bestSquare && step.shift*c.shift > 0 {
-			best, bestSquare = split, step.square
+	if c.by == byLevel && !c.local && s.config.uses(Shape) && n-at >= 2*lasting/blockLen && at >= 2 {
+		f, margin := s.config.Workspace.fitShapes(x, n-at, 0), 4*q.power(1)
+		if sloped := max(f.bend, f.smooth); sloped > f.step+margin && f.slopedStep < sloped+margin && f.slopeAfter*c.shift() > 0 && f.bendAfter*blockLen >= 3*lasting {
+			// A young series may have had the slope all along.
+			if c.tau-(seen-q.age*blockLen) < matureAge/2 {
+				return !due
+			}
+			if ramp := s.rampFrom(f, c.height); s.config.watches(Slope) {
+				s.replaceOpen(&ramp)
+				s.beginRegime(&ramp, true)
+			}
+			return true
 		}
 	}
-	if best != at {
-		c.tau = min(c.tau+(best-at)*perTerm, c.confirmed-1)
-		s.moveRegime(c.tau)
+	if !due || !s.config.uses(Fading) || n-at < 2 {
+		return true
 	}
-	return best != at
+	// The step has faded if its later half is nearly back, and further than the series drifts in that time.
+	late := (n - at + 1) / 2
+	now := x.Mean(n-late, n) - x.Mean(max(0, at-max(1, c.reference/blockLen)), at)
+	drift := math.Sqrt(2 * q.power(float64(late)) / float64(late))
+	return now/c.shift() > fadedShare || math.Abs(c.shift()-now) < fadeDrift*drift || c.local && s.profile.periods > 0 && math.Abs(c.shift()) < 2*s.band.span
 }
 
-// comesBack tells whether the terms after a change end near the old level, and from where.
-func (s *Stream) comesBack(after []float64, before float64, perBlock int) (end int, back bool) {
-	shift := s.change.shift
-	const fewest, leastZ = 3, 4.0
-	var sum, most float64
-	for i := len(after) - 1; i > 0; i-- {
-		if sum += 0.5 - (after[i]-before)/shift; sum > most {
-			most, end = sum, i
+var fadeDrift = 2.0
+
+// spreadHolds tells whether the later half of the new regime still has the new spread.
+func (s *Stream) spreadHolds() bool {
+	c, seen := s.open, s.Count()
+	from := max(c.from, s.Oldest(), c.tau-max(c.reference, lasting))
+	if c.tau-from < 2 || !s.config.uses(Fading) {
+		return true
+	}
+	values := s.levels(from, seen)
+	meanMove := func(values []float64) (sum float64) {
+		for i := 1; i < len(values); i++ {
+			sum += math.Abs(values[i] - values[i-1])
+		}
+		return sum * spreadLen / float64(len(values)-1)
+	}
+	now := s.spreadTerm(meanMove(values[(c.tau+seen)/2-from:])) - s.spreadTerm(meanMove(values[:c.tau-from]))
+	return now/c.shift() > fadedShare
+}
+
+// reviewSummary settles or retracts a change of the summaries, once two more periods have closed or five in all.
+func (s *Stream) reviewSummary(m *summaries) {
+	c := s.open
+	x, at := s.summaryTotals(m, c.figure), m.indexOf(c.tau)
+	n := x.Len()
+	if n-at < max(5, m.indexOf(c.confirmed-1)-at+1) {
+		return
+	}
+	stage := detect.Settled
+	if before := max(0, at-c.reference); c.kind != Slope && at > 0 && s.config.uses(Fading) {
+		if now := shiftOf(x, at-before, n-at, m.noises[c.figure].trend); !(now/c.shift() > 0.5) {
+			stage = detect.Retracted
 		}
 	}
-	if end == 0 || len(after)-end < fewest {
-		return 0, false
-	}
-	head, tail := meanOf(after[:end]), meanOf(after[end:])
-	if (tail-before)/(head-before) > 0.35 || (head-before)/shift < 0.5 {
-		return 0, false
-	}
-	var squares float64
-	for i, term := range after {
-		level := head
-		if i >= end {
-			level = tail
-		}
-		squares += (term - level) * (term - level)
-	}
-	m, k := float64(end), float64(len(after)-end)
-	variance := max(squares/(m+k-2), s.channel(s.change.spread).inflatedAt(min(end, len(after)-end), perBlock)) * (1/m + 1/k)
-	return end, (head-tail)*(head-tail) > leastZ*leastZ*variance*(1+m/100)
+	s.nextChore = min(s.nextChore, s.Count())
+	s.close(stage, s.Count())
 }

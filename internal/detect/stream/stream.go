@@ -1,292 +1,366 @@
+// Package stream is the live monitor of one series.
 package stream
 
 import (
 	"math"
-	"math/bits"
 
-	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/stats"
 	"github.com/cpmon/cpmon/internal/window"
 )
 
-// Config says how streams are watched. Many may share one.
-type Config struct {
-	Window int
-	// One false alarm is allowed in BudgetSamples, or else in BudgetTime nanoseconds.
-	BudgetSamples int
-	BudgetTime    int64
-	// A known cycle lasts SeasonSamples, or else SeasonTime nanoseconds.
-	SeasonSamples int
-	SeasonTime    int64
-	// IgnoreSpread leaves the spread unwatched.
-	IgnoreSpread bool
-	// Independent makes no allowance for memory, cycles, trend or outliers.
-	Independent bool
-	Workspace   *Workspace
-}
-
-// The sizes that a window may have.
-const (
-	MinWindow = 64
-	MaxWindow = 1 << 20
-)
-
-// Workspace holds the buffers that the streams of one goroutine share.
-type Workspace struct {
-	raw, clean, spreads, terms, totals, scores []float64
-	order                                      []uint64
-	sorter                                     keySorter
-	groups                                     []scoreGroup
-	whole, recent                              [maxLevels]streamLevel
-	mean, spread                               streamNoise
-	findings                                   []detect.Finding
-}
-
-// Stream watches one series for changes of level and of spread.
-//
-// Each sample has its cycle removed and a spike clipped, and goes into the scan.
-// When the scan crosses a low bar, and now and then besides, the stream looks at
-// its window in full. A change that the look confirms stays open, under review,
-// until it is settled or retracted.
+// Stream watches one series.
 type Stream struct {
 	window.Ring
-	// The last ordinary sample, how far the next may lie from it, and how many
-	// in a row have lain further.
-	anchor, limit float64
-	outliers      int
-	block         [blockLen]float64
-	nextLook      int
-	config        *Config
-	cycles        streamCycles
+	// edge is the time at which some bin or period ends, and nextChore the number of
+	// samples seen at which anything else is due.
+	edge      int64
+	nextChore int
+	// block sums the present block's adjusted values, and moves the sizes of the moves between them.
+	block, moves float64
+	previous     float64
+	// stretch sums up the ordinary readings since the last edge.
+	stretch tally
+	runs    runs
+	band    band
+	jumps   jumps
+	config  *Config
 
-	band   streamBand
-	mean   streamScan[float64]
-	spread streamScan[float32] // Logarithms need no more.
+	// started is set once the stream has warmed up.
+	started       bool
+	level, spread sequence
+	profile       profile
+	summaries     []summaries
+	bridges       *bridges
 
-	needed      float64 // evidence, in nats
-	regime      int     // index of the present regime's first sample
-	learnt      int     // index of the first sample that the histories lack
-	born        int     // index at which the histories began
-	nextRoutine int
-	// followUp is a candidate that came near, to be looked at again.
-	followUp   streamCrossing
-	followUpAt int
-	spacing    int64
+	// spacing is the usual time between samples, and paced was that when the profile and the summaries were chosen.
+	spacing, paced float64
+	// needed is the evidence, in nats, that noise reaches about once in budget samples.
+	budget, needed float64
+	nextMeasure    int
+	periodTurned   bool
 
-	change *streamChange
-	past   *streamPast
+	open   *change
+	recent []pastChange
 }
 
-// warmUp is the number of samples before the first look.
-const warmUp = 24
+const (
+	// The level has a term for each block of samples, and the spread one for each two blocks.
+	blockLen, spreadLen = 4, 8
+	// warmUp is the number of samples that are needed to start.
+	warmUp = 24
+)
 
 // New returns a stream that has seen nothing.
 func New(config *Config) Stream {
 	s := Stream{Ring: window.NewRing(config.Window), config: config}
-	s.cycles.edge = math.MaxInt64
-	s.restart()
+	s.followBudget()
 	return s
 }
 
-// Forget drops the samples and all that was learnt from them, but keeps count.
-func (s *Stream) Forget() {
-	s.Clear()
-	s.cycles, s.change = streamCycles{edge: math.MaxInt64}, nil
-	s.restart()
-}
-
-// restart forgets all that the stream has learnt of its noise.
-func (s *Stream) restart() {
-	s.mean, s.spread = streamScan[float64]{}, streamScan[float32]{}
-	s.born, s.regime, s.learnt = s.Count(), s.Count(), s.Count()
-	s.limit, s.outliers, s.band = math.Inf(1), 0, openBand()
-	if s.past != nil {
-		clear(s.past.excursions[:])
-	}
-	s.nextRoutine = s.born + warmUp
-	s.nextLook, s.followUp, s.followUpAt = s.nextRoutine, streamCrossing{}, math.MaxInt
-}
-
 // Add takes the next sample, whose time must be later than the last and whose
-// value must be finite. The findings are valid until the workspace is used again.
-func (s *Stream) Add(t int64, value float64) []detect.Finding {
+// value must be finite.
+func (s *Stream) Add(t int64, value float64) []Finding {
 	if !s.TryPush(t, value) {
 		s.Push(t, value)
 	}
-	seen := s.Count()
-	if s.config.SeasonSamples > 0 {
-		t = int64(seen) * ticksPerSample
-	}
-	if t >= s.cycles.edge {
-		s.turnCycles(t)
-	}
-	var offset float64
-	if s.cycles.active > 0 {
-		rounded := float32(s.cycles.middle + s.cycles.slope*float64(t-s.cycles.middleAt))
-		s.SetOffset(rounded)
-		offset = float64(rounded)
-	}
-	x := value - offset
-	if math.Abs(x-s.anchor) <= s.limit {
-		s.anchor, s.outliers = x, 0
-	} else {
-		x, value = s.outlier(x, offset)
-	}
-	s.cycles.sum += value
-	s.cycles.count++
-	s.block[(seen-1)&(blockLen-1)] = x
-	var crossed streamCrossing
-	if seen&(blockLen-1) == 0 && s.mean.gates != nil {
-		crossed = s.scanBlock(seen)
-	}
-	if seen < s.nextLook && crossed == (streamCrossing{}) {
+	if !s.started {
+		if s.Len() >= warmUp {
+			s.start()
+		}
 		return nil
 	}
-	return s.attend(crossed)
-}
-
-// outlier returns a far sample as the scan and as the cycles should see it.
-func (s *Stream) outlier(x, offset float64) (forScan, forCycles float64) {
-	if s.config.Independent {
-		s.anchor = clip(x, 0, hugeValue)
-		return s.anchor, 0
-	}
-	if s.outliers++; s.outliers == spikeRun {
-		s.nextLook = s.Count()
-	}
-	forCycles = clip(x, 0, hugeValue)
-	if s.limit > 0 {
-		forCycles = clip(x, s.anchor, 50*s.limit)
-	}
-	return clip(x, s.anchor, s.limit), forCycles + offset
-}
-
-// streamCrossing holds the distances, in samples, at which the scans crossed. A
-// distance of 1 asks for a look at a channel for another reason.
-type streamCrossing struct{ mean, spread int }
-
-const spreadSkew = 1.2
-
-func (s *Stream) scanBlock(seen int) (crossed streamCrossing) {
-	b, round := &s.block, int(uint(seen)/blockLen)
-	sum := b[0] + b[1] + b[2] + b[3]
-	if s.mean.sums.Append(sum) {
-		s.mean.sums.Rebase()
-	}
-	if s.band.escaped(sum) {
-		s.nextLook = seen
-	}
-	if gates := s.mean.due(round); !s.mean.calm(gates) {
-		crossed.mean = s.mean.scan(gates, seen)
-	}
-	if s.spread.gates == nil {
-		return crossed
-	}
-	if s.spread.sums.Append(blockSpread(b[0], b[1], b[2], b[3], spreadFloor(s.limit))) {
-		s.spread.sums.Rebase()
-	}
-	// One block says little of the spread, so it is scanned half as often.
-	if round&1 == 0 {
-		if gates := s.spread.due(round >> 1); !s.spread.calm(gates) {
-			crossed.spread = s.spread.scan(gates, seen)
+	seen := s.Count()
+	move := value - s.runs.value
+	if move == 0 || s.runs.length > 1 {
+		if s.followRun(value) {
+			return s.attend()
 		}
 	}
-	return crossed
+	s.runs.value = value
+
+	turn := math.Abs(move - s.jumps.lastMove)
+	sharp := !(turn <= wildTurn*s.jumps.usual)
+	if sharp {
+		turn = s.noteTurn(turn)
+	}
+	s.jumps.lastMove, s.jumps.usual = move, s.jumps.usual+(turn-s.jumps.usual)/64
+
+	if t >= s.edge {
+		s.turnPeriods(seen - 1)
+	}
+	x, cycle := value, 0.0
+	if s.profile.active {
+		cycle = s.cycleAt(seen - 1)
+	}
+	if s.band.holds(value) && s.band.wild == 0 {
+		s.stretch.add(value)
+	} else {
+		x = s.followWild(value, sharp)
+	}
+	s.block += x - cycle
+	if move = math.Abs(value - cycle - s.previous); !(move < s.band.high-s.band.low) {
+		move = s.band.high - s.band.low
+	}
+	s.moves, s.previous = s.moves+move, value-cycle
+	if seen%blockLen == 0 {
+		s.closeBlock(seen)
+	}
+	if seen < s.nextChore {
+		return nil
+	}
+	return s.attend()
 }
 
-func (s *Stream) toldSeason() bool { return s.config.SeasonSamples > 0 || s.config.SeasonTime > 0 }
-
-// awaitsSeason tells whether a named season has yet to be seen once. One that is
-// longer than the window is not waited for: it passes for drift meanwhile.
-func (s *Stream) awaitsSeason() bool {
-	if !s.toldSeason() || s.cycles.active > 0 || len(s.cycles.cycles) == 0 {
+// followRun counts a repeated value or ends a run, and tells whether the series is stuck.
+func (s *Stream) followRun(value float64) bool {
+	r := &s.runs
+	if value != r.value {
+		r.end()
+		if r.stuck {
+			s.resume()
+		}
+		r.length, r.due, r.stuck = 1, lasting, false
 		return false
 	}
-	season := &s.cycles.cycles[0]
-	return season.width/s.cycles.spacing*int64(season.bins) <= int64(s.Size())
+	switch r.length++; {
+	case r.length < r.due:
+	case r.length == lasting:
+		s.watchRun()
+	default:
+		s.reportRun()
+	}
+	return r.stuck
 }
 
-func (s *Stream) turnCycles(now int64) {
-	guessed := s.cycles.guessing()
-	s.cycles.turn(now)
-	if guessed && s.change == nil && s.mean.gates != nil {
-		s.moveRegime(s.Count() - 1)
-	}
-	// What the stream knows of its noise is void once another cycle is removed.
-	if best := s.cycles.best(s.toldSeason()); best != s.cycles.active && s.change == nil {
-		s.cycles.use(best)
-		s.DropOffsets()
-		s.restart()
+// givenToBlips tells whether a wild run must last before it is looked at.
+func (s *Stream) givenToBlips() bool {
+	return s.band.lastBlip > 0 && float64(s.Count()-s.band.lastBlip) < 4*habitDrain
+}
+
+// refill sums the readings from one index up to another anew. The second is the first that has not been summed.
+func (s *Stream) refill(from, to int) {
+	x := &s.level
+	blocks := min(to/blockLen-from/blockLen, x.sums.Totals().Len(), to/blockLen-(s.Oldest()+blockLen-1)/blockLen)
+	x.sums.Drop(blocks)
+	s.sumBlocks((to/blockLen-blocks)*blockLen, to)
+}
+
+// sumBlocks adds the readings from the start of a block up to an index to the level's sums.
+func (s *Stream) sumBlocks(from, to int) {
+	s.block = 0
+	for i, x := range s.adjusted(from, to) {
+		if s.block += x; i%blockLen == blockLen-1 {
+			s.level.sums.Push(s.block / blockLen)
+			s.block = 0
+		}
 	}
 }
 
-// attend does whatever is due beyond the scan.
-func (s *Stream) attend(crossed streamCrossing) []detect.Finding {
+func (s *Stream) closeBlock(seen int) {
+	farthest := s.level.push(s.block / blockLen)
+	s.block = 0
+	var farthestSpread int
+	if seen%spreadLen == 0 && s.spread.scales != nil {
+		term := s.spreadTerm(s.moves)
+		// An error code is flat.
+		if x := s.spread.sums.Totals(); s.band.wild > 1 && s.runs.length > 1 && x.Len() > 0 {
+			term = s.spread.sums.Centre() + x.Mean(max(0, x.Len()-8), x.Len())
+		}
+		farthestSpread = s.spread.push(term)
+		s.moves = 0
+	}
+	if s.bridges != nil {
+		s.bridges.push(s.adjusted(seen-blockLen, seen))
+	}
+	if s.band.wild > 0 && s.givenToBlips() {
+		return
+	}
+	if s.bridges != nil {
+		s.lookAtBridges()
+	}
+	if farthest > 0 {
+		s.lookAtLevel(farthest)
+	}
+	if farthestSpread > 0 {
+		s.lookAtSpread(farthestSpread)
+	}
+	if s.level.lessonDue(s.levelReach()) {
+		s.learn()
+	}
+}
+
+func (s *Stream) levelReach() int  { return s.Size() / blockLen }
+func (s *Stream) spreadReach() int { return s.Size() / spreadLen }
+
+// spreadTerm is the logarithm of a sum of moves. The grain keeps it finite.
+func (s *Stream) spreadTerm(moves float64) float64 { return math.Log(moves + 2*s.band.grain + tiny) }
+
+// appendSpreadTerms appends one for each whole block of values.
+func (s *Stream) appendSpreadTerms(dst, values []float64) []float64 {
+	var moves float64
+	for i := range len(values) / spreadLen * spreadLen {
+		if moves += math.Abs(values[i] - values[max(i-1, 1-i)]); i%spreadLen == spreadLen-1 {
+			dst, moves = append(dst, s.spreadTerm(moves)), 0
+		}
+	}
+	return dst
+}
+
+// levelFloor is the least variance of a level term: that of rounding.
+func (s *Stream) levelFloor() float64 {
+	rounding := stats.Resolution * s.level.sums.Centre()
+	return rounding*rounding + tiny
+}
+
+// spreadFloor is about half the variance of a spread term of normal noise.
+const spreadFloor = 0.05
+
+func (s *Stream) learn() {
+	s.level.learn(s.levelReach(), blockLen, s.levelFloor(), s.config.uses(Trend))
+	if q := &s.spread; q.scales != nil && q.lessonDue(2*s.spreadReach()) {
+		q.learn(s.spreadReach(), spreadLen, spreadFloor, false)
+	}
+	if seen := s.Count(); seen >= s.nextMeasure && s.band.wild == 0 {
+		last := s.nextMeasure
+		s.nextMeasure = seen + min(s.Len()/2, 256)
+		if drain := int(habitDrain); s.nextMeasure/drain > last/drain {
+			s.jumps.habit.drain()
+		}
+		s.measureBand(lasting/2 - 1)
+		s.followClock()
+		if s.spread.scales == nil && s.band.grain > 0 { // The series is no longer a constant.
+			held := s.level.held
+			s.relearnLevel(seen, true)
+			s.relearnSpread()
+			s.limitRegime(held * blockLen)
+		}
+	}
+}
+
+// attend does whatever is due, and hands over the findings.
+func (s *Stream) attend() []Finding {
 	w, seen := s.config.Workspace, s.Count()
-	w.findings = w.findings[:0]
-	if seen >= s.followUpAt {
-		crossed = streamCrossing{max(crossed.mean, s.followUp.mean), max(crossed.spread, s.followUp.spread)}
+	if seen >= s.jumps.due() {
+		s.judgeJump()
 	}
-	if s.mean.gates == nil {
-		s.start()
-	}
-	if s.outliers >= spikeRun && s.jumped() {
-		crossed.mean = max(crossed.mean, spikeRun)
-	}
-	if s.change != nil && (seen >= s.change.nextReview || crossed != streamCrossing{}) {
+	if s.open != nil && seen >= s.open.nextReview {
 		s.review()
 	}
-	if s.change == nil && seen >= s.nextLesson() {
-		s.learn(s.learnt + s.lessonLength())
-		s.measureBand()
+	s.schedule()
+	return w.takeFindings()
+}
+
+func (s *Stream) schedule() {
+	if s.nextChore = s.jumps.due(); s.open != nil {
+		s.nextChore = min(s.nextChore, s.open.nextReview)
 	}
-	routine := seen >= s.nextRoutine
-	if routine {
-		s.nextRoutine = seen + min(seen-s.born, 4096)
-		s.followClock()
-		s.adaptLimit(max(s.regime, seen-256))
-		crossed = streamCrossing{max(crossed.mean, 1), max(crossed.spread, 1)}
-	}
-	if crossed != (streamCrossing{}) {
-		s.look(crossed)
-	}
-	if s.band.outside == escapeBlocks && seen%blockLen == 0 {
-		if verdict := s.judgeEscape(); verdict.share >= 1 && !s.awaitsSeason() {
-			s.confirm(verdict)
+}
+
+// turnPeriods closes the bins and periods that end before the sample of an index.
+func (s *Stream) turnPeriods(index int) {
+	t, p := s.Time(index), &s.profile
+	s.edge = math.MaxInt64
+	if p.period > 0 {
+		active := p.active
+		p.sum, p.count = p.sum+s.stretch.sum, p.count+s.stretch.count
+		if s.edge = p.turn(s.clock(index), s.config.namesSeason()); s.config.SeasonSamples > 0 {
+			s.edge = math.MinInt64
+		}
+		if p.active != active {
+			s.relearnLevel(index, !p.active)
 		}
 	}
-	if routine {
-		s.measureBand()
+	for i := range s.summaries {
+		s.edge = min(s.edge, s.turnSummaries(&s.summaries[i], t, index))
 	}
-	s.nextLook = min(s.followUpAt, s.nextChore())
-	return w.findings
+	if s.stretch.clear(); s.periodTurned {
+		s.stretch.low, s.stretch.high, s.periodTurned = math.Inf(1), math.Inf(-1), false
+	}
 }
 
-func (s *Stream) nextChore() int {
-	if s.change != nil {
-		return min(s.nextRoutine, s.change.nextReview)
-	}
-	return min(s.nextRoutine, s.nextLesson())
-}
-
-// start ends the warm-up.
+// start ends the warm-up, and learns from all that the window holds.
 func (s *Stream) start() {
-	w, levels := s.config.Workspace, min(bits.Len(uint(s.Size()))-1, maxLevels)
-	s.mean.gates, s.mean.history = newStreamGates(s.reach()), make(streamHistory, levels)
-	if !s.config.IgnoreSpread {
-		s.spread.gates, s.spread.history, s.spread.skew = newStreamGates(s.reach()), make(streamHistory, levels-2), spreadSkew
-	}
-	for _, channel := range [...]*streamChannel{&s.mean.streamChannel, &s.spread.streamChannel} {
-		channel.bar = 1
-		channel.arm()
-		for i := range channel.gates {
-			channel.gates[i].mutedUntil = int32(s.Count() / blockLen)
+	s.band = openBand()
+	s.measureBand(lasting/2 - 1)
+	s.followClock()
+	seen := s.Count()
+	s.runs = runs{value: s.Value(s.Oldest()), length: 1, due: lasting}
+	s.stretch = emptyTally()
+	s.stretch.last = s.Value(s.Oldest())
+	values := append([]float64(nil), s.readings(s.Oldest(), seen)...)
+	s.level = newSequence(s.levelReach())
+	for i, value := range values {
+		index := s.Oldest() + i
+		if i > 0 {
+			s.passRun(s.Value(index))
 		}
+		if i > 1 {
+			s.jumps.lastMove = value - values[i-1]
+			s.jumps.usual += (math.Abs(s.jumps.lastMove-values[i-1]+values[i-2]) - s.jumps.usual) / float64(min(i-1, 64))
+		}
+		if s.Time(index) >= s.edge {
+			s.turnPeriods(index)
+		}
+		s.stretch.add(value)
 	}
-	s.regime = max(s.regime, s.Oldest())
-	s.learnt = s.regime
-	s.limit = spikeLimit(s.read(s.regime, s.Count()), &w.terms)
-	s.refill()
+	s.relearnLevel(seen, true)
+	s.relearnSpread()
+	s.startBridges()
+	if s.started = true; s.runs.length >= lasting {
+		s.watchRun()
+	}
+	s.schedule()
 }
 
-// reach is the number of blocks that the scan looks back over.
-func (s *Stream) reach() int { return s.Size()/blockLen - 1 }
+// passRun counts a past value into the runs, and reports nothing.
+func (s *Stream) passRun(value float64) {
+	r := &s.runs
+	if value == r.value {
+		if r.length++; r.length >= r.due {
+			r.due = math.MaxInt
+		}
+		return
+	}
+	if r.length > 1 {
+		r.end()
+	}
+	r.value, r.length, r.due = value, 1, lasting
+}
+
+// relearnLevel forgets the level's noise. It learns it anew from the window up to an
+// index, or else from the samples to come: a profile fits its own past too well.
+func (s *Stream) relearnLevel(to int, fromWindow bool) {
+	from := (s.Oldest() + blockLen - 1) / blockLen * blockLen
+	if !fromWindow {
+		from = max(from, to/blockLen*blockLen-warmUp)
+	}
+	if from > to {
+		return
+	}
+	q := &s.level
+	*q = newSequence(s.levelReach())
+	s.sumBlocks(from, to)
+	q.count, q.held = to/blockLen, (to-from)/blockLen
+	q.unlearnt = q.held
+	q.learn(s.levelReach(), blockLen, s.levelFloor(), s.config.uses(Trend))
+	s.previous = s.Value(max(to-1, s.Oldest())) - s.cycleAt(max(to-1, s.Oldest()))
+}
+
+func (s *Stream) relearnSpread() {
+	q, seen := &s.spread, s.Count()
+	if *q, s.moves = (sequence{}), 0; s.band.grain == 0 {
+		return
+	}
+	*q = newSequence(s.spreadReach())
+	from := (s.Oldest() + spreadLen - 1) / spreadLen * spreadLen
+	values, w := s.adjusted(from, seen), s.config.Workspace
+	w.terms = s.appendSpreadTerms(w.terms[:0], values)
+	for _, term := range w.terms {
+		q.push(term)
+	}
+	for i := max(1, len(values)-seen%spreadLen); i < len(values); i++ {
+		s.moves += math.Abs(values[i] - values[i-1])
+	}
+	q.count = seen / spreadLen
+	q.learn(s.spreadReach(), spreadLen, spreadFloor, false)
+}

@@ -1,0 +1,124 @@
+package stream
+
+import (
+	"math"
+
+	"github.com/cpmon/cpmon/internal/stats"
+)
+
+// jumps watches for a sharp step in a series that wanders. A move's excess is what
+// the local slope does not explain. The abnormal excesses around the largest are
+// summed, so a blip nets to nothing and a blip with a step nets to the step.
+type jumps struct {
+	lastMove float64
+	// usual is the mean size of a turn: the difference between two moves.
+	usual float64
+	// largest is the size of the sharpest turn that has yet to be judged, and at its index.
+	largest float64
+	at      int
+	// judged is the index up to which turns have been judged.
+	judged int
+	habit  habit
+}
+
+// noteTurn takes a turn that is much sharper than usual, and returns the size to learn from.
+func (s *Stream) noteTurn(turn float64) float64 {
+	j, index := &s.jumps, s.Count()-1
+	// A later turn takes over only if it is clearly sharper: a jump makes two in a row.
+	if turn > max(1.5*max(j.largest, s.band.grain), jumpTrigger*j.usual) && index >= j.judged && s.config.uses(Jumps) {
+		j.largest, j.at = turn, index
+		s.nextChore = min(s.nextChore, index+lasting)
+	}
+	return max(wildTurn*j.usual, min(turn, s.band.grain))
+}
+
+// jumpDue is the number of samples seen at which a turn is to be judged.
+func (j *jumps) due() int {
+	if j.largest == 0 {
+		return math.MaxInt
+	}
+	return j.at + lasting
+}
+
+func (s *Stream) judgeJump() {
+	j, w, seen := &s.jumps, s.config.Workspace, s.Count()
+	at := j.at
+	j.largest = 0
+	from := at - 2*lasting
+	if from < s.Oldest() {
+		return
+	}
+	w.values = s.AppendValues(w.values[:0], from, seen)
+	y, top := w.values, at-from
+	for i, value := range y {
+		y[i] = stats.Clamp(value, -huge, huge)
+	}
+	w.terms = appendExcesses(w.terms[:0], y)
+	excess := w.terms
+	w.sorted = w.sorted[:0]
+	for _, e := range excess[1:] {
+		w.sorted = append(w.sorted, math.Abs(e))
+	}
+	local := max(stats.NthSmallest(w.sorted, len(w.sorted)*4/5), s.band.grain/2, j.usual/3, tiny)
+
+	// The jump is the chain of abnormal moves, with at most a few ordinary ones between them.
+	abnormal := func(i int) bool { return math.Abs(excess[i]) > 3*local }
+	var net float64
+	first, last := len(y), 0
+	for i := lasting; i < len(y); i++ {
+		if abnormal(i) {
+			net += excess[i]
+			if i > top-8 && i < top+8 {
+				first, last = min(first, i), i
+			}
+		}
+	}
+	if last == 0 || net == 0 {
+		return
+	}
+	j.judged = from + last + 2
+	// The readings themselves must have moved, and stayed.
+	before, after, now := w.median(y[first-5:first]), w.median(y[last:last+5]), w.median(y[len(y)-5:])
+	if !((after-before)/net >= jumpStays && (now-before)/net >= jumpStays) {
+		return
+	}
+	height := max(0, math.Abs(net)-s.unseenDrift(from+first-1, from+last+1)) / local
+	bar := jumpBar
+	if s.config.uses(PeakHabit) {
+		bar = max(bar, jumpHabit*j.habit.usual())
+	}
+	j.habit.add(height)
+	if height > bar && math.Abs(net) > leastJump*s.band.span && s.bridgesAgree() {
+		s.propose(change{
+			kind: Step, by: byJumps, tau: from + first, from: s.regimeStart(from + first), reach: lasting, local: s.level.wander(blockLen) > 0.25,
+			before: before, after: after, reference: 4 * lasting, height: height, threshold: bar,
+		})
+	}
+}
+
+// appendExcesses appends each value's move from the one before, less the slope of
+// the nine moves around it if seven of them agree on its sign.
+func appendExcesses(dst, values []float64) []float64 {
+	const half = 4
+	dst = append(dst, 0)
+	for i := 1; i < len(values); i++ {
+		first := max(1, min(i-half, len(values)-2*half-1))
+		var moves [2*half + 1]float64
+		rises, falls := 0, 0
+		for k := range moves {
+			moves[k] = values[first+k] - values[first+k-1]
+			if moves[k] > 0 {
+				rises++
+			}
+			if moves[k] < 0 {
+				falls++
+			}
+		}
+		excess := values[i] - values[i-1]
+		if max(rises, falls) >= 7 {
+			excess -= medianInPlace(moves[:])
+		}
+		dst = append(dst, excess)
+	}
+	return dst
+}

@@ -1,0 +1,231 @@
+package stream
+
+import (
+	"math"
+
+	"github.com/cpmon/cpmon/internal/window"
+)
+
+// neededAt is the evidence that a change needs so many samples back. Long stretches
+// overlap, and so offer noise fewer chances than short ones.
+func (s *Stream) neededAt(distance int) float64 {
+	return s.needed - farDiscount*min(max(math.Log(float64(distance)/8), 0), 3)
+}
+
+// youth is the factor on the evidence that is needed after a past so short that it can hide memory.
+func (s *Stream) youth(distance int, weight float64) float64 {
+	return 1 + weight/float64(max(s.level.age*blockLen-distance, lasting))
+}
+
+var rankYouth = 0.0
+var lagBias = 2.0
+
+// Threshold is the height that the process must pass for a change to be weighed.
+func (s *Stream) Threshold() float64 { return math.Sqrt(2 * lookShare * s.needed) }
+
+func (s *Stream) habitFactor() float64 {
+	if !s.config.uses(PeakHabit) {
+		return 0
+	}
+	return habitFactor
+}
+
+// lookAtLevel weighs the highest contrast up to some distance.
+func (s *Stream) lookAtLevel(farthest int) {
+	q := &s.level
+	x := q.regime()
+	crossing, found := q.highest(x, 1, farthest, s.Threshold(), s.habitFactor())
+	if !found || !s.config.namesMTest() && !s.bridgesAgree() {
+		return
+	}
+	c := q.placed(x, crossing)
+	wide := q.widened(x, c)
+	crossing.variance, crossing.freedom = crossing.variance+wide.variance-c.variance, min(crossing.freedom, wide.freedom)
+	if s.config.Independent {
+		if s.config.namesMTest() && s.independentEvidence(x, c) >= s.needed && !s.noiseGrew(s.levels(max(s.Oldest(), s.Count()-x.Len()*blockLen), s.Count()), c.after*blockLen, s.needed) {
+			s.proposeStep(x, c, false)
+		}
+		return
+	}
+	if s.standsOut(q, x, crossing, c, blockLen, lasting) && s.bridgesAgree() || s.config.namesMTest() && s.ranksShowStep(x, c) {
+		s.proposeStep(x, c, q.wander(c.after) > 0.5)
+	} else if s.config.watches(Slope) && s.config.uses(Shape) && s.outdoesHabit(q, crossing, blockLen) {
+		s.lookForBend(x, c)
+	}
+}
+
+// independentEvidence is that of a contrast if the terms have no memory.
+func (s *Stream) independentEvidence(x window.Totals, c contrast) float64 {
+	q := &s.level
+	before := x.Len() - c.after
+	shift, freedom := shiftOf(x, before, c.after, 0), q.freedom(1)
+	square := shift * shift / (q.scales[0].power * (1/float64(before) + 1/float64(c.after)))
+	return freedom / 2 * math.Log1p(square/freedom)
+}
+
+// outdoesHabit tells whether a contrast's height is beyond both the budget's bar and the sequence's habit.
+func (s *Stream) outdoesHabit(q *sequence, c contrast, perTerm int) bool {
+	return s.config.uses(Size) && c.height() > s.habitFactor()*q.at(c.after).habit.usual() &&
+		c.evidence() >= sizeMargin*s.neededAt(c.after*perTerm)*s.youth(c.after*perTerm, youth)
+}
+
+// standsOut is the test for a sequence with memory, whose ranks say little. The change must
+// outdo the sequence's habit, have lasted so many samples, and be steady on both sides.
+func (s *Stream) standsOut(q *sequence, x window.Totals, crossing, c contrast, perTerm, lasts int) bool {
+	if c.after*perTerm < lasts || !s.outdoesHabit(q, crossing, perTerm) {
+		return false
+	}
+	bar := calmSteadiness + (wanderSteadiness-calmSteadiness)*q.wander(c.after)
+	return !s.config.uses(Steadiness) || steadiness(x, min(c.after, x.Len()-c.after), c.after, q.trend) >= bar
+}
+
+// inflation is the factor by which memory widens a contrast's variance.
+func (n *noise) inflation(c contrast) float64 {
+	return max(1, c.variance/(n.scales[0].power*(1/float64(c.before)+1/float64(c.after))))
+}
+
+// ranksShowStep is the test for nearly independent noise of any shape.
+func (s *Stream) ranksShowStep(x window.Totals, c contrast) bool {
+	q, seen := &s.level, s.Count()
+	needed, after := s.neededAt(c.after*blockLen)*s.youth(c.after*blockLen, rankYouth), c.after*blockLen
+	from := max(s.Oldest(), seen-x.Len()*blockLen, seen-after-max(c.before*blockLen, 64))
+	inflation := math.Pow(max(q.inflation(c), q.power(4)/q.power(1)), memoryPower)
+	if !s.config.uses(Ranks) || logChoose(seen-from, after) < inflation*needed || c.height() < rankHabit*q.at(c.after).habit.usual() {
+		return false
+	}
+	values := s.levels(from, seen)
+	after = len(values) - placeStep(values, len(values)-after-blockLen, len(values)-max(after-blockLen, blockLen))
+	before := len(values) - after
+	if s.noiseGrew(values, after, needed) {
+		return false
+	}
+	evidence := rankEvidence(values, after, normalScore)
+	return evidence >= needed*inflation && evidence >= needed*math.Pow(lagOneInflation(values[:before]), memoryPower)
+}
+
+var rankHabit = 1.0
+
+// noiseGrew tells whether the last so many values, with the few before them, scatter so
+// much more than the rest that they could have their mean by chance.
+func (s *Stream) noiseGrew(values []float64, after int, needed float64) bool {
+	const lead = lasting / 2
+	before := len(values) - after
+	if before < 1 {
+		return true
+	}
+	old, oldVariance := moments(values[:before])
+	level, variance := moments(values[before:])
+	if s.band.wild > 0 { // Their spikes have been taken out.
+		w := s.config.Workspace
+		w.sorted = s.AppendValues(w.sorted[:0], s.Count()-after, s.Count())
+		_, variance = moments(w.sorted)
+	}
+	_, lately := moments(values[max(0, before-lead):before])
+	variance = max(variance, (variance*float64(after-1)+lately*(lead-1))/float64(after+lead-2))
+	return variance > grownNoise*oldVariance && !((level-old)*(level-old)*float64(after) >= ownSide*needed*variance)
+}
+
+// levels is adjusted, less the trend. That is 0 at the newest sample.
+func (s *Stream) levels(from, to int) []float64 {
+	values := s.adjusted(from, to)
+	if slope := s.level.trend / blockLen; slope != 0 {
+		for i := range values {
+			values[i] -= slope * float64(from+i-s.Count())
+		}
+	}
+	return values
+}
+
+// placeStep returns the number of values, from first to last, before the step that fits them best.
+func placeStep(values []float64, first, last int) (best int) {
+	n := len(values)
+	first, last = max(first, 1), min(last, n-1)
+	mean, _ := moments(values)
+	var sum, most float64
+	best = min(first, last)
+	for i, value := range values[:last] {
+		sum += value - mean
+		if fit := sum * sum / float64((i+1)*(n-i-1)); i+1 >= first && fit > most {
+			best, most = i+1, fit
+		}
+	}
+	return best
+}
+
+// shapesAround fits the shapes to a contrast's stretch, which is widened to show them.
+func (s *Stream) shapesAround(n *noise, x window.Totals, c contrast) shapes {
+	return s.config.Workspace.fitShapes(x.Last(c.after+max(c.before, 2*c.after, 8)), c.after, n.trend)
+}
+
+// provenLevel tells whether the series has long kept to one level, so that any departure is a change.
+func (s *Stream) provenLevel() bool {
+	q := &s.level
+	return q.age*blockLen >= matureAge && q.trend == 0 && q.power(float64(s.levelReach())/4) < 1.5*q.power(1)
+}
+
+// bends tells whether a broken line fits a stretch better than a step, by some squared standard errors.
+func (s *Stream) bends(f shapes, margin float64) bool {
+	return s.config.watches(Slope) && f.bendAfter*blockLen >= 3*lasting && f.bend > f.stepped()+margin*s.level.power(float64(f.bendAfter)/4)
+}
+
+// proposeStep proposes a contrast that has passed its test, unless a smooth curve
+// explains it as well, or the readings do not show it.
+func (s *Stream) proposeStep(x window.Totals, c contrast, local bool) {
+	q, seen := &s.level, s.Count()
+	if s.config.uses(Shape) {
+		switch f := s.shapesAround(&q.noise, x, c); {
+		case s.provenLevel() && s.bends(f, 0):
+			s.proposeBend(f, c)
+			return
+		case !s.provenLevel() && f.step < f.smooth+shapeMargin*q.power(1) && f.slopedStep < f.smooth+2*s.needed*q.power(float64(c.after)):
+			return
+		}
+	}
+	after := c.after * blockLen
+	from := max(s.Oldest(), seen-after-c.before*blockLen)
+	tau := from + placeStep(s.levels(from, seen), seen-from-after-blockLen, seen-from-after+blockLen)
+	if s.continuesRamp(tau, c) {
+		return
+	}
+	size := math.Abs(c.shift) - s.unseenDrift(tau-min(c.before, c.after)*blockLen, seen)
+	if size < 0.75*math.Abs(c.shift) && size < math.Sqrt(2*s.needed*c.variance) || q.power(4) > 1.5*q.power(1) && size < leastStep*s.band.span {
+		return
+	}
+	if s.frozen(tau) && s.band.wild < blockLen && math.Abs(c.shift) < s.band.span || !s.readingsShow(tau, c.shift) {
+		return
+	}
+	s.propose(change{
+		kind: Step, by: byLevel, tau: tau, from: s.regimeStart(tau), reach: 3 * lasting, local: local,
+		after: c.shift, reference: c.before * blockLen, height: c.height(), threshold: s.Threshold(),
+	})
+}
+
+// readingsShow tells whether a step that was found less the cycle is in the readings too.
+// If the cycle itself steps there, it is the cycle that has failed.
+func (s *Stream) readingsShow(tau int, shift float64) bool {
+	if !s.profile.active || !s.config.uses(Readings) {
+		return true
+	}
+	from, to := max(s.Oldest(), tau-2), min(s.Count()-1, tau+1)
+	values := s.readings(from, to+1)
+	return (values[len(values)-1]-values[0])/shift > 0.25 || (s.cycleAt(to)-s.cycleAt(from))/shift > -0.25
+}
+
+// lookForBend weighs a contrast that is no steady step as a change of slope.
+func (s *Stream) lookForBend(x window.Totals, c contrast) {
+	f := s.shapesAround(&s.level.noise, x, c)
+	before := min(f.bendAfter, x.Len()-f.bendAfter)
+	if s.bends(f, 2) && f.bend > f.smooth && 2*before >= f.bendAfter && bendHeight(x, before, f.bendAfter) >= bendSteadiness &&
+		s.unseenDrift(s.Count()-2*f.bendAfter*blockLen, s.Count()) == 0 && !s.profile.active {
+		s.proposeBend(f, c)
+	}
+}
+
+func (s *Stream) proposeBend(f shapes, c contrast) {
+	tau := s.Count() - f.bendAfter*blockLen
+	s.propose(change{
+		kind: Slope, by: byLevel, tau: tau, from: s.regimeStart(tau), reach: s.Size(),
+		before: f.slopeBefore / blockLen, after: f.slopeAfter / blockLen, reference: max(c.before, 2*f.bendAfter) * blockLen,
+		height: c.height(), threshold: s.Threshold(),
+	})
+}

@@ -1,0 +1,138 @@
+package stream
+
+// The M-test of the thesis, for the mean of any sequence:
+//
+//	H = (mean after − mean before) / √(variance of that difference)
+//
+// The means come from running sums. The thesis takes the variance from each side's
+// own scatter, which holds for independent terms. Here it comes from the noise
+// that the sequence has shown, and the sides' own scatter is asked too: see steadiness.
+
+import (
+	"math"
+	"math/bits"
+
+	"github.com/cpmon/cpmon/internal/window"
+)
+
+// contrast sets the newest terms of a sequence against those before them.
+type contrast struct {
+	after, before   int
+	// The variance of the shift has so many degrees of freedom.
+	shift, variance, freedom float64
+}
+
+func (c contrast) height() float64 { return math.Abs(c.shift) / math.Sqrt(c.variance) }
+
+// enoughBefore tells whether a regime is old enough to be compared with what follows.
+func enoughBefore(before, after int) bool { return before >= 3 && 4*before >= after }
+
+// shiftOf is the difference between two neighbouring means that end a sequence, less its trend.
+func shiftOf(x window.Totals, before, after int, trend float64) float64 {
+	n := x.Len()
+	return x.Mean(n-after, n) - x.Mean(n-after-before, n-after) - trend*float64(before+after)/2
+}
+
+// contrast is that of a change before the last so many terms of a regime.
+func (n *noise) contrast(x window.Totals, after int) contrast {
+	before, variance := n.reference(float64(after), float64(x.Len()-after))
+	return contrast{after, int(before), shiftOf(x, int(before), after, n.trend), variance, n.freedom(after)}
+}
+
+// freedom is the degrees of freedom of the variance of a mean of some length.
+func (n *noise) freedom(length int) float64 { return float64(n.at(length).pairs) + priorPairs }
+
+// evidence is that of a contrast in nats, as far as its variance is known: Student's t
+// takes the place of the normal law.
+func (c contrast) evidence() float64 {
+	return c.freedom / 2 * math.Log1p(c.shift*c.shift/c.variance/c.freedom)
+}
+
+// placed moves a contrast to where a step fits best nearby.
+func (n *noise) placed(x window.Totals, c contrast) contrast {
+	best, most := c.after, -1.0
+	for after := max(1, c.after/3); after <= 2*c.after && enoughBefore(x.Len()-after, after); after++ {
+		before := min(max(c.before, c.after), x.Len()-after)
+		shift := shiftOf(x, before, after, n.trend)
+		if fit := shift * shift * float64(before*after) / float64(before+after); fit > most {
+			best, most = after, fit
+		}
+	}
+	return n.contrast(x, best)
+}
+
+// widened allows for noise that has lately been much stronger than was learnt, as after a step it can be.
+func (n *noise) widened(x window.Totals, c contrast) contrast {
+	const most = 16
+	x = x.Last(c.after + most/2)
+	var squares, count float64
+	for end := max(2, x.Len()-most); end <= x.Len(); end++ {
+		// The two pairs nearest the change may hold it.
+		if off := end - 1 - (x.Len() - c.after); off < -1 || off > 1 {
+			difference := x[end] - 2*x[end-1] + x[end-2] - n.trend
+			squares, count = squares+difference*difference, count+1
+		}
+	}
+	if excess := squares/(2*count) - localNoise*n.scales[0].power; excess > 0 {
+		excess *= 1/float64(c.after) + 1/float64(c.before)
+		if c.variance += excess; 2*excess > c.variance {
+			c.freedom = min(c.freedom, count)
+		}
+	}
+	return c
+}
+
+var localNoise = 3.0
+
+// nextDistance steps through 1, 2, 3, 4, 6, 8, 12, 16, ...
+func nextDistance(after int) int { return after + max(1, 1<<bits.Len(uint(after))/4) }
+
+// highest returns the highest of the contrasts at distances from least to most, if
+// it is notable, and notes their peaks. Each is measured against its scale's habit.
+func (n *noise) highest(x window.Totals, least, most int, bar, habitFactor float64) (best contrast, found bool) {
+	var clearest float64
+	for after := least; after <= most && enoughBefore(x.Len()-after, after); after = nextDistance(after) {
+		c := n.contrast(x, after)
+		height := c.height()
+		if !(height > notable) {
+			continue
+		}
+		n.notePeak(after, height)
+		if clear := height / max(bar, habitFactor*n.at(after).habit.usual()); height > bar && clear > clearest {
+			best, clearest, found = c, clear, true
+		}
+	}
+	return best, found
+}
+
+// followTrend takes the line through a regime for its trend, if that stands out
+// among the means of eight parts. The newest part is left out, as it may hold a change.
+func (n *noise) followTrend(x window.Totals, settled bool) {
+	const parts = 8
+	length := x.Len() / (parts + 1)
+	if length == 0 {
+		return
+	}
+	x = x.Last((parts + 1) * length)
+	var sum, products, squares float64
+	for i := range parts {
+		mean := x.Mean(i*length, (i+1)*length) - x.Mean(0, length)
+		sum, products, squares = sum+mean, products+mean*(float64(i)-3.5), squares+mean*mean
+	}
+	const spread = 42 // Σ (i − 3.5)²
+	explained := products * products / spread
+	residual := (squares - sum*sum/parts - explained) / (parts - 2)
+	// A short regime tells less than the trend knows already, unless it disagrees.
+	slope := products / spread / float64(length)
+	if off := (slope - n.trend) * float64(length); !settled && off*off*spread < 9*residual {
+		return
+	}
+	// A trend is kept on less evidence than it takes to find one.
+	bar := trendT
+	if n.trend*products > 0 {
+		bar /= 3
+	}
+	if n.trend = 0; explained > bar*bar*residual {
+		n.trend = slope
+	}
+}

@@ -1,0 +1,113 @@
+package stream
+
+import (
+	"math"
+	"math/bits"
+
+	"github.com/cpmon/cpmon/internal/window"
+)
+
+// sequence runs the M-test on terms that come one to a block of samples. Far
+// distances are visited rarely, so a sample costs the same for any window.
+type sequence struct {
+	sums window.Sums
+	// gates follow from the noise.
+	gates []gate
+	// count is the number of terms so far, of which the last held are of the present
+	// regime and the last unlearnt have yet to be learnt from.
+	count, held, unlearnt int
+	// age is the number of terms that have been learnt from.
+	age int
+	noise
+}
+
+// gate is a distance of the scan, ready for a quick check: its contrast is not
+// notable while the later sum, less ratio times the earlier, is within reach of centre.
+type gate struct {
+	after, before        int32
+	ratio, centre, reach float64
+}
+
+func newSequence(reach int) sequence {
+	q := sequence{noise: newNoise(reach)}
+	q.sums.Reset(reach)
+	return q
+}
+
+// regime returns the totals of the present regime.
+func (q *sequence) regime() window.Totals { return q.sums.Totals().Last(q.held) }
+
+// push adds a term, and returns the longest distance at which the process may be notable, or 0.
+func (q *sequence) push(term float64) (farthest int) {
+	q.sums.Push(term)
+	q.count++
+	q.held++
+	q.unlearnt++
+	x := q.regime()
+	// Five gates are always due, and each further two half as often as those before.
+	due := q.gates[:min(len(q.gates), 5+2*bits.TrailingZeros(uint(q.count)))]
+	n := x.Len()
+	for i := range due {
+		g := &due[i]
+		middle := n - int(g.after)
+		first, ratio := middle-int(g.before), g.ratio
+		centre := g.centre
+		if first < 0 {
+			if !enoughBefore(middle, int(g.after)) {
+				break
+			}
+			// A shorter reference only widens the variance.
+			first, ratio, centre = 0, float64(g.after)/float64(middle), q.trend*float64(int(g.after)*n)/2
+		}
+		if math.Abs(x[n]-x[middle]-ratio*(x[middle]-x[first])-centre) > g.reach {
+			farthest = int(g.after)
+		}
+	}
+	return farthest
+}
+
+// lessonDue tells whether there are enough new terms to learn from: few while the sequence is young.
+func (q *sequence) lessonDue(reach int) bool { return q.unlearnt >= min(1+q.age/8, reach/4) }
+
+// learn takes in the new terms. perTerm is the number of samples behind each.
+func (q *sequence) learn(reach, perTerm int, floor float64, trends bool) {
+	if x := q.regime(); trends && x.Len() >= min(q.age, reach/4) {
+		q.followTrend(x, x.Len() >= min(q.age, reach*3/4))
+	}
+	q.noise.learn(q.sums.Totals(), q.unlearnt, reach, noiseMemory/float64(perTerm), floor)
+	if drain := int(habitDrain) / perTerm; (q.age+q.unlearnt)/drain > q.age/drain {
+		q.drainHabits()
+	}
+	q.age, q.unlearnt = q.age+q.unlearnt, 0
+	q.arm(reach)
+}
+
+// arm works out the gates.
+func (q *sequence) arm(reach int) {
+	q.gates = q.gates[:0]
+	if q.scales == nil || q.scales[0].pairs == 0 {
+		return
+	}
+	if cap(q.gates) == 0 {
+		q.gates = make([]gate, 0, 2*bits.Len(uint(reach))-3)
+	}
+	for after := 1; after <= reach*3/4; after = nextDistance(after) {
+		k := float64(after)
+		before, variance := q.reference(k, float64(reach-after))
+		q.gates = append(q.gates, gate{
+			after: int32(after), before: int32(before),
+			ratio: k / before, centre: q.trend * k * (before + k) / 2, reach: notable * k * math.Sqrt(variance),
+		})
+	}
+}
+
+// largest is the greatest height of the process.
+func (q *sequence) largest() (height float64) {
+	x := q.regime()
+	for _, g := range q.gates {
+		if after := int(g.after); enoughBefore(x.Len()-after, after) {
+			height = max(height, q.contrast(x, after).height())
+		}
+	}
+	return height
+}
