@@ -11,11 +11,12 @@ import (
 // decodeConnect reads the envelope of Kafka Connect's JSON converter, whose schema
 // says which of the payload's values are decimals and times.
 func (d *Decoder) decodeConnect(s *scope, h *heritage) {
-	schema, payload := d.find(s.from, s.to, "schema"), d.find(s.from, s.to, "payload")
+	schema, payload := s.from, int(d.members[s.from].next)
+	if string(d.text(&d.members[schema].key)) != "schema" {
+		schema, payload = payload, schema
+	}
 	d.members[schema].used = true
-	// Reading the schema costs as much as all the rest, and a timestamp shows its unit by its size.
-	text := d.message[d.point.start:d.point.end]
-	if d.unset || d.local != nil || bytes.Contains(text, []byte("Decimal")) || bytes.Contains(text, []byte(".Date")) {
+	if d.needsConnectSchema() {
 		d.applyConnectSchema(schema, payload)
 	}
 	if d.keepsEnvelope {
@@ -27,6 +28,18 @@ func (d *Decoder) decodeConnect(s *scope, h *heritage) {
 	h.level++
 	d.decodeTyped(payload, d.scopeAt(h.level), h, false)
 	d.typed = typed
+}
+
+// needsConnectSchema spares reading it, which costs as much as all the rest, where
+// the settings name the values. That leaves Decimal and Date: a timestamp shows its unit by its size.
+func (d *Decoder) needsConnectSchema() bool {
+	for text := d.message[d.point.start:d.point.end]; !d.unset && d.local == nil; {
+		at := bytes.IndexByte(text, 'D')
+		if text = text[at+1:]; at < 0 || hasAt(text, 0, []byte("ecimal")) || hasAt(text, 0, []byte(`ate"`)) {
+			return at >= 0
+		}
+	}
+	return true
 }
 
 // logicalTime gives the meaning of a whole number under one of Connect's or Debezium's names.
@@ -115,7 +128,8 @@ func (d *Decoder) connectDecimal(index, digits, scale int) {
 	var buffer [48]byte
 	unscaled, err := base64.StdEncoding.AppendDecode(buffer[:0], d.label(digits))
 	places, ok := d.numberAt(scale)
-	if d.members[index].used = false; err == nil && ok {
+	if d.members[index].used = false; err == nil && ok && d.is(digits, kindString) {
+		d.members[index].value = d.members[digits].value
 		d.members[index].setFloat(scaledInteger(unscaled, int(places)))
 	}
 }

@@ -110,6 +110,8 @@ type Decoder struct {
 	paths   *step
 	origins []origin
 	local   *localClock
+	// readsRecord is whether a key may have a schema, or the settings name a part of the record.
+	readsRecord bool
 	// unset is whether the settings leave the names and the values to their defaults.
 	unset bool
 	// oneValue is whether value_field names the one reading of an object.
@@ -177,7 +179,7 @@ func New(given Options) *Decoder {
 	if zone, _ := o.zone(); zone != nil { // Faults has the error
 		d.local = &localClock{zone: zone, lastTime: o.LastTime, hour: math.MinInt64}
 	}
-	d.reading.decoder = d
+	d.readsRecord, d.reading.decoder = o.Schemas != nil || len(d.origins) > 0, d
 	return d
 }
 
@@ -192,28 +194,31 @@ func (d *Decoder) Decode(m *Message, to Receiver) {
 		d.refuse(ReasonTooLarge, 0, d.details.tooLarge)
 		return
 	}
-	if d.options.Schemas != nil {
+	if d.readsRecord {
 		d.readFramedKey()
-	}
-	if len(d.origins) > 0 {
 		d.readOrigins(m)
 	}
-	if len(message) > 0 && message[0] <= '\n' && d.decodeBinary() {
+	if len(message) > 0 && (message[0] <= '\n' || message[0] == byteOrderMark[0]) && d.decodeMarked() {
 		return
 	}
-	const byteOrderMark = "\ufeff"
-	if len(message) >= len(byteOrderMark) && string(message[:len(byteOrderMark)]) == byteOrderMark {
-		d.decodeText(len(byteOrderMark))
-	} else {
-		d.decodeText(0)
+	// Most messages are one entry, like the last.
+	if len(d.template.blanks) == 0 {
+		d.decodeText(0, true)
+	} else if end := d.decodeLikeTemplate(0); end < len(message) {
+		d.decodeText(max(end, 0), end < 0)
 	}
 }
 
-func (d *Decoder) decodeText(at int) {
-	for message := d.message; at < len(message); {
-		if end := d.decodeLikeTemplate(at); end >= 0 {
-			at = end
-			continue
+const byteOrderMark = "\ufeff"
+
+// decodeText reads on from an offset. tried says that the entry there does not fit the template.
+func (d *Decoder) decodeText(at int, tried bool) {
+	for message := d.message; at < len(message); tried = false {
+		if !tried {
+			if end := d.decodeLikeTemplate(at); end >= 0 {
+				at = end
+				continue
+			}
 		}
 		switch message[at] {
 		case ' ', '\t', '\r', '\n':

@@ -71,17 +71,19 @@ type framed struct {
 	keyText     []byte
 }
 
-// decodeBinary reads a message that is not plain text, and reports whether it was one.
-func (d *Decoder) decodeBinary() bool {
+// decodeMarked reads a message that does not begin as plain text does, and reports whether it was one.
+func (d *Decoder) decodeMarked() bool {
 	b := d.message
 	id, isFramed := schemaID(b)
 	switch {
+	case bytes.HasPrefix(b, []byte(byteOrderMark)):
+		d.decodeText(len(byteOrderMark), false)
 	case isOTLP(b):
 		d.decodeOTLP()
 	case isFramed && d.options.Schemas != nil:
 		d.decodeFramed(id)
 	case len(b) > frameBytes+1 && b[0] == 0 && b[1] == 0 && (b[frameBytes] == '{' || b[frameBytes] == '['):
-		d.decodeText(frameBytes)
+		d.decodeText(frameBytes, false)
 	case isFramed:
 		d.refuse(ReasonNoSchema, 0, "the message begins as a schema registry's Avro and Protobuf do; set schema_registry.url, or for init --schema-registry")
 	default:
@@ -101,7 +103,7 @@ func (d *Decoder) decodeFramed(id uint32) {
 	}
 	schema := d.known
 	if schema.avro == nil && schema.messages == nil {
-		d.decodeText(frameBytes)
+		d.decodeText(frameBytes, false)
 		return
 	}
 	d.point.reset(0)
@@ -160,7 +162,7 @@ func (m *member) setString(start, end int) {
 // A key that does not fit it stays as it is.
 func (d *Decoder) readFramedKey() {
 	id := SchemaIDs(d.key, d.message)[1]
-	if id == 0 || len(d.key) > d.options.MaxMessageBytes {
+	if id == 0 || d.options.Schemas == nil || len(d.key) > d.options.MaxMessageBytes {
 		return
 	}
 	schema, err := d.options.Schemas.Schema(id)

@@ -99,7 +99,11 @@ func (d *Decoder) emitBare(value float64) {
 	}
 	p.fields = append(p.fields, pointField{valueField, value})
 	d.reading.Time = d.stamp
-	d.emitNamed(d.key, valueField, value)
+	if len(d.originTags) == 0 {
+		d.emit(d.key, value)
+	} else {
+		d.emitNamed(d.key, valueField, value)
+	}
 }
 
 // lineName returns the end of a name: a control character or an unescaped special.

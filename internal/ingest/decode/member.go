@@ -210,7 +210,12 @@ func (d *Decoder) addTag(key []byte, index int) {
 // addTags adds each scalar of an object as a tag.
 func (d *Decoder) addTags(object int) {
 	for i := object + 1; i < int(d.members[object].next); i = int(d.members[i].next) {
-		d.addTag(d.name(&d.members[i].key, keySpecials), i)
+		m := &d.members[i]
+		if key := d.name(&m.key, keySpecials); m.kind != kindString {
+			d.addTag(key, i)
+		} else if m.used = true; len(key) > 0 && m.value.start < m.value.end {
+			d.point.tags = append(d.point.tags, pair{key, d.name(&m.value, keySpecials)})
+		}
 	}
 }
 

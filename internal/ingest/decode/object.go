@@ -211,7 +211,7 @@ func (d *Decoder) readInner(index int, at *step, outer *heritage, prefix []byte,
 			s.series = whole.series
 		}
 	}
-	if place >= 0 && s.series < 0 && s.time < 0 && len(s.tags) == 0 && len(s.inner) == 0 {
+	if place >= 0 && !at.labelled && s.series < 0 && s.time < 0 {
 		// Nothing else tells this element from the next.
 		h.prefix, h.placed = d.point.joinPlace(prefix, place), true
 	}
@@ -229,7 +229,8 @@ func (d *Decoder) emitScope(s *scope, h *heritage) {
 		d.emitColumns(s, h)
 		return
 	}
-	if len(s.values) == 1 && d.oneValue && !h.placed && s.format != formatRow && d.members[s.values[0].member].kind < kindObject {
+	if len(s.values) == 1 && d.oneValue && !h.placed && d.members[s.values[0].member].kind < kindObject &&
+		(s.format != formatRow || string(s.values[0].step.name) == "value") {
 		d.emitOnly(s.values[0], h.series)
 		return
 	}
@@ -315,7 +316,9 @@ func (d *Decoder) collect(from, to int, prefix []byte, quoted, deep bool) bool {
 		if m.used || m.key.start == m.key.end || m.kind == kindNull {
 			continue
 		}
-		if !d.collectMember(i, d.point.join(prefix, d.name(&m.key, keySpecials)), quoted, deep) {
+		if name := d.name(&m.key, keySpecials); m.kind == kindNumber && prefix == nil {
+			d.point.fields = append(d.point.fields, pointField{name, m.number.Float(d.message[m.value.start:m.value.end])})
+		} else if !d.collectMember(i, d.point.join(prefix, name), quoted, deep) {
 			return false
 		}
 	}

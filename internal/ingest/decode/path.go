@@ -23,6 +23,8 @@ type step struct {
 	series, time, value, tag bool
 	// inValue is set at and below the end of a value's path, where every number is a reading.
 	inValue bool
+	// labelled is set if a path to a name, a tag or a time goes on from here.
+	labelled bool
 	// matched is set once a message has had something usable here.
 	matched bool
 }
@@ -41,7 +43,7 @@ func newPaths(s Settings) *step {
 	for _, path := range s.valuePaths() {
 		root.addValue(path).value = true
 	}
-	root.markValues(false)
+	root.mark(false)
 	return root
 }
 
@@ -86,13 +88,14 @@ func (s *step) add(path string) *step {
 	return s
 }
 
-func (s *step) markValues(inValue bool) {
+// mark sets inValue and labelled, here and below.
+func (s *step) mark(inValue bool) {
 	s.inValue = inValue || s.value
-	for _, child := range s.children {
-		child.markValues(s.inValue)
-	}
-	if s.any != nil {
-		s.any.markValues(s.inValue)
+	for _, child := range append(slices.Clip(s.children), s.any) {
+		if child != nil {
+			child.mark(s.inValue)
+			s.labelled = s.labelled || child.labelled || child.series || child.time || child.tag
+		}
 	}
 }
 

@@ -158,7 +158,7 @@ func sortTags(tags []pair) {
 // sortTags reports false after a refusal.
 func (d *Decoder) sortTags() bool {
 	p := &d.point
-	if len(p.tags) < 2 || p.tagsRise() {
+	if p.tagsRise() {
 		return true
 	}
 	if sortTags(p.tags); !p.tagsRise() {
@@ -193,7 +193,7 @@ func (d *Decoder) inheritTags(outer []pair) bool {
 // nameHead starts the series' name with a measurement and the sorted tags.
 func (d *Decoder) nameHead(measurement []byte) bool {
 	p := &d.point
-	if len(d.originTags) > 0 && !d.inheritTags(d.originTags) || !d.sortTags() {
+	if len(d.originTags) > 0 && !d.inheritTags(d.originTags) || len(p.tags) > 1 && !d.sortTags() {
 		return false
 	}
 	size := len(measurement)

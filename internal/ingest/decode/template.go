@@ -180,14 +180,18 @@ func (d *Decoder) rememberLine(nameEnd, fieldsEnd, end int) {
 
 // rememberObject takes the object just parsed, if it is flat and has no tags.
 func (d *Decoder) rememberObject(s *scope, end int) {
-	if s.format != formatPlain || len(s.values) != 1 || s.tagObject >= 0 || len(s.inner) > 0 || len(d.members) > s.to {
+	if s.format != formatPlain && s.format != formatConnect || len(s.values) != 1 || s.tagObject >= 0 || len(s.inner) > 0 || len(d.members) > s.to {
 		return
 	}
 	t, start, value := &d.template, d.point.start, s.values[0].member
 	if !d.is(value, kindNumber) || len(d.options.TagFields) > 0 || !d.oneValue || s.time == value || d.inspect != nil ||
 		s.series >= 0 && (!d.is(s.series, kindString) || s.series == s.time) ||
 		s.time >= 0 && !d.is(s.time, kindString) && !d.is(s.time, kindNumber) ||
-		d.local != nil || d.options.TimeFormat != "" || !t.begin(d.message[start:end], false) {
+		d.local != nil || d.options.TimeFormat != "" {
+		return
+	}
+	// A struct's schema is in an array, and so in the template's fixed text.
+	if s.format == formatConnect && (!d.is(d.find(0, s.to, "payload"), kindObject) || d.needsConnectSchema()) || !t.begin(d.message[start:end], false) {
 		return
 	}
 	for i, m := range d.members {

@@ -85,7 +85,8 @@ func (c *localClock) paceOf(series []byte) *pace {
 func (p *pace) repeats(early, late, stamp time.Time) bool {
 	switch {
 	case early.After(p.last):
-		return false
+		// Only a slow series can step over the first.
+		return p.step > late.Sub(early) && late.Sub(p.last.Add(p.step)).Abs() < clockSkew
 	case stamp.After(early.Add(-clockSkew)) && stamp.Before(late.Add(clockSkew)):
 		// The record is live, and no sample is from its future.
 		return stamp.After(late.Add(-clockSkew))

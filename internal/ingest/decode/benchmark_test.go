@@ -1,0 +1,135 @@
+package decode
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"strconv"
+	"testing"
+	"time"
+
+	common "go.opentelemetry.io/proto/slim/otlp/common/v1"
+	metrics "go.opentelemetry.io/proto/slim/otlp/metrics/v1"
+)
+
+// workload is the same 1,000 samples in one format.
+type workload struct {
+	name     string
+	options  Options
+	messages []Message
+}
+
+const workloadSamples = 1000
+
+// workloads give each sample the name river,station=aN flow or the nearest that the format has.
+func workloads(t testing.TB) []workload {
+	var s shelf
+	spell := func(name string, options Options, each int, message func(stations []string, values []float64) string) workload {
+		w, random := workload{name: name, options: options}, rand.New(rand.NewPCG(1, 2))
+		w.options.Schemas = &s
+		for first := 0; first < workloadSamples; first += each {
+			var stations []string
+			var values []float64
+			for i := range each {
+				stations, values = append(stations, "a"+strconv.Itoa(1000+first+i)), append(values, math.Round(1e4+1e3*random.NormFloat64())/1e3)
+			}
+			w.messages = append(w.messages, Message{Value: []byte(message(stations, values))})
+		}
+		return w
+	}
+	text := func(format string) func([]string, []float64) string {
+		return func(stations []string, values []float64) (lines string) {
+			for i := range stations {
+				lines += fmt.Sprintf(format, stations[i], values[i])
+			}
+			return lines
+		}
+	}
+	otlp := func(stations []string, values []float64) string {
+		var points []*metrics.NumberDataPoint
+		for i := range stations {
+			points = append(points, gaugePoint(values[i], attribute("station", stations[i])))
+		}
+		return otlpForms(export([]*common.KeyValue{}, gauge("flow", points...)))[0]
+	}
+	// Every message of a format must have the same schema's id.
+	framed := func(encode func(station string, value float64) string) func([]string, []float64) string {
+		frame := encode("", 0)[:frameBytes]
+		return func(stations []string, values []float64) string {
+			return frame + encode(stations[0], values[0])[frameBytes:]
+		}
+	}
+	viaAvro := framed(func(station string, value float64) string {
+		return s.avro(t, Settings{}, record("r", "station string", "at "+avroMillis, "flow double"), fields{"station": station, "at": ten, "flow": value})
+	})
+	viaProtobuf := framed(func(station string, value float64) string {
+		return s.protobuf(t, `message R { string station = 1; int64 at = 2; double flow = 3; }`, fmt.Sprintf(`{"station":%q,"at":%d,"flow":%v}`, station, ten.UnixMilli(), value), 0)
+	})
+	const line = "river,station=%s flow=%v 1767607200000000000\n"
+	return []workload{
+		spell("line", Options{}, 1, text(line)),
+		spell("line-100", Options{}, 100, text(line)),
+		spell("otlp", Options{}, 1, otlp),
+		spell("otlp-100", Options{}, 100, otlp),
+		spell("avro", paths("station|at|flow"), 1, viaAvro),
+		spell("avro-row", Options{}, 1, viaAvro),
+		spell("protobuf", paths("station|at|flow"), 1, viaProtobuf),
+		spell("flat", Options{}, 1, text(`{"series":"%s","time":"2026-01-05T10:00:00Z","value":%v}`)),
+		spell("telegraf", Options{}, 1, text(`{"fields":{"flow":%[2]v},"name":"river","tags":{"station":"%[1]s"},"timestamp":1767607200}`)),
+		spell("nested", paths("r.id|at|r.v"), 1, text(`{"at":1767607200,"r":[{"id":"%s","v":%v}]}`)),
+		spell("graphite", Options{}, 1, text("river.%s.flow %v 1767607200")),
+	}
+}
+
+func (w *workload) run(d *Decoder, to Receiver) {
+	for i := range w.messages {
+		d.Decode(&w.messages[i], to)
+	}
+}
+
+func (w *workload) measure(b *testing.B, d *Decoder) {
+	var to tally
+	// The best pass shows the cost on a machine that has other work.
+	best := time.Hour
+	for b.Loop() {
+		began := time.Now()
+		w.run(d, &to)
+		best = min(best, time.Since(began))
+	}
+	if b.ReportMetric(float64(best)/workloadSamples, "ns/sample"); to.refusals > 0 || to.readings != b.N*workloadSamples {
+		b.Fatalf("%+v in %d passes", to, b.N)
+	}
+}
+
+func BenchmarkFormats(b *testing.B) {
+	for _, w := range workloads(b) {
+		b.Run(w.name, func(b *testing.B) { w.measure(b, New(w.options)) })
+	}
+}
+
+// BenchmarkCaches shows what the template and the shape each save.
+func BenchmarkCaches(b *testing.B) {
+	for _, w := range workloads(b) {
+		if w.name != "line" && w.name != "flat" && w.name != "telegraf" {
+			continue
+		}
+		for _, without := range []string{"nothing", "template", "shape"} {
+			b.Run(w.name+"/without-"+without, func(b *testing.B) {
+				d := New(w.options)
+				if rest := map[string]*int{"template": &d.template.rest, "shape": &d.shape.rest}[without]; rest != nil {
+					*rest = math.MaxInt
+				}
+				w.measure(b, d)
+			})
+		}
+	}
+}
+
+func TestNoFormatAllocates(t *testing.T) {
+	for _, w := range workloads(t) {
+		d, to := New(w.options), &tally{askFields: true}
+		if n := testing.AllocsPerRun(2, func() { w.run(d, to) }); n > 0 || to.readings != 3*workloadSamples {
+			t.Errorf("%s: %v allocations, %+v", w.name, n, to)
+		}
+	}
+}
