@@ -52,6 +52,7 @@ var nestedCases = []messageCase{
 		name: "keys that are data", options: paths("|in.*.t|in.*.v"), want: `d in.a\ b.v = 1` + tenOClock + "; d in.c.v = 2" + oneMinutePast,
 		message: `{"series":"d","in":{"a b":{"v":1,"t":1767607200},"n":2,"c":{"v":2,"t":1767607260}}}`,
 	},
+	{name: "arrays under keys that are data", options: paths("|*.t|*.v"), message: `{"a":[{"t":1767607200,"v":1}],"b":[{"v":2}]}`, want: "a.v = 1" + tenOClock + "; b.v = 2 @ stamp"},
 	{name: "pairs", options: paths("|p.*.0|p.*.1"), message: `{"series":"d","p":[[1767607200,1],[1767607260,2]]}`, want: "d = 1" + tenOClock + "; d = 2" + oneMinutePast},
 	{name: "times beside values", message: `{"series":"d","time":[1767607200,1767607260],"value":[1,2]}`, want: "d = 1" + tenOClock + "; d = 2" + oneMinutePast},
 	{name: "names beside values", message: `{"series":["a","b"],"value":[1,2]}`, want: "a = 1 @ stamp; b = 2 @ stamp"},

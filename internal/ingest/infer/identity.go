@@ -151,7 +151,12 @@ func withConstants(chosen, candidates []label, readings []*column) []label {
 			return
 		}
 		for _, l := range candidates {
-			if l.role == role && l.column != nil && l.column.distinct() == 1 && l.column.coversAny(readings) && l.column.cells[0].Text != "" {
+			if l.role != role || l.column == nil || l.column.distinct() > 1 || !l.column.coversAny(readings) || l.column.cells[0].Text == "" {
+				continue
+			}
+			// Beside a device's number, only what encloses the readings can be its owner.
+			owner := l.path[:strings.LastIndexByte(l.path, '.')+1]
+			if strings.HasPrefix(readings[0].path, owner) || !slices.ContainsFunc(chosen, func(l label) bool { return l.role == role }) {
 				if !slices.Contains(chosen, l) {
 					chosen = append(chosen, l)
 				}

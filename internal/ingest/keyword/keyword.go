@@ -118,7 +118,7 @@ func Of(key string) Role {
 		return Radio
 	case positions[last]:
 		return Aside
-	case details[whole] || details[last] && len(last) > 1 && last != "quality" || words[0] == "friendly" || words[0] == "unit" && !identifiers[last]:
+	case details[whole] || strings.HasSuffix(whole, "version") && whole != "conversion" || details[last] && len(last) > 1 && last != "quality" || words[0] == "friendly" || words[0] == "unit" && !identifiers[last]:
 		return Detail
 	case len(rest) > 0 && (identifiers[last] || last == "name" || last == "ids"):
 		return named(rest)
@@ -196,7 +196,7 @@ func OfPath(keys []string) Role {
 		switch nearest := i == len(keys)-2; {
 		case outer == Radio || outer == Sequence:
 			return outer
-		case len(words) > 0 && sections[words[0]] || strings.HasPrefix(key, "@"):
+		case len(words) > 0 && sections[words[0]] || strings.HasPrefix(key, "@"), key == "event" && keys[i+1] == "duration":
 			return Aside
 		case nearest && outer.Dates() && role == Plain:
 			role = outer
