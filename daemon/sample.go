@@ -47,34 +47,41 @@ func (d *Daemon) loadSchemas(ctx context.Context, records []decode.Record) error
 	return nil
 }
 
-// Propose reads the latest messages of a config's topics, and works out how to read
-// them. It returns the text of a [messages] section and of [[monitor]] rules, and writes
-// the series that they give to report. It changes nothing and joins no group.
-func Propose(ctx context.Context, config Config, report io.Writer) (string, error) {
+// Proposal is what a config needs in order to read some topics.
+type Proposal struct {
+	// Sections is the text of a [messages] section and of [[monitor]] rules.
+	Sections string
+	// Repartition is set if a series arrives on several partitions.
+	Repartition bool
+}
+
+// Propose reads the latest messages of a config's topics, works out how to read them,
+// and writes the series that it found to report. It changes nothing and joins no group.
+func Propose(ctx context.Context, config Config, report io.Writer) (Proposal, error) {
 	config.Messages = Messages{Timezone: config.Messages.Timezone}
 	d, err := New(config, Options{})
 	if err != nil {
-		return "", err
+		return Proposal{}, err
 	}
 	defer d.disconnect()
 	var sample inputSample
 	for _, topic := range config.Kafka.Topics {
 		if _, err := d.sampleTopic(ctx, topic, &sample); err != nil {
-			return "", fmt.Errorf("topic %s: %w", topic, err)
+			return Proposal{}, fmt.Errorf("topic %s: %w", topic, err)
 		}
 	}
 	if len(sample.records) == 0 {
-		return "", errors.New("there are no messages yet to go by")
+		return Proposal{}, errors.New("there are no messages yet to go by")
 	}
 	if err := d.loadSchemas(ctx, sample.records); err != nil {
-		return "", err
+		return Proposal{}, err
 	}
 	proposal, err := infer.Propose(sample.records, d.decoderOptions())
 	if err != nil {
-		return "", err
+		return Proposal{}, err
 	}
 	proposal.Report(report)
-	return proposal.Config(), nil
+	return Proposal{proposal.Config(), proposal.Spread}, nil
 }
 
 // checkMessages reports how the sample would be read.

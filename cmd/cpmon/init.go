@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -48,49 +47,46 @@ func (c *initCommand) run(cmd *cobra.Command, args []string) error {
 	if faults := (decode.Settings{Timezone: c.timezone}).Faults(); len(faults) > 0 {
 		return misuse(errors.New("--timezone: " + faults[0].Reason))
 	}
-	var text string
+	var proposal daemon.Proposal
 	var err error
 	switch report := (printableWriter{cmd.ErrOrStderr()}); {
 	case len(args) == 1:
-		text, err = c.fromFile(cmd, args[0], report)
+		proposal, err = c.fromFile(cmd, args[0], report)
 	case c.config != "" || len(c.brokers) > 0 && len(c.topics) > 0:
-		text, err = c.fromTopics(cmd, report)
+		proposal, err = c.fromTopics(cmd, report)
 	default:
 		err = misuse(errors.New("name a file of messages, or give --broker and --topic"))
 	}
 	if err != nil {
 		return err
 	}
-	if c.config == "" {
-		text = c.connection(strings.Contains(text, infer.SpreadNote)) + text
-	}
-	_, err = io.WriteString(cmd.OutOrStdout(), text)
+	_, err = io.WriteString(cmd.OutOrStdout(), c.connection(proposal.Repartition)+proposal.Sections)
 	return err
 }
 
-func (c *initCommand) fromFile(cmd *cobra.Command, path string, report io.Writer) (string, error) {
+func (c *initCommand) fromFile(cmd *cobra.Command, path string, report io.Writer) (daemon.Proposal, error) {
 	records, err := readInput(cmd, path, func(input io.Reader) ([]decode.Record, error) {
 		return table.Sample(cmd.Context(), input, infer.SampleRecords, infer.SampleBytes)
 	})
 	if err != nil {
-		return "", err
+		return daemon.Proposal{}, err
 	}
 	proposal, err := infer.Propose(records, decode.Options{Settings: decode.Settings{Timezone: c.timezone}, MaxMessageBytes: math.MaxInt32})
 	if err != nil {
-		return "", fmt.Errorf("%s: %w", inputName(path), err)
+		return daemon.Proposal{}, fmt.Errorf("%s: %w", inputName(path), err)
 	}
 	if len(c.topics) == 0 {
 		c.topics = proposal.Topics
 	}
 	proposal.Report(report)
-	return proposal.Config(), nil
+	return daemon.Proposal{Sections: proposal.Config(), Repartition: proposal.Spread}, nil
 }
 
-func (c *initCommand) fromTopics(cmd *cobra.Command, report io.Writer) (text string, err error) {
+func (c *initCommand) fromTopics(cmd *cobra.Command, report io.Writer) (_ daemon.Proposal, err error) {
 	var config daemon.Config
 	if c.config != "" {
 		if config, err = daemon.LoadConfig(c.config); err != nil {
-			return "", configFaults(err)
+			return daemon.Proposal{}, configFaults(err)
 		}
 	}
 	if len(c.brokers) > 0 {
@@ -108,6 +104,12 @@ func (c *initCommand) fromTopics(cmd *cobra.Command, report io.Writer) (text str
 
 // connection is the start of the config, with examples for what was not given.
 func (c *initCommand) connection(spread bool) string {
+	switch {
+	case c.config != "" && spread:
+		return "# Some series arrive on several partitions, which needs repartition = true in [kafka].\n\n"
+	case c.config != "":
+		return ""
+	}
 	list := func(given []string, example string) string {
 		if len(given) == 0 {
 			return infer.QuoteList([]string{example}) + " # an example; put yours here"
@@ -118,7 +120,7 @@ func (c *initCommand) connection(spread bool) string {
 		"# Events go to stdout until [influxdb] or [[notify]] is added; docs/configuration.md has every key.\n\n" +
 		"[kafka]\nbrokers = " + list(c.brokers, "127.0.0.1:9092") + "\ntopics = " + list(c.topics, "measurements") + "\n"
 	if spread {
-		text += "# repartition = true\n"
+		text += "# Some series arrive on several partitions. This puts each together again; keys would be cheaper.\nrepartition = true\n"
 	}
 	if c.registry != "" {
 		text += "\n[schema_registry]\nurl = " + infer.Quote(c.registry) + "\n"

@@ -48,7 +48,7 @@ func (d *Decoder) decodePrometheus(s *scope, h *heritage) {
 	if !d.readTime(s.time, &h.when) {
 		return
 	}
-	var metric []byte
+	metric := d.escapedLabel(s.name, measurementSpecials)
 	for i := range d.each(labels) {
 		if key := d.name(&d.members[i].key, keySpecials); string(key) == "__name__" {
 			metric = d.escapedLabel(i, measurementSpecials)
@@ -60,7 +60,7 @@ func (d *Decoder) decodePrometheus(s *scope, h *heritage) {
 		p.fields = append(p.fields, pointField{valueField, value})
 	}
 	p.counter = bytes.HasSuffix(metric, []byte("_total"))
-	d.emitPoint(metric, h, `the label "__name__" is empty`)
+	d.emitPoint(metric, h, "the metric's name is empty")
 }
 
 // decodeCollectd reads a value list, whose numbers, names and types lie in three arrays.

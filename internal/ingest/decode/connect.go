@@ -62,7 +62,16 @@ func logicalTime(name string) (kind, time.Duration) {
 
 const variableScaleDecimal = "io.debezium.data.VariableScaleDecimal"
 
+// mayRead charges for a look at a part of the schema, since a long one could be looked at for each of many values.
+func (d *Decoder) mayRead(schema int) bool {
+	d.rereadBudget -= int(d.members[schema].next) - schema
+	return d.rereadBudget >= 0
+}
+
 func (d *Decoder) applyConnectSchema(schema, value int) {
+	if schema < 0 || !d.mayRead(schema) {
+		return
+	}
 	name := d.label(d.child(schema, "name"))
 	switch kind := d.members[value].kind; {
 	case kind == kindString && string(name) == "org.apache.kafka.connect.data.Decimal":
@@ -115,8 +124,7 @@ func (d *Decoder) applyConnectFields(schema, object int) {
 
 func (d *Decoder) connectField(from, to, index int) int {
 	key := d.text(&d.members[index].key)
-	for field := from; field < to && d.rereadBudget > 0; field = int(d.members[field].next) {
-		d.rereadBudget--
+	for field := from; field < to && d.mayRead(field); field = int(d.members[field].next) {
 		if bytes.Equal(d.label(d.child(field, "field")), key) {
 			return field
 		}

@@ -36,6 +36,8 @@ var formatCases = []messageCase{
 	{name: "graphite tags", message: "a.b;z=1;k=x=y  2  1767607200\r\nc nan -1\nd 1 N", want: `a.b,k=x\=y,z=1 value = 2` + tenOClock + "; c = NaN @ stamp; d = 1 @ stamp"},
 	{name: "graphite faults", message: "a;k 1 5\na 1 noon\na 1\nb 2 -1", want: "malformed on line 1; bad_time on line 2; malformed on line 3; b = 2 @ stamp"},
 	{name: "prometheus", key: "k", message: prometheusSample, want: `flow,at=a1,job=x\ y value = 12.5` + tenOClock},
+	{name: "prometheus without __name__", message: `{"name":"m","labels":{"a":"b"},"value":1}`, want: "m,a=b value = 1 @ stamp"},
+	{name: "prometheus without __name__, by its key", key: "k", message: `{"name":"m","labels":{"a":"b"},"value":1}`, want: "k = 1 @ stamp"},
 	{name: "prometheus by settings", options: paths("name|||labels.at"), message: prometheusSample, want: "flow,labels.at=a1 value = 12.5" + tenOClock},
 	{
 		name: "collectd", options: paths("||*"), want: "if,host=h,plugin_instance=eth0,type=octets rx = 1" + tenOClock + "; if,host=h,plugin_instance=eth0,type=octets up = 3" + tenOClock,

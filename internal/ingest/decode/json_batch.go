@@ -44,8 +44,9 @@ func (d *Decoder) decodeJSON(start int) int {
 // isWrapper reports whether a batch is better read whole: if it is sound, and either
 // has keys after its array, which its elements need, or the settings lead into it.
 func (d *Decoder) isWrapper(start int) bool {
-	const blanks = " \t\r\n"
-	ending := bytes.TrimRight(bytes.TrimSuffix(bytes.TrimRight(d.message, blanks), []byte("}")), blanks)
+	const blanks, tail = " \t\r\n", 64
+	ending := bytes.TrimRight(d.message[max(len(d.message)-tail, 0):], blanks)
+	ending = bytes.TrimRight(bytes.TrimSuffix(ending, []byte("}")), blanks)
 	if !d.entersMetrics && bytes.HasSuffix(ending, []byte("]")) || d.rereadBudget < 0 {
 		return false
 	}

@@ -47,6 +47,7 @@ var nestedCases = []messageCase{
 	{name: "arrays among every number", options: paths("||*"), message: `{"P":[1],"rx":[{"rssi":2}]}`, want: "P.0 = 1 @ stamp"},
 	{name: "object of numbers", options: paths("||in"), message: `{"series":"d","n":9,"in":{"a":1,"b":{"c":2}}}`, want: "d in.a = 1 @ stamp; d in.b.c = 2 @ stamp"},
 	{name: "several values", options: paths("||a,b.c,absent"), message: `{"series":"d","a":1,"x":9,"b":{"c":2}}`, want: "d a = 1 @ stamp; d b.c = 2 @ stamp"},
+	{name: "many values", options: paths("||a,b,c,d,e,f,g,h,i.j,k"), message: `{"k":1,"i.j":2,"k":3,"z":4}`, want: "k = 3 @ stamp; i.j = 2 @ stamp"},
 	{name: "values at two levels", options: paths("||bat,r.v|r.n"), message: `{"series":"d","r":[{"n":"t","v":1}],"bat":3}`, want: "d bat = 3 @ stamp; d,r.n=t r.v = 1 @ stamp"},
 	{
 		name: "keys that are data", options: paths("|in.*.t|in.*.v"), want: `d in.a\ b.v = 1` + tenOClock + "; d in.c.v = 2" + oneMinutePast,
@@ -62,6 +63,7 @@ var nestedCases = []messageCase{
 		message: `{"r":[{"id":"a","v":"off"},{"id":"b","v":2,"t":"noon"},{"v":3},{"id":"d","v":4}]}`,
 	},
 	{name: "nothing anywhere", message: `{"a":[{"b":[{"c":1}]},{"d":1}]}`, want: "no_value on line 1"},
+	{name: "the record's time", options: paths("|$timestamp"), message: `{"series":"d","time":"noon","timestamp":5,"value":1}`, want: "d = 1 @ stamp"},
 	{name: "spelt time", options: Options{Settings: Settings{TimeFormat: "02.01.2006 15:04", Timezone: "+01:00"}}, message: `{"series":"d","time":"05.01.2026 11:00","value":1}`, want: "d = 1" + tenOClock},
 }
 

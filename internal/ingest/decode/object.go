@@ -39,8 +39,9 @@ func (d *Decoder) decodeObject(s *scope, h *heritage) {
 		d.decodeConnect(s, h)
 	case formatRow:
 		d.decodeRow(s, h)
-	case formatPrometheus:
-		if len(s.tags) == 0 || len(d.key) == 0 {
+	case formatPrometheus, formatLabelled:
+		// Where a key and the settings have named such messages before, they still do.
+		if len(d.key) == 0 || len(s.tags) == 0 && (s.format == formatPrometheus || d.typed) {
 			d.decodePrometheus(s, h)
 			return
 		}

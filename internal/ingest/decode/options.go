@@ -34,6 +34,9 @@ const (
 	FromHeader = "$header."
 )
 
+// FromTimestamp, as the TimeField, passes over any time in the message.
+const FromTimestamp = "$timestamp"
+
 // wildcard is the step in a path that matches every key or element. Alone, it takes every number.
 const wildcard = "*"
 
@@ -87,7 +90,7 @@ func (s Settings) zone() (*time.Location, error) {
 // paths lists those that are set and lead into a message's value.
 func (s Settings) paths() []string {
 	all := slices.Concat([]string{s.SeriesField, s.TimeField, s.ValueField}, s.ValueFields, s.TagFields)
-	return slices.DeleteFunc(all, func(path string) bool { return path == "" || isOrigin(path) })
+	return slices.DeleteFunc(all, func(path string) bool { return path == "" || path == FromTimestamp || isOrigin(path) })
 }
 
 func (s Settings) leadInto(key string) bool {

@@ -16,6 +16,7 @@ type step struct {
 	// index is the key as a place in an array, or -1.
 	index    int
 	children []*step
+	byKey    map[string]*step
 	// any is the child for a wildcard.
 	any *step
 
@@ -25,6 +26,8 @@ type step struct {
 	inValue bool
 	// labelled is set if a path to a name, a tag or a time goes on from here.
 	labelled bool
+	// tagSlot and valueSlot are where in a scope's lists its last match was put.
+	tagSlot, valueSlot int
 	// matched is set once a message has had something usable here.
 	matched bool
 }
@@ -65,7 +68,7 @@ func (s *step) addValue(path string) *step {
 // add returns the last step of a path, and makes those that are missing.
 func (s *step) add(path string) *step {
 	for key := range strings.SplitSeq(path, ".") {
-		next := s.named([]byte(key))
+		next := s.byKey[key]
 		if key == wildcard {
 			next = s.any
 		}
@@ -80,7 +83,10 @@ func (s *step) add(path string) *step {
 			if key == wildcard {
 				s.any = next
 			} else {
-				s.children = append(s.children, next)
+				if s.byKey == nil {
+					s.byKey = map[string]*step{}
+				}
+				s.children, s.byKey[key] = append(s.children, next), next
 			}
 		}
 		s = next
@@ -101,6 +107,16 @@ func (s *step) mark(inValue bool) {
 
 // named returns the step that a key leads to, or nil. A key with dots takes several steps.
 func (s *step) named(key []byte) *step {
+	// Comparing a few keys is quicker than hashing one.
+	const few = 8
+	if len(s.children) > few {
+		first, rest, dotted := bytes.Cut(key, []byte("."))
+		child := s.byKey[string(first)]
+		if child != nil && dotted {
+			return child.named(rest)
+		}
+		return child
+	}
 	for _, child := range s.children {
 		switch n := len(child.key); {
 		case n > len(key) || n < len(key) && key[n] != '.' || child.key != string(key[:n]):
@@ -137,7 +153,7 @@ func (d *Decoder) Unmatched() (faults []Fault) {
 		if i := slices.IndexFunc(d.origins, func(o origin) bool { return o.setting == path }); i >= 0 {
 			matched = d.origins[i].matched
 		} else {
-			matched = end(path).matched || path == wildcard
+			matched = end(path).matched || path == wildcard || path == FromTimestamp
 		}
 		if !matched && path != usual {
 			faults = append(faults, Fault{key, fmt.Sprintf("%q matches nothing", path)})

@@ -61,7 +61,7 @@ func (d *Decoder) surveyColumns(s *scope) {
 	}
 	s.values = s.values[:0]
 	var timeRank int
-	if s.time >= 0 {
+	if s.time >= 0 || d.options.TimeField == FromTimestamp {
 		timeRank = 3
 	}
 	for i := s.from; i < s.to; i = int(d.members[i].next) {
@@ -90,7 +90,7 @@ func (d *Decoder) surveyColumns(s *scope) {
 			}
 		}
 	}
-	if s.time < 0 {
+	if timeRank == 0 {
 		s.time = changed
 	}
 	s.format = formatRow

@@ -34,6 +34,8 @@ const (
 	formatPlain format = iota
 	formatTelegraf
 	formatPrometheus
+	// formatLabelled is Prometheus's without the label "__name__".
+	formatLabelled
 	formatCollectd
 	formatSenML
 	formatOTLP
@@ -79,7 +81,7 @@ func (d *Decoder) survey(s *scope, from, to int) {
 		}
 		d.follow(s, i, key, d.paths)
 	}
-	if s.time < 0 {
+	if s.time < 0 && d.options.TimeField != FromTimestamp {
 		s.time = timestamp
 	}
 	switch valued := len(s.values) > 0; {
@@ -91,6 +93,8 @@ func (d *Decoder) survey(s *scope, from, to int) {
 		s.format = formatConnect
 	case s.series < 0 && d.child(labels, "__name__") >= 0 && d.find(from, to, "value") >= 0:
 		s.format = formatPrometheus
+	case s.series < 0 && d.unset && s.name >= 0 && valued && d.is(labels, kindObject):
+		s.format = formatLabelled
 	case !valued && s.fields >= 0:
 		s.format = formatTelegraf
 	case !valued && s.series < 0 && d.isSenML(from, to):
@@ -159,10 +163,10 @@ func (d *Decoder) take(s *scope, index int, at *step) {
 		s.time = index
 	}
 	if at.tag {
-		s.tags = replace(s.tags, match{index, at})
+		s.tags = replace(s.tags, match{index, at}, &at.tagSlot)
 	}
 	if at.value && !enters {
-		s.values = replace(s.values, match{index, at})
+		s.values = replace(s.values, match{index, at}, &at.valueSlot)
 	}
 	at.matched = at.matched || kind != kindNull && (kind != kindObject || at.tag || at.value)
 	switch {
@@ -177,13 +181,12 @@ func (d *Decoder) take(s *scope, index int, at *step) {
 }
 
 // replace adds a match in place of an earlier one for the same path.
-func replace(matches []match, m match) []match {
-	for i := range matches {
-		if matches[i].step == m.step {
-			matches[i] = m
-			return matches
-		}
+func replace(matches []match, m match, slot *int) []match {
+	if *slot < len(matches) && matches[*slot].step == m.step {
+		matches[*slot] = m
+		return matches
 	}
+	*slot = len(matches)
 	return append(matches, m)
 }
 

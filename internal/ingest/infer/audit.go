@@ -67,7 +67,7 @@ func (c *census) spread() (names []string) {
 // findMerged looks for a label that is not in the names, yet divides a series into what look like several.
 func (f *Findings) findMerged(found *census, records []decode.Record, options decode.Options, columns []*column) {
 	labels := labelsOf(columns, timeColumns(columns), records)
-	labels = slices.DeleteFunc(labels, func(l label) bool { return l.column != nil && l.column.distinct() < 2 })
+	labels = slices.DeleteFunc(labels, func(l label) bool { return !found.mayShow(l) })
 	var doubt string
 	for _, l := range labels[:min(len(labels), maxLabels)] {
 		paths := []string{l.path}

@@ -45,6 +45,8 @@ type census struct {
 	series  []*Series
 	byName  map[string]*Series
 	samples []*sample
+	// sharedTimes counts the samples that have the time of another in their series.
+	sharedTimes int
 
 	refused      int
 	firstRefusal string
@@ -62,6 +64,9 @@ func takeCensus(records []decode.Record, options decode.Options) *census {
 	}
 	for _, s := range c.series {
 		slices.SortStableFunc(s.samples, func(a, b *sample) int { return a.time.Compare(b.time) })
+		var t texture
+		t.add(s.samples)
+		c.sharedTimes += t.clashes + t.repeats
 	}
 	c.unmatched = decoder.Unmatched()
 	return c
@@ -121,13 +126,6 @@ func (t *texture) add(samples []*sample) {
 	if t.steps += len(samples) - 1; sum > 0 {
 		t.unevenness += steps * math.Sqrt(max(steps*squares/(sum*sum)-1, 0))
 	}
-}
-
-func (c *census) texture() (t texture) {
-	for _, s := range c.series {
-		t.add(s.samples)
-	}
-	return t
 }
 
 // division is what a further tag does to a series, from the least telling to the most.

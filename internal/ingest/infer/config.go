@@ -38,9 +38,6 @@ func QuoteList(texts []string) string {
 	return "[\n  " + strings.Join(quoted, ",\n  ") + ",\n]"
 }
 
-// SpreadNote begins the Config of a sample in which a series is on several partitions.
-const SpreadNote = "# Some series arrive on several partitions, which needs repartition = true in [kafka].\n\n"
-
 // Report lists the series, and what to look into.
 func (p *Proposal) Report(w io.Writer) {
 	const shown = 40
@@ -64,9 +61,6 @@ func (p *Proposal) Config() string {
 		if value != `""` && value != "[]" {
 			fmt.Fprintf(&text, "# %s\n%s = %s\n", comment, key, value)
 		}
-	}
-	if p.Spread {
-		text.WriteString(SpreadNote)
 	}
 	text.WriteString("[messages]\n")
 	if p.knownBySight {

@@ -91,6 +91,11 @@ func isPlainText(text []byte) bool {
 	return utf8.Valid(text) && !strings.ContainsFunc(string(text), unicode.IsControl)
 }
 
+// mayShow spares the trial of a label that cannot divide the series as it would need to.
+func (c *census) mayShow(l label) bool {
+	return (l.needs < simultaneous || c.sharedTimes > 0) && (l.column == nil || l.column.distinct() > 1)
+}
+
 func withTag(options decode.Options, path string) decode.Options {
 	options.TagFields = append(slices.Clip(options.TagFields), path)
 	return options
@@ -106,7 +111,7 @@ func identify(records []decode.Record, options decode.Options, candidates, chose
 	// A label can be too weak until another has divided the series.
 	for range 2 {
 		for _, l := range candidates {
-			if slices.Contains(chosen, l) || l.column != nil && l.column.distinct() < 2 || tried == 2*maxLabels {
+			if slices.Contains(chosen, l) || tried == 2*maxLabels || !current.mayShow(l) {
 				continue
 			}
 			needs, named := l.needs, hasDevice || slices.ContainsFunc(chosen, func(l label) bool { return l.role == keyword.Device })
@@ -154,9 +159,10 @@ func withConstants(chosen, candidates []label, readings []*column) []label {
 			if l.role != role || l.column == nil || l.column.distinct() > 1 || !l.column.coversAny(readings) || l.column.cells[0].Text == "" {
 				continue
 			}
-			// Beside a device's number, only what encloses the readings can be its owner.
+			// Only a first device's name may lie anywhere. Others must be in what encloses the readings.
 			owner := l.path[:strings.LastIndexByte(l.path, '.')+1]
-			if strings.HasPrefix(readings[0].path, owner) || !slices.ContainsFunc(chosen, func(l label) bool { return l.role == role }) {
+			encloses := !slices.ContainsFunc(readings, func(c *column) bool { return !strings.HasPrefix(c.path, owner) })
+			if encloses || role == keyword.Device && !slices.ContainsFunc(chosen, func(l label) bool { return l.role == role }) {
 				if !slices.Contains(chosen, l) {
 					chosen = append(chosen, l)
 				}

@@ -137,9 +137,12 @@ var shapes = []shape{
 	{name: "keyed by device", once: true, value: `{"pump1":[{"ts":<ms>,"values":{"p":<x>}}],"pump2":[{"ts":<ms>,"values":{"p":<y>}}]}`, want: "|*.ts|*.values.p|", series: 2},
 	{name: "keyed readings", once: true, value: `{"ts":<s>,"sensors":{"a":{"value":<x>,"unit":"C"},"b":{"value":<y>,"unit":"C"}}}`, want: "|ts|sensors.a.value,sensors.b.value|", series: 2},
 	{name: "phases", value: `{"meter":"<d>","ts":<s>,"phases":[{"u":<x>},{"u":<y>}]}`, want: "meter|ts|phases.u|", series: 4},
-	{name: "labels", value: `{"name":"t","labels":{"zone":"z","rack":"<d>"},"value":"<x>","timestamp":<ms>}`, want: "name|timestamp|value|labels.rack", series: 2},
+	{name: "labels", value: `{"name":"t","dims":{"zone":"z","rack":"<d>"},"value":"<x>","timestamp":<ms>}`, want: "name|timestamp|value|dims.rack", series: 2},
 	{name: "cloud events", jitter: true, value: `{"specversion":"1.0","id":"<uuid>","source":"/s/<d>","type":"reading","time":"<iso>","data":{"level":<x>}}`, want: "source|time|data.level|", series: 2},
 	{name: "a boot time", jitter: true, value: `{"node":"<d>","boot_time":1767000000,"time":<ms>,"uptime_s":<total>,"latency":<x>}`, want: "node|time|latency|", series: 2},
+	{name: "a time of day alone", value: `{"node":"<d>","time":"<15:04>","level":<x>}`, want: "node|$timestamp|level|", series: 2},
+	{name: "seconds and nanos", value: `{"node":"<d>","at":{"seconds":<s>,"nanos":<5?700?90>},"v":{"Type":11,"Body":<x>}}`, want: "node|at.seconds|v.Body|", series: 2},
+	{name: "probes", once: true, value: `{"Time":"<iso>","DS-1":{"Id":"0A","Temperature":<x>},"DS-2":{"Id":"0B","Temperature":<y>}}`, want: "|Time|DS-1.Temperature,DS-2.Temperature|", series: 2},
 	{name: "the link itself", value: `{"node":"<d>","time":<ms>,"rssi":<noise>}`, want: "node|time|rssi|", series: 2},
 }
 
