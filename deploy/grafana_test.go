@@ -80,7 +80,7 @@ func event(series, id string, status cpmon.Status, m int) cpmon.Event {
 	e := cpmon.Event{ID: id, Series: series, Status: status, Time: minute(m + 10), Message: "it " + string(status)}
 	e.Change = cpmon.Change{
 		Tau: 2, Focus: "mean", LastBefore: minute(m), FirstAfter: minute(m + 1), Before: 1, After: 3,
-		Sets:  []cpmon.Set{{Level: 0.95, Size: 2, Ranges: [][2]int{{1, 2}}, Times: [][2]time.Time{{minute(m - 1), minute(m)}}}},
+		Sets:  []cpmon.Set{{Level: 0.95, Size: 2, Ranges: [][2]int{{1, 2}}, Times: [][2]time.Time{{minute(m - 1), minute(m)}}, Spans: [][2]time.Time{{minute(m - 1), minute(m + 1)}}}},
 		Curve: cpmon.Curve{Tau: []int{1, 2}, CC: []float64{0.9, 0}, Times: []time.Time{minute(m - 1), minute(m)}},
 	}
 	e.Evidence = cpmon.Evidence{Times: []time.Time{minute(m - 1), minute(m), minute(m + 1)}, Process: []float64{4, -7, 0}, Threshold: 6}
@@ -193,6 +193,6 @@ func TestEveryQueryGivesTheRightRows(t *testing.T) {
 	}
 	silent := run("Silent series A", "")
 	expectEqual(t, "silent series", column(silent, "series"), "[dead]")
-	expectEqual(t, "their stretch", column(silent, "shown_from_ms"), fmt.Sprint([]float64{float64(minute(10).UnixMilli())}))
+	expectEqual(t, "their stretch", column(silent, "shown_from_ms"), fmt.Sprint([]float64{float64(minute(15).UnixMilli())}))
 	expectEqual(t, "queries tried", len(bySeries)+4, fmt.Sprint(len(queries)))
 }

@@ -35,7 +35,9 @@ func Of(e *cpmon.Event) Alert {
 		ID: e.ID, Series: e.Series, Status: e.Status, Focus: e.Focus, Before: e.Before, After: e.After, Message: e.Message,
 		Tags: e.Tags, Guess: e.LastBefore.Add(e.FirstAfter.Sub(e.LastBefore) / 2), Span: Span{e.LastBefore, e.FirstAfter},
 	}
-	if set, _ := e.Set(0.95); len(set.Times) > 0 {
+	if set, _ := e.Set(0.95); len(set.Spans) > 0 {
+		a.Span = Span{set.Spans[0][0], set.Spans[len(set.Spans)-1][1]}
+	} else if len(set.Times) > 0 { // an older release wrote the event
 		a.Span = Span{set.Times[0][0], set.Times[len(set.Times)-1][1].Add(e.FirstAfter.Sub(e.LastBefore))}
 	}
 	if !a.Span[1].After(a.Span[0]) {

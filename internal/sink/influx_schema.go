@@ -22,6 +22,9 @@ type SeriesState struct {
 // most of what InfluxDB has to do in a storm.
 const processPoints = 16
 
+// testFields names the field of each test's height.
+var testFields = map[string]string{"m": "test_m", "score-bridge": "test_score_bridge", "loglik-bridge": "test_loglik_bridge"}
+
 // reservedInInflux lists the tags and fields of all four measurements, and the
 // names that InfluxDB keeps for itself. InfluxDB 3 refuses a tag named as a field,
 // and InfluxQL would read the wrong one.
@@ -31,6 +34,8 @@ func reservedInInflux(key string) bool {
 		"stage", "message", "seen", "tau", "focus", "before", "after", "verdict", "curve_method",
 		"detected_at", "last_before", "first_after", "set95_first", "set95_last", "set95_size",
 		"magnitude", "magnitude_measure", "magnitude_low", "magnitude_high", "shown_from_ms", "shown_to_ms",
+		"curve_variant", "curve_error", "period_summary", "set95_from", "set95_to",
+		"test_m", "test_m_threshold", "test_score_bridge", "test_score_bridge_threshold", "test_loglik_bridge", "test_loglik_bridge_threshold",
 		"cc", "set95_end_ms", "value", "statistic", "threshold", "phase":
 		return true
 	}
@@ -72,6 +77,15 @@ func (b *pointBatch) addAlert(e *cpmon.Event) {
 	b.float("after", e.After)
 	b.text("verdict", e.Verdict)
 	b.text("curve_method", e.Curve.Method)
+	b.text("curve_variant", e.Curve.Variant)
+	b.text("curve_error", e.Curve.Error)
+	b.text("period_summary", e.Summary)
+	for _, test := range e.Tests {
+		if field, known := testFields[test.Name]; known {
+			b.float(field, test.Statistic)
+			b.float(field+"_threshold", test.Threshold)
+		}
+	}
 	b.timeText("detected_at", e.DetectedAt)
 	b.timeText("last_before", e.LastBefore)
 	b.timeText("first_after", e.FirstAfter)
@@ -83,6 +97,10 @@ func (b *pointBatch) addAlert(e *cpmon.Event) {
 		if len(set.Times) > 0 {
 			b.timeText("set95_first", set.Times[0][0])
 			b.timeText("set95_last", set.Times[len(set.Times)-1][1])
+		}
+		if len(set.Spans) > 0 {
+			b.timeText("set95_from", set.Spans[0][0])
+			b.timeText("set95_to", set.Spans[len(set.Spans)-1][1])
 		}
 	}
 	if m := e.Magnitude; m != nil {
@@ -101,33 +119,34 @@ func (b *pointBatch) addAlert(e *cpmon.Event) {
 // shownStretch is long enough to see what an event is about, be that minutes or weeks.
 func shownStretch(e *cpmon.Event) (from, to time.Time) {
 	// The evidence of a silence depends on when it was noticed.
-	if from = e.LastBefore.Add(-2 * e.Time.Sub(e.LastBefore)); e.Focus != "silent" && len(e.Evidence.Times) > 0 {
+	if from = e.LastBefore.Add(-e.Time.Sub(e.LastBefore)); e.Focus != "silent" && len(e.Evidence.Times) > 0 && e.Evidence.Times[0].Before(from) {
 		from = e.Evidence.Times[0]
 	}
 	return from, e.Time.Add(e.Time.Sub(from) / 4)
 }
 
 // addCurve adds a point for each candidate. Grafana starts an annotation at a
-// point's own time, so the best guess carries the message, and the first
-// candidate of each run of the 95% set carries the run's end.
+// point's own time, so the best guess carries the message, and the start of each
+// span of the 95% set carries the span's end.
 func (b *pointBatch) addCurve(e *cpmon.Event) {
 	set, _ := e.Set(0.95)
-	run := 0
+	spans := set.Spans
 	for i, tau := range e.Curve.Tau {
+		// The curve of a summary lists only the starts of periods, and a span may begin before any.
+		for ; len(spans) > 0 && spans[0][0].Before(e.Curve.Times[i]); spans = spans[1:] {
+			b.start("cpmon_curve")
+			b.integer("set95_end_ms", spans[0][1].UnixMilli())
+			b.end(spans[0][0])
+		}
 		b.start("cpmon_curve")
 		b.float("cc", e.Curve.CC[i])
 		b.integer("tau", int64(tau))
 		if tau == e.Tau {
 			b.text("message", e.Message)
 		}
-		if run < len(set.Times) && tau == set.Ranges[run][0] {
-			// The change lies after the run's last candidate, and up to the next sample.
-			end := set.Times[run][1]
-			if next := set.Ranges[run][1] - e.Evidence.Offset; next >= 0 && next < len(e.Evidence.Times) {
-				end = e.Evidence.Times[next]
-			}
-			b.integer("set95_end_ms", end.UnixMilli())
-			run++
+		if len(spans) > 0 && spans[0][0].Equal(e.Curve.Times[i]) {
+			b.integer("set95_end_ms", spans[0][1].UnixMilli())
+			spans = spans[1:]
 		}
 		b.end(e.Curve.Times[i])
 	}

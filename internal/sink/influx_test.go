@@ -122,10 +122,10 @@ func testSchema(t *testing.T, server *testenv.Influx) {
 	r.writeStates([]SeriesState{{"flow", tags, minute(1), 12.5, 1, 5, "watching"}})
 
 	expectEqual(t, server.Query(t, r.database, `SELECT * FROM cpmon_alert WHERE status = 'settled'`),
-		"[map[after:12 alert:a before:10 curve_method:aed-bp detected_at:2026-01-05T18:31:00Z first_after:2026-01-05T16:40:00Z focus:mean "+
+		"[map[after:12 alert:a before:10 curve_method:aed-bp curve_variant:robust detected_at:2026-01-05T18:31:00Z first_after:2026-01-05T16:40:00Z focus:mean "+
 			"last_before:2026-01-05T16:39:00Z magnitude:2 magnitude_high:2.5 magnitude_low:1.5 magnitude_measure:difference "+
-			"message:flow rose from 10 to 12 seen:570 series:flow set95_first:2026-01-05T16:38:00Z set95_last:2026-01-05T16:41:00Z set95_size:3 "+
-			"shown_from_ms:1.7676072e+12 shown_to_ms:1.767649875e+12 stage:2 station:a1 status:settled tau:400 time:2026-01-05 19:29:00 +0000 UTC verdict:location-unclear]]")
+			"message:flow rose from 10 to 12 seen:570 series:flow set95_first:2026-01-05T16:38:00Z set95_from:2026-01-05T16:38:00Z set95_last:2026-01-05T16:41:00Z set95_size:3 set95_to:2026-01-05T16:42:00Z "+
+			"shown_from_ms:1.7676072e+12 shown_to_ms:1.767649875e+12 stage:2 station:a1 status:settled tau:400 test_m:8 test_m_threshold:5 test_score_bridge:3 test_score_bridge_threshold:2 time:2026-01-05 19:29:00 +0000 UTC verdict:location-unclear]]")
 	expectEqual(t, server.Query(t, r.database, `SELECT * FROM cpmon_monitor`),
 		"[map[phase:watching series:flow station:a1 statistic:1 threshold:5 time:2026-01-05 10:01:00 +0000 UTC value:12.5]]")
 	const ours = ` WHERE "series" = 'flow' AND station = 'a1' AND alert = 'a'`
@@ -135,6 +135,13 @@ func testSchema(t *testing.T, server *testenv.Influx) {
 	expectEqual(t, r.column("time", `SELECT set95_end_ms`+curve), "[398 401]")
 	expectEqual(t, r.column("set95_end_ms", `SELECT set95_end_ms`+curve), fmt.Sprint([]float64{float64(minute(400).UnixMilli()), float64(minute(402).UnixMilli())}))
 	expectEqual(t, server.Query(t, r.database, `SELECT max(statistic), threshold FROM cpmon_process`+ours), "[map[max:8 threshold:5 time:2026-01-05 16:39:00 +0000 UTC]]")
+
+	// The set of a change in daily summaries reaches beyond the candidates that its curve lists.
+	daily := testEvent("flow", "b", cpmon.Settled)
+	daily.Summary, daily.Sets[0].Spans = "daily low", [][2]time.Time{{minute(-1000), minute(1800)}}
+	mustWrite(t, r, daily)
+	expectEqual(t, r.column("time", `SELECT set95_end_ms FROM cpmon_curve WHERE alert = 'b'`), "[-1000]")
+	expectEqual(t, r.column("period_summary", `SELECT period_summary FROM cpmon_alert`), "[daily low]")
 
 	for column, query := range map[string]string{"fieldKey": "SHOW FIELD KEYS", "tagKey": "SHOW TAG KEYS"} {
 		for _, key := range r.column(column, query) {

@@ -148,7 +148,7 @@ func (t *Topic) deliver(ctx context.Context, records []kafka.Message) error {
 }
 
 func withoutCurves(e cpmon.Event) *cpmon.Event {
-	e.Curve = cpmon.Curve{Method: e.Curve.Method}
+	e.Curve.Tau, e.Curve.CC, e.Curve.Times = nil, nil, nil
 	if m := e.Magnitude; m != nil {
 		e.Magnitude = &cpmon.Magnitude{Measure: m.Measure, Estimate: m.Estimate, Intervals: m.Intervals}
 	}

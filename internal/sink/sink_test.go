@@ -31,12 +31,14 @@ func testEvent(series, id string, status cpmon.Status) cpmon.Event {
 	}
 	e.Change = cpmon.Change{
 		Tau: 400, LastBefore: minute(399), FirstAfter: minute(400), Focus: "mean", Before: 10, After: 12,
-		Sets: []cpmon.Set{{Level: 0.95, Size: 3, Ranges: [][2]int{{399, 400}, {402, 402}}, Times: [][2]time.Time{{minute(398), minute(399)}, {minute(401), minute(401)}}}},
+		Sets: []cpmon.Set{{Level: 0.95, Size: 3, Ranges: [][2]int{{399, 400}, {402, 402}}, Times: [][2]time.Time{{minute(398), minute(399)}, {minute(401), minute(401)}},
+			Spans: [][2]time.Time{{minute(398), minute(400)}, {minute(401), minute(402)}}}},
 		Curve: cpmon.Curve{
-			Method: "aed-bp", Tau: []int{398, 399, 400, 401, 402}, CC: []float64{0.99, 0.6, 0, 0.97, 0.9},
+			Method: "aed-bp", Variant: "robust", Tau: []int{398, 399, 400, 401, 402}, CC: []float64{0.99, 0.6, 0, 0.97, 0.9},
 			Times: []time.Time{minute(397), minute(398), minute(399), minute(400), minute(401)},
 		},
 	}
+	e.Tests = []cpmon.TestHeight{{Name: "m", Focus: "mean", Statistic: 8, Threshold: 5}, {Name: "score-bridge", Focus: "mean", Statistic: 3, Threshold: 2}}
 	if status == cpmon.Settled {
 		e.Magnitude = &cpmon.Magnitude{Measure: "difference", Estimate: 2, Intervals: []cpmon.Interval{{Level: 0.95, Low: 1.5, High: 2.5}}}
 	}

@@ -32,7 +32,7 @@ func NewPage(monitors Monitors) *Page {
 		w.Header().Set("Content-Type", "text/html; charset=utf-8")
 		_ = writeDocument(w, document{Title: "cpmon"}) // it fails only if the browser has gone
 	})
-	for _, name := range []string{"page.css", "charts.js", "views.js", "page.js"} {
+	for _, name := range []string{"page.css", "charts.js", "figures.js", "views.js", "page.js"} {
 		p.mux.HandleFunc("GET /assets/"+name, func(w http.ResponseWriter, r *http.Request) {
 			http.ServeFileFS(w, r, assets, "assets/"+name)
 		})

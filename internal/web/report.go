@@ -77,6 +77,36 @@ type reportSeries struct {
 type finding struct {
 	*cpmon.Event
 	fitted []float64
+	// record is the whole series.
+	record cpmon.Evidence
+}
+
+// view adds the record's own samples where the evidence is a summary of them, or has few.
+func (f finding) view(clock func(time.Time) string, points int) alertView {
+	if f.Status == "" || f.Field != "" || !lacksSamples(f.Event) {
+		return newAlertView(f.Event, f.fitted, clock, points)
+	}
+	length := f.Time.Sub(f.LastBefore)
+	from := f.LastBefore.Add(-length)
+	if len(f.Evidence.Times) > 0 && f.Evidence.Times[0].Before(from) {
+		from = f.Evidence.Times[0]
+	}
+	to := f.Time
+	if f.Focus == "silent" {
+		to = to.Add(f.LastBefore.Sub(from) / 2)
+	}
+	first, _ := slices.BinarySearchFunc(f.record.Times, from, time.Time.Compare)
+	last, _ := slices.BinarySearchFunc(f.record.Times, to.Add(1), time.Time.Compare)
+	last = max(first, last) // a record may be out of order
+	// A summary has few points, so the two plots together are about the size of one.
+	view := newAlertView(f.Event, nil, clock, points)
+	readings := newPlot(cpmon.Evidence{Times: f.record.Times[first:last], Values: f.record.Values[first:last]}, nil, points)
+	if f.Focus == "silent" {
+		view.Plot = readings
+	} else {
+		view.Readings = &readings
+	}
+	return view
 }
 
 // WriteReport writes the page as one file that needs nothing else.
@@ -105,7 +135,7 @@ func WriteReport(w io.Writer, r Report) error {
 	data.TotalAlerts = len(all)
 	for rank, f := range all[:min(len(all), listedAlerts)] {
 		if rank < drawnAlerts {
-			data.Views = append(data.Views, newAlertView(f.Event, f.fitted, r.Clock, pointsEach(len(all), drawnAlerts)))
+			data.Views = append(data.Views, f.view(r.Clock, pointsEach(len(all), drawnAlerts)))
 		} else {
 			data.Alerts = append(data.Alerts, newAlertRow(f.Event, r.Clock))
 		}
@@ -122,7 +152,7 @@ func (r Record) findings(number int, clock func(time.Time) string) []finding {
 	place := map[string]int{}
 	for _, e := range r.Events {
 		if _, known := place[e.ID]; !known {
-			place[e.ID], all = len(all), append(all, finding{})
+			place[e.ID], all = len(all), append(all, finding{record: r.Evidence})
 		}
 		all[place[e.ID]].Event = e
 	}
@@ -168,7 +198,7 @@ func writeDocument(w io.Writer, d document) error {
 		return err
 	}
 	if d.Report != nil {
-		d.Style, d.Script = template.CSS(asset("page.css")), template.JS(asset("charts.js")+asset("views.js")+asset("page.js"))
+		d.Style, d.Script = template.CSS(asset("page.css")), template.JS(asset("charts.js")+asset("figures.js")+asset("views.js")+asset("page.js"))
 		d.Policy = fmt.Sprintf("default-src 'none'; img-src data:; style-src %s; script-src %s", hashOf(string(d.Style)), hashOf(string(d.Script)))
 	}
 	return page.Execute(w, d)

@@ -37,21 +37,29 @@ type alertRow struct {
 // alertView is all that is shown of one alert.
 type alertView struct {
 	alertRow
-	Focus      string  `json:"focus"`
-	Field      string  `json:"field,omitempty"`
+	Focus string `json:"focus"`
+	Field string `json:"field,omitempty"`
+	// Summary names what the Plot holds, if that is not the samples.
+	Summary    string  `json:"summary,omitempty"`
 	Before     float64 `json:"before"`
 	After      float64 `json:"after"`
 	LastBefore string  `json:"last_before"`
 	FirstAfter string  `json:"first_after"`
-	// Set spells the ends of the 95% set, unless it is empty.
+	// Set spells the time in which the change lies at 95%, unless it is empty.
 	Set     []string `json:"set,omitempty"`
 	SetSize int      `json:"set_size"`
-	// Delay is the number of samples from the change to its detection.
-	Delay  int       `json:"delay,omitempty"`
-	Plot   plot      `json:"plot"`
-	Method string    `json:"method"`
-	Curve  line      `json:"curve"`
-	Size   *sizeView `json:"size,omitempty"`
+	// Delay is the number of samples from the change to its detection, if known, and Lag the seconds.
+	Lag   float64 `json:"lag,omitempty"`
+	Delay int     `json:"delay,omitempty"`
+	Plot  plot    `json:"plot"`
+	// Readings are the samples over the same time, where the Plot lacks them and a report has them.
+	Readings   *plot              `json:"readings,omitempty"`
+	Tests      []cpmon.TestHeight `json:"tests,omitempty"`
+	Method     string             `json:"method"`
+	Variant    string             `json:"variant,omitempty"`
+	CurveError string             `json:"curve_error,omitempty"`
+	Curve      line               `json:"curve"`
+	Size       *sizeView          `json:"size,omitempty"`
 }
 
 type sizeView struct {
@@ -112,8 +120,8 @@ func newAlertRow(e *cpmon.Event, clock func(time.Time) string) alertRow {
 	set, _ := e.Set(shownLevel)
 	// More ranges than this could not be told apart, so neighbours are joined.
 	const mostRanges = 24
-	for some := range slices.Chunk(set.Times, len(set.Times)/mostRanges+1) {
-		row.Ranges = append(row.Ranges, [2]float64{seconds(some[0][0]), seconds(timeAfter(e.Evidence.Times, some[len(some)-1][1]))})
+	for some := range slices.Chunk(set.Spans, len(set.Spans)/mostRanges+1) {
+		row.Ranges = append(row.Ranges, [2]float64{seconds(some[0][0]), seconds(some[len(some)-1][1])})
 	}
 	return row
 }
@@ -123,12 +131,21 @@ func newAlertView(e *cpmon.Event, fitted []float64, clock func(time.Time) string
 		alertRow: newAlertRow(e, clock), Focus: e.Focus, Field: e.Field, Before: finite(e.Before), After: finite(e.After),
 		LastBefore: clock(e.LastBefore), FirstAfter: clock(e.FirstAfter),
 		Plot: newPlot(e.Evidence, fitted, points), Method: e.Curve.Method, Curve: curveLine(e.Curve, e.Evidence.Times, points),
+		Summary: e.Summary, Variant: e.Curve.Variant, CurveError: e.Curve.Error,
 	}
-	if set, _ := e.Set(shownLevel); len(set.Times) > 0 {
-		view.Set, view.SetSize = []string{clock(set.Times[0][0]), clock(set.Times[len(set.Times)-1][1])}, set.Size
+	for _, test := range e.Tests {
+		test.Statistic, test.Threshold = finite(test.Statistic), finite(test.Threshold)
+		view.Tests = append(view.Tests, test)
 	}
-	if i, found := slices.BinarySearchFunc(e.Evidence.Times, e.DetectedAt, time.Time.Compare); found && e.Status != "" {
-		view.Delay = max(0, e.Evidence.Offset+i+1-e.Tau)
+	set, _ := e.Set(shownLevel)
+	if len(set.Spans) > 0 {
+		view.Set, view.SetSize = []string{clock(set.Spans[0][0]), clock(set.Spans[len(set.Spans)-1][1])}, set.Size
+	}
+	if e.Summary != "" && set.Size > len(e.Curve.Tau) {
+		view.Curve = periodCurveLine(e.Curve, e.Evidence.Times, points)
+	}
+	if e.Status != "" {
+		view.Delay, view.Lag = delayOf(e), max(0, seconds(e.DetectedAt)-seconds(e.FirstAfter))
 	}
 	if m := e.Magnitude; m != nil {
 		view.Size = &sizeView{Measure: m.Measure, Estimate: finite(m.Estimate), Curve: thin(func(i int) float64 { return finite(m.Values[i]) }, m.CC, points)}
@@ -140,6 +157,40 @@ func newAlertView(e *cpmon.Event, fitted []float64, clock func(time.Time) string
 		}
 	}
 	return view
+}
+
+// lacksSamples reports whether an event's evidence may be other than all the samples around the change.
+func lacksSamples(e *cpmon.Event) bool {
+	return e.Summary != "" || e.Focus == "silent" || e.Tau-e.Evidence.Offset <= 1 ||
+		e.Focus == "stuck" && e.Evidence.Offset+len(e.Evidence.Values) != e.Seen
+}
+
+func delayOf(e *cpmon.Event) int {
+	if e.Status == cpmon.Detected {
+		return e.Seen - e.Tau
+	}
+	i, found := slices.BinarySearchFunc(e.Evidence.Times, e.DetectedAt, time.Time.Compare)
+	if !found || lacksSamples(e) {
+		return 0
+	}
+	return max(0, e.Evidence.Offset+i+1-e.Tau)
+}
+
+// periodCurveLine draws a curve that lists only the starts of periods. Each period
+// has the lower value of its two ends.
+func periodCurveLine(c cpmon.Curve, starts []time.Time, points int) line {
+	cc := slices.Repeat([]float64{1}, len(starts))
+	for i, t := range c.Times {
+		if at, found := slices.BinarySearchFunc(starts, timeAfter(starts, t), time.Time.Compare); found {
+			cc[at] = c.CC[i]
+		}
+	}
+	var x, y []float64
+	for i := 1; i < len(starts); i++ {
+		lower := min(cc[i-1], cc[i])
+		x, y = append(x, seconds(starts[i-1]), seconds(starts[i])), append(y, lower, lower)
+	}
+	return thin(func(i int) float64 { return x[i] }, y, points)
 }
 
 // curveLine draws a confidence curve as steps, rising to 1 wherever candidates are not listed.
