@@ -25,6 +25,8 @@ type sighting struct {
 	focus string
 	// plain says that Before and After are not in the unit of the window, and so need no transform undone.
 	plain bool
+	// field names the member of a group whose own change this is, unless that is the first.
+	field string
 }
 
 // onSamples tells whether the rule's tests and model can be run on the finding.
@@ -35,18 +37,26 @@ func (f *sighting) onSamples() bool {
 // announce appends the events that the stream's findings give rise to.
 func (s *Series) announce(pending []*Pending, findings []stream.Finding) []*Pending {
 	for _, finding := range findings {
-		found := sighting{Finding: finding, plain: finding.Kind == stream.Slope}
-		switch {
-		case finding.Kind == stream.Step:
-			found.focus = s.rule.levelFocus
-		case finding.Kind == stream.Spread:
-			found.focus = s.rule.spreadFocus
-		case finding.Kind&s.rule.watched != 0:
-			found.focus = method.LiveFocus(finding.Kind)
-		}
-		pending = s.consider(pending, found)
+		pending = s.consider(pending, s.rule.sightingOf(finding))
 	}
 	return pending
+}
+
+func (r *rule) sightingOf(finding stream.Finding) sighting {
+	return sighting{Finding: finding, focus: r.focusOf(finding.Kind), plain: finding.Kind == stream.Slope}
+}
+
+// focusOf is the rule's name for a kind of change, or empty if it does not watch that.
+func (r *rule) focusOf(kind stream.Kind) string {
+	switch {
+	case kind == stream.Step:
+		return r.levelFocus
+	case kind == stream.Spread:
+		return r.spreadFocus
+	case kind&r.watched != 0:
+		return method.LiveFocus(kind)
+	}
+	return ""
 }
 
 func (s *Series) consider(pending []*Pending, found sighting) []*Pending {
@@ -66,7 +76,7 @@ func (s *Series) consider(pending []*Pending, found sighting) []*Pending {
 }
 
 func (s *Series) testsAgree(found sighting) bool {
-	return !s.rule.checked || !found.onSamples() || s.trialOf(found).agreed(found.Tau-found.From)
+	return !s.rule.checked || !found.onSamples() || s.trialOf(found).agreed(found.Finding.Finding)
 }
 
 func (s *Series) detect(finding sighting) *Pending {

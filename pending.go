@@ -1,6 +1,7 @@
 package cpmon
 
 import (
+	"cmp"
 	"hash/fnv"
 	"math"
 	"time"
@@ -36,7 +37,7 @@ func (s *Series) pend(status Status, finding sighting) *Pending {
 		},
 		method: s.rule.Method, finding: finding.Finding, focus: finding.focus, unit: s.unit(), tested: s.rule.tested,
 	}
-	if !finding.onSamples() {
+	if p.event.Field = finding.field; !finding.onSamples() {
 		return p
 	}
 	if s.holdsExceedances() {
@@ -74,6 +75,7 @@ func (p *Pending) Event() Event {
 	}
 	event.Evidence = newEvidence(&f.Excerpt, f.From, u)
 	located, err := p.locate(&event.Evidence)
+	located.Field = cmp.Or(located.Field, p.event.Field)
 	if event.Change = newChange(located, event.Evidence.Times, f.From); !f.Excerpt.Consecutive() {
 		event.placeAmong(&f.Excerpt)
 		event.Evidence.Offset = event.Tau - located.Curve.Best

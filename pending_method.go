@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/cpmon/cpmon/internal/confidence"
+	"github.com/cpmon/cpmon/internal/detect"
 	"github.com/cpmon/cpmon/internal/method"
 )
 
@@ -40,16 +41,21 @@ func (t *trial) prepare() (method.Stretch, bool) {
 	return t.settings.Prepare(t.record).NarrowedTo(t.focus, t.settings.Model), true
 }
 
-// agreed tells whether the chosen tests reject. Most are weak at the end of a
-// record, so they also get the part in which the change is further from the end.
-func (t *trial) agreed(tau int) bool {
+// agreed tells whether the chosen tests reject, for a change that the model puts where
+// it was proposed. A later change would otherwise vouch for a stale proposal. Most tests
+// are weak at the end of a record, so they also get the part in which the change is further from the end.
+func (t *trial) agreed(proposed detect.Finding) bool {
 	q, possible := t.prepare()
 	if !possible {
 		return true
 	}
-	n := q.Data.Len()
+	n, tau := q.Data.Len(), proposed.Tau-proposed.From
 	for _, from := range slices.Compact([]int{max(0, tau-max(24, 3*(n-tau))), 0}) {
-		if method.JointP(q.Slice(from, n).RunTests(method.AsPrinted)) <= q.AgreementLevel() {
+		part := q.Slice(from, n)
+		if method.JointP(part.RunTests(method.AsPrinted)) > q.AgreementLevel() {
+			continue
+		}
+		if best := proposed.From + from + part.LikeliestSplit(t.focus, tau-from); best >= proposed.Earliest && best <= proposed.Latest {
 			return true
 		}
 	}

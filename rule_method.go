@@ -87,7 +87,7 @@ type approach struct {
 	deciders stream.Test
 	// restricts says that the model rules some samples out.
 	restricts bool
-	// scans lists the foci that the scan of rows watches. If it is empty the Stream does.
+	// scans lists the foci that the scan of rows watches. If it is nil the Stream does.
 	scans []string
 	gauge gauge
 	// levelFocus and spreadFocus name each kind of change, or are empty if it is not watched.
@@ -123,6 +123,9 @@ func (r *rule) chooseApproach() {
 	if !named || len(r.Focus) > 0 {
 		r.levelFocus, r.spreadFocus = r.probe.WatchedFoci()
 	}
+	if r.watched&stream.Slope != 0 && r.probe.LinearFocus() == method.FocusSlope { // The model watches it.
+		r.levelFocus, r.watched = method.FocusSlope, r.watched&^stream.Slope
+	}
 
 	fixedLevel := r.ExceedanceLevel != nil && slices.Contains(r.Focus, "exceedance")
 	onlyExceedance := r.levelFocus == "exceedance" && r.spreadFocus == ""
@@ -130,8 +133,9 @@ func (r *rule) chooseApproach() {
 		r.gauge = gaugeShare
 	}
 	switch {
-	case r.levelFocus == "" && r.spreadFocus == "":
-	case len(r.Fields) > 0 || len(r.Covariates) > 0 || r.traits.BrokenTrend || r.levelFocus == "slope" ||
+	case r.levelFocus == "" && r.spreadFocus == "" && len(r.Fields) == 0:
+	case len(r.Fields) > 0 || len(r.Covariates) > 0 || r.traits.BrokenTrend ||
+		r.traits.Trend && r.levelFocus != "" && r.levelFocus != "exceedance" ||
 		fixedLevel && (!onlyExceedance || r.gauge == gaugeShare || r.Transform == transformLog):
 		r.scans = slices.DeleteFunc([]string{r.levelFocus, r.spreadFocus}, func(focus string) bool { return focus == "" })
 		if fixedLevel && r.levelFocus != "exceedance" {
@@ -140,8 +144,8 @@ func (r *rule) chooseApproach() {
 	case fixedLevel:
 		r.gauge = gaugeExceedance
 	}
-	if !named && !r.Independent && r.scans == nil && r.gauge == gaugeValue {
-		r.watched = stream.Stuck | stream.Swing | stream.Slope
+	if !named && !r.Independent && r.gauge == gaugeValue {
+		r.watched = r.defaultKinds()
 	}
 	if r.levelFocus != "" {
 		r.watched |= stream.Step
@@ -150,6 +154,17 @@ func (r *rule) chooseApproach() {
 		r.watched |= stream.Spread
 	}
 	r.chooseDeciders()
+}
+
+// defaultKinds are those, beyond level and spread, that neither the covariates explain nor the model watches.
+func (r *rule) defaultKinds() stream.Kind {
+	switch {
+	case len(r.Covariates) > 0:
+		return stream.Stuck
+	case r.traits.BrokenTrend || r.levelFocus == method.FocusSlope:
+		return stream.Stuck | stream.Swing
+	}
+	return stream.Stuck | stream.Swing | stream.Slope
 }
 
 // splitFoci parts the papers' foci from the kinds of change that only the Stream knows.

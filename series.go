@@ -132,6 +132,9 @@ func (s *Series) adoptRule() (pending []*Pending) {
 	if s.stream.Config() == &r.stream {
 		return nil
 	}
+	if s.rows == nil && s.quantity == r.Transform && r.scans != nil && len(r.inputs) == 0 && r.gauge == gaugeValue {
+		s.beginRows()
+	}
 	old := r
 	if s.rows != nil {
 		old = newRule(Rule{Settings: s.rows.basis}, r.workspace)
@@ -165,16 +168,10 @@ func (s *Series) conclude(old *rule) []*Pending {
 	old.Replicates, old.Seed, old.Curve = r.Replicates, r.Seed, r.Curve
 	s.rule = old
 	defer func() { s.rule = r }()
-	if s.rows != nil {
-		for i := range s.rows.others {
-			s.rows.others[i].stream.Conclude()
-		}
-	}
-	findings := s.stream.Conclude()
 	if old.scans != nil {
 		return s.concludeScan()
 	}
-	return s.announce(nil, findings)
+	return s.announce(nil, s.stream.Conclude())
 }
 
 // accept takes a reading that is in order.

@@ -42,6 +42,19 @@ func newRows(r *rule) *rows {
 	return fresh
 }
 
+// beginRows readies a series for a scan of the very values that its stream holds, so
+// that it loses neither its window nor an open alert.
+func (s *Series) beginRows() {
+	s.quantity, s.rows = s.rule.quantity, newRows(s.rule)
+	column := window.NewRing(s.stream.Size())
+	for i := s.stream.Oldest(); i < s.stream.Count(); i++ {
+		column.Push(int64(column.Count()), s.stream.Value(i))
+	}
+	if s.rows.columns[0] = column; s.alert.id != "" {
+		s.rows.scan.Follow(0, s.stream.Count(), s.stream.Count())
+	}
+}
+
 func (w *rows) reconfigure(r *rule) {
 	w.basis = r.basis
 	for c := range w.columns {

@@ -6,7 +6,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/cpmon/cpmon/internal/detect/multi"
-	"github.com/cpmon/cpmon/internal/detect/stream"
 	"github.com/cpmon/cpmon/internal/method"
 	"github.com/cpmon/cpmon/internal/model"
 )
@@ -23,19 +22,40 @@ func (s *Series) scanner() multi.Scanner {
 
 // scanRow takes in the newest row.
 func (s *Series) scanRow(pending []*Pending, t int64) []*Pending {
-	proposals := s.feedMembers(t)
+	findings, resumed := s.feedMembers(t)
+	var proposals []multi.Proposal
+	for _, f := range findings {
+		if s.rows.scan.Follows(f.member) || s.takesUp(&f, &pending) {
+			pending = s.announceOwn(pending, f)
+		} else {
+			proposals = append(proposals, multi.Proposal{
+				Stage: f.Stage, Member: f.member, Focus: s.rule.scanOf(&f.Finding), Tau: f.Tau, To: f.To, Plain: f.Excerpt.Placed,
+			})
+		}
+	}
 	scanner := s.scanner()
-	if s.awaitsCycles() {
+	if resumed || s.awaitsCycles() {
 		pending = s.announceScan(pending, scanner.Restart())
 	}
 	budget := s.stream.Budget() * float64(len(s.rule.scans)) / float64(max(1, s.rule.budgetShares()/2))
-	return s.announceScan(pending, scanner.Step(budget, proposals))
+	followed := s.followedMember()
+	found := scanner.Step(budget, proposals)
+	if followed >= 0 && found != nil {
+		pending = s.concludeOwn(pending, followed)
+	}
+	return s.announceScan(pending, found)
 }
 
 // concludeScan settles the open change, if there is one, on what is known now.
-func (s *Series) concludeScan() []*Pending {
+func (s *Series) concludeScan() (pending []*Pending) {
+	if member := s.followedMember(); member >= 0 {
+		pending = s.concludeOwn(nil, member)
+	}
+	for member := range s.rule.members() {
+		s.memberStream(member).Conclude()
+	}
 	scanner := s.scanner()
-	return s.announceScan(nil, scanner.Conclude())
+	return s.announceScan(pending, scanner.Conclude())
 }
 
 func (s *Series) announceScan(pending []*Pending, findings []multi.Finding) []*Pending {
@@ -77,46 +97,6 @@ func (s *Series) awaitsCycles() bool {
 		(s.stream.WarmingUp() || slices.ContainsFunc(s.rows.others, func(m member) bool { return m.stream.WarmingUp() }))
 }
 
-// heedsMembers is false for a regression, whose series changes whenever its covariates do.
-func (r *rule) heedsMembers() bool { return r.scans != nil && len(r.Covariates) == 0 }
-
-// budgetShares is the number of shares into which the false-alarm budget is cut
-// for the streams. Where they propose changes they have one each, and the scan
-// has as many as all of them.
-func (r *rule) budgetShares() int {
-	if r.heedsMembers() {
-		return 2 * r.members()
-	}
-	return 1
-}
-
-// feedMembers passes the newest row to each member's stream, and returns what they
-// find, with the indexes of the series' own.
-func (s *Series) feedMembers(t int64) (proposals []multi.Proposal) {
-	for member := range s.rule.members() {
-		stream := s.memberStream(member)
-		for _, finding := range stream.Add(t, s.gauged(member)) {
-			shift := s.stream.Count() - stream.Count()
-			proposals = append(proposals, multi.Proposal{
-				Stage: finding.Stage, Member: member, Focus: s.rule.scanOf(&finding), Tau: finding.Tau + shift, To: finding.To + shift,
-			})
-		}
-	}
-	return proposals
-}
-
-// scanOf is the index of the scan that a member's finding counts for, or -1.
-func (r *rule) scanOf(finding *stream.Finding) int {
-	focus := r.levelFocus
-	if finding.Spread {
-		focus = r.spreadFocus
-	}
-	if !r.heedsMembers() || finding.Kind&(stream.Step|stream.Spread) == 0 || !finding.Excerpt.Consecutive() || focus == "exceedance" || focus == "slope" {
-		return -1
-	}
-	return slices.Index(r.scans, focus)
-}
-
 // rowSource is a Series as a multi.Source.
 type rowSource Series
 
@@ -144,7 +124,8 @@ func (s *Series) levelRows(focus string, from, to int) multi.Rows {
 	q := settings.LayOut(record)
 	rows := multi.Rows{
 		Columns: slices.Clone(q.Levels()), Regressors: q.Data.Covariates, Weights: q.Data.Weights,
-		Bend: focus == "slope", Tied: r.traits.Counts != model.NoCounts, Independent: r.Independent,
+		Bend: focus == "slope", LevelOnly: r.traits.Trend && !r.traits.BrokenTrend && focus != "slope",
+		Tied: r.traits.Counts != model.NoCounts, Independent: r.Independent,
 	}
 	if sizes := q.CountSizes(); sizes != nil {
 		rows.Weights = sizes

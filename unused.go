@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/cpmon/cpmon/internal/analysis"
+	"github.com/cpmon/cpmon/internal/detect/stream"
 	"github.com/cpmon/cpmon/internal/method"
 )
 
@@ -21,6 +22,16 @@ func (s Settings) Unused() []*SettingError {
 	list.Add(s.Trim > 0 && !r.curved, "trim", "has no effect on the default monitor, whose candidates reach the newest sample")
 	list.Add(s.Season != Span{} && !s.Independent && len(s.Covariates) > 0, "season", "has no effect on a regression, whose covariates are to explain any cycle")
 	list.Add(s.Measure == "difference" && s.Transform == transformLog, "measure", "has no effect under the transform log, where a change is a ratio")
+	list.Add(s.Independent && r.watched&(stream.Swing|stream.Slope) != 0, "focus", "names swing or slope, which are not watched with independent")
+	if r.levelFocus == "" && r.spreadFocus == "" {
+		const reason = "has no effect on the foci stuck, swing and slope, which have their own tests and curves"
+		list.Add(len(s.Tests) > 0, "test", reason)
+		list.Add(s.Model != "", "model", reason)
+		list.Add(s.Curve != "" && s.Curve != "aed-bp", "curve", reason)
+		list.Add(s.Functional != "" && s.Functional != "max", "functional", reason)
+		list.Add(s.Measure != "", "measure", reason)
+		list.Add(s.SizeCurve != "", "size_curve", reason)
+	}
 	var unused []*SettingError
 	for _, setting := range list {
 		unused = append(unused, &SettingError{Key: setting.Key, Reason: setting.Reason})

@@ -85,6 +85,9 @@ func TestRulesListTheirUnusedSettings(t *testing.T) {
 		{Settings{Method: Method{Season: day}, Covariates: []string{"rain"}}, "season"},
 		{Settings{Method: Method{Measure: "difference"}, Transform: "log"}, "measure"},
 		{Settings{Method: Method{Model: "poisson", Focus: []string{"log-sd"}}}, "model"},
+		{Settings{Method: Method{Model: "normal", Focus: []string{"stuck"}}}, "model"},
+		{Settings{Method: Method{Model: "connected-trend", Focus: []string{"slope"}}}, ""},
+		{Settings{Method: Method{Independent: true, Focus: []string{"swing"}}}, "focus"},
 	} {
 		var keys []string
 		for _, unused := range c.settings.Unused() {

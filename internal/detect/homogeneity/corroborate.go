@@ -63,51 +63,9 @@ func widestContrast(values []float64, edge int) (tau int, gain float64) {
 }
 
 // separation is twice the Chernoff exponent for a random choice of tau scores
-// having a sum as extreme as that of the first tau. This is the deviance that a
-// logistic regression of the side on the score explains. Any fit gives a lower
-// bound, so stopping early errs on the safe side.
+// having a sum as extreme as that of the first tau.
 func separation(scores []float64, tau int) float64 {
-	n := float64(len(scores))
-	mean := floats.Sum(scores) / n
-	fit := func(a, b float64) (logLikelihood, stepA, stepB float64) {
-		var gradientA, gradientB, aa, ab, bb float64
-		for i, score := range scores {
-			x := score - mean
-			logit := a + b*x
-			small := math.Exp(-math.Abs(logit))
-			chance := 1 / (1 + small)
-			weight := chance * chance * small
-			if logit < 0 {
-				chance *= small
-			}
-			logLikelihood -= max(logit, 0) + math.Log1p(small)
-			residual := -chance
-			if i < tau {
-				logLikelihood += logit
-				residual++
-			}
-			gradientA, gradientB = gradientA+residual, gradientB+residual*x
-			aa, ab, bb = aa+weight, ab+weight*x, bb+weight*x*x
-		}
-		determinant := aa*bb - ab*ab
-		return logLikelihood, (bb*gradientA - ab*gradientB) / determinant, (aa*gradientB - ab*gradientA) / determinant
-	}
-	a, b := math.Log(float64(tau)/(n-float64(tau))), 0.0
-	start, stepA, stepB := fit(a, b)
-	best := start
-	const decisive = 1000 // exp(−1000) is 0.
-	for range 30 {
-		next, nextA, nextB := fit(a+stepA, b+stepB)
-		if math.IsNaN(next) || math.Abs(next-best) < 0.005 || best-start > decisive {
-			break
-		}
-		if next > best {
-			a, b, best, stepA, stepB = a+stepA, b+stepB, next, nextA, nextB
-		} else {
-			stepA, stepB = stepA/4, stepB/4
-		}
-	}
-	return 2 * (best - start)
+	return 2 * stats.ShuffleEvidence(scores, nil, float64(tau), floats.Sum(scores[:tau]))
 }
 
 // lagOneAroundLevels estimates the lag-1 correlation of the noise. Changes would

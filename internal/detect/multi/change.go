@@ -101,14 +101,20 @@ type Proposal struct {
 	Focus int
 	// Tau and To are those of the member's detect.Finding.
 	Tau, To int
+	// Plain says that the readings show it beyond doubt, as they do a jump.
+	Plain bool
 }
 
 // adopt opens a change that a member has found, unless it is known already, and
-// retracts it when that member does.
+// retracts it when that member does, unless the scan has since confirmed it.
 func (s *Scanner) adopt(p Proposal) {
 	state, seen := s.State, s.Seen
 	if p.Stage == detect.Retracted {
-		if state.open && state.change.proposer == 1+p.Member && p.Tau < state.change.confirmed {
+		switch c := &state.change; {
+		case !state.open || c.proposer != 1+p.Member || p.Tau >= c.confirmed:
+		case c.share >= 1 && seen-c.tau > 2*longestBurst:
+			c.proposer = 0
+		default:
 			s.close(detect.Retracted, seen)
 			state.regime = max(state.regime, p.To-1)
 		}
@@ -122,5 +128,25 @@ func (s *Scanner) adopt(p Proposal) {
 	if p.Focus < 0 || p.Tau < max(state.regime+longestBurst, known, seen-s.longestWait()) || p.Tau > seen-2 {
 		return
 	}
-	s.open(change{focus: p.Focus, from: state.regime, tau: p.Tau, confirmed: seen, proposer: 1 + p.Member})
+	if p.Plain || s.seconds(p) {
+		s.open(change{focus: p.Focus, from: state.regime, tau: p.Tau, confirmed: seen, proposer: 1 + p.Member})
+	}
+}
+
+// secondingShare is the share of the needed evidence that a proposal must show in the
+// scan. A stream that has not yet learnt a drift or a trend takes it for steps. It is measured: see tools/rules.
+const secondingShare = 0.75
+
+// seconds tells whether some column changes near a proposal by more than any noise model explains.
+func (s *Scanner) seconds(p Proposal) bool {
+	from, reach := s.State.regime, 2+(s.Seen-p.Tau)/3
+	rows := s.prepare(p.Focus, s.Source.Rows(p.Focus, from, s.Seen))
+	first, last := max(p.Tau-from-reach, rows.edge()), min(p.Tau-from+reach, rows.n-rows.edge())
+	if first > last {
+		return false
+	}
+	rows.refit(rows.fineSearch(first, last))
+	tau := rows.fineSearch(first, last)
+	rows.refit(tau)
+	return rows.clearestColumn(tau) >= secondingShare*s.State.needed
 }

@@ -13,15 +13,21 @@ import (
 	"github.com/cpmon/cpmon/internal/stats"
 )
 
+// unexplainedShare is the share of a change's evidence that must stand against the
+// noise model which best explains the rows with no change. A young series that drifts
+// otherwise passes for steps in white noise. It is measured: see tools/rules.
+const unexplainedShare = 0.5
+
 // evidence weighs a change after tau rows, in nats.
 func (s *linearFit) evidence(tau int) float64 {
-	var normal, chernoff float64
+	var normal, chernoff, unexplained float64
 	shifts, rests := make([][]float64, len(s.columns)), make([][]float64, len(s.columns))
 	for c := range s.columns {
 		column := &s.columns[c]
 		shifts[c] = s.fittedChange(column, tau)
 		rests[c] = floats.SubTo(s.workspace.take(s.n), column.innovations, shifts[c])
 		own := s.deviance(column, tau)
+		unexplained += max(0, own-column.asNoise)
 		normal += s.discount(column, own)
 		if !beyondTails(floats.Norm(shifts[c], 2), rests[c]) {
 			own = min(own, 2*chernoffExponent(shifts[c], column.innovations))
@@ -37,7 +43,16 @@ func (s *linearFit) evidence(tau int) float64 {
 	}
 	// Drift can hide in contrasts that are long beside all that has been seen.
 	inflation := 1 + 2.5*float64(min(tau, s.n-tau))/(s.history.rows+float64(s.n))
-	return s.nats(min(chernoff/correlated, normal/uneven) / inflation)
+	return min(s.nats(min(chernoff/correlated, normal/uneven)/inflation), s.nats(unexplained)/unexplainedShare)
+}
+
+// clearestColumn is the evidence in nats of the column whose change noise explains least, were it the only one.
+func (s *linearFit) clearestColumn(tau int) float64 {
+	var most float64
+	for c := range s.columns {
+		most = max(most, s.deviance(&s.columns[c], tau)-s.columns[c].asNoise)
+	}
+	return -math.Log(max(stats.ChiSquaredTail(most, float64(s.changing())), 1e-300))
 }
 
 // beyondTails tells whether a jump is beyond what the distribution of the other moves can
@@ -102,7 +117,8 @@ func excessVariance(shifts, rests [][]float64) (correlated, uneven float64) {
 }
 
 // chernoffExponent bounds minus the log of the chance that values drawn afresh from
-// among themselves have as large a product with the weights.
+// among themselves have as large a product with the weights. stats.ShuffleEvidence
+// cannot serve: its weights are 0 and 1, and those of a filtered regressor are any numbers.
 func chernoffExponent(weights, values []float64) float64 {
 	const bins = 24
 	low, high := floats.Min(values), floats.Max(values)

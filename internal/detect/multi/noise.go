@@ -182,11 +182,14 @@ func (s *linearFit) refit(tau int) {
 	}
 	for c := range s.columns {
 		column := &s.columns[c]
-		var fits [noiseModels]float64
+		var fits, unchanged [noiseModels]float64
 		for model, past := range s.history.of(column.index) {
 			s.filter(column, model)
-			fits[model] = past + column.logLikelihood + s.deviance(column, tau)/2
+			unchanged[model] = past + column.logLikelihood
+			fits[model] = unchanged[model] + s.deviance(column, tau)/2
 		}
-		s.filter(column, likeliest(fits[:]))
+		best := likeliest(fits[:])
+		s.filter(column, best)
+		column.asNoise = 2 * max(0, floats.Max(unchanged[:])-unchanged[best])
 	}
 }

@@ -23,6 +23,8 @@ type Rows struct {
 	Weights []float64
 	// Bend lets only the last regressor's coefficient change, and keeps the line unbroken.
 	Bend bool
+	// LevelOnly lets only the intercept change.
+	LevelOnly bool
 	// Tied says that the spread follows the level, as for counts. Otherwise a wider
 	// spread around a change weakens its evidence.
 	Tied bool
@@ -51,9 +53,9 @@ type linearFit struct {
 	history   *noiseHistory
 	n         int
 	// design has the intercept first.
-	design                  [][]float64
-	columns                 []scanColumn
-	bend, tied, independent bool
+	design                             [][]float64
+	columns                            []scanColumn
+	bend, levelOnly, tied, independent bool
 	// Rows with weights have variances, and filters of their own.
 	variances []float64
 	filters   []noiseFilter
@@ -72,12 +74,18 @@ type scanColumn struct {
 	innovations []float64
 	// logLikelihood is that of the noise model with no change.
 	logLikelihood float64
+	// asNoise is the part of a change's deviance that goes if the likeliest noise
+	// model with no change may explain it. refit sets it.
+	asNoise float64
 }
 
 // fit prepares rows, each column under the noise model that its history favours.
 func (w *Workspace) fit(rows Rows, history *noiseHistory) *linearFit {
 	w.buffer = w.buffer[:0]
-	s := &linearFit{workspace: w, history: history, n: len(rows.Columns[0]), tied: rows.Tied, independent: rows.Independent, bend: rows.Bend}
+	s := &linearFit{
+		workspace: w, history: history, n: len(rows.Columns[0]),
+		bend: rows.Bend, levelOnly: rows.LevelOnly, tied: rows.Tied, independent: rows.Independent,
+	}
 	ones := w.take(s.n)
 	for i := range ones {
 		ones[i] = 1
@@ -155,7 +163,7 @@ func (w *Workspace) scaled(values []float64) []float64 {
 
 // changing is the number of coefficients of a column that may change.
 func (s *linearFit) changing() int {
-	if s.bend {
+	if s.bend || s.levelOnly {
 		return 1
 	}
 	return len(s.design)

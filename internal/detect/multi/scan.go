@@ -55,7 +55,7 @@ const (
 // The budget is the mean number of rows between false alarms of one focus.
 func (s *Scanner) Step(budget float64, proposals []Proposal) []Finding {
 	state, due := s.State, s.Seen%scanStride == 0
-	if !due && proposals == nil || s.Seen-s.Oldest < shortestSearched {
+	if !due && proposals == nil || s.Foci == 0 || s.Seen-s.Oldest < shortestSearched {
 		return nil
 	}
 	if state.histories == nil {

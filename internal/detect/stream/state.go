@@ -9,6 +9,9 @@ import (
 // WarmingUp tells whether the stream has seen too little to find a change.
 func (s *Stream) WarmingUp() bool { return !s.started || s.awaitsSeason() }
 
+// Stuck tells whether the readings are one run that has been found too long.
+func (s *Stream) Stuck() bool { return s.runs.stuck }
+
 // awaitsSeason tells whether a named season has yet to be seen once. One that is
 // longer than the window is not waited for: it passes for drift meanwhile.
 func (s *Stream) awaitsSeason() bool {
