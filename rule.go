@@ -83,6 +83,7 @@ func newRule(from Rule, w *workspace) *rule {
 		Watched: r.watched, Deciders: r.deciders, Integral: r.Functional == "cvm", Independent: r.Independent, Workspace: &w.stream,
 	}
 	r.quantity = r.describeQuantity()
+	r.stream.Counts = r.watchesCounts()
 	return r
 }
 

@@ -218,6 +218,11 @@ func (r *rule) recordOf(columns [][]float64) method.Record {
 // members is the number of columns that are watched.
 func (r *rule) members() int { return max(1, len(r.Fields)) }
 
+// watchesCounts tells whether the streams are fed counts, or shares of them.
+func (r *rule) watchesCounts() bool {
+	return r.traits.Counts != model.NoCounts || r.gauge == gaugeExceedance
+}
+
 // keepsRows tells whether a series needs more state than its stream.
 func (r *rule) keepsRows() bool { return len(r.inputs) > 0 || r.gauge != gaugeValue || r.scans != nil }
 

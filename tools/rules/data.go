@@ -25,6 +25,10 @@ func glitchy() sim.Noise {
 // drifting is a slow random walk under white noise.
 func drifting(move float64) sim.Noise { return sim.AR1(1, sim.Normal).Times(move).Plus(sim.White()) }
 
+func climbing(n sim.Noise, slope float64) sim.Noise {
+	return n.Map(func(t, value float64) float64 { return value + slope*t })
+}
+
 func waving(period float64) sim.Noise {
 	return func(r *rand.Rand) sim.Source {
 		ahead, wave := period*r.Float64(), sim.Wave(5, period)

@@ -131,6 +131,7 @@ func groupScenarios() []scenario {
 			traffic := 2 + 8*r.Float64()
 			return []float64{poisson(r, 2*traffic), poisson(r, 2*traffic), poisson(r, pick(changed, 1, 2)*traffic)}
 		})},
+		{name: "ar1-common-trend sources: one of 2 steps by 4", settings: group("ar1-common-trend", 2), data: stepping(climbing(sim.AR1(0.6, sim.Normal), -0.1), 0, 4)},
 		{name: "poisson sources: 3 rates, 0.3 to 0.9", settings: group("poisson", 3), data: counts(3, 0.3, 0.9)},
 	}
 }
@@ -148,6 +149,7 @@ func regressionScenarios() []scenario {
 		{name: "regression: drift, step of 4", settings: regression, data: explained(waving(100), drifting(0.05), 4, 0)},
 		{name: "ar1-regression: AR(1) 0.7, step of 5", settings: withMemory, data: explained(wandering, sim.AR1(0.7, sim.Normal), 5, 0)},
 		{name: "broken-trend: step of 2, slope + 0.02", settings: model("broken-trend"), data: trending(sim.White(), 2, 0.02)},
+		{name: "ar1-broken-trend: AR(1) 0.6, step of 4, slope + 0.02", settings: model("ar1-broken-trend"), data: trending(sim.AR1(0.6, sim.Normal), 4, 0.02)},
 		{name: "connected-trend: slope + 0.05", settings: model("connected-trend"), data: trending(sim.White(), 0, 0.05)},
 		{name: "ar1-connected-trend: AR(1) 0.6, slope + 0.1", settings: model("ar1-connected-trend"), data: trending(sim.AR1(0.6, sim.Normal), 0, 0.1)},
 	}

@@ -43,6 +43,9 @@ type Config struct {
 	SeasonTime    int64
 	// Watched are the kinds of change that are looked for.
 	Watched Kind
+	// Counts says that the spread follows the level. Unless it is watched, a change of it then neither ends
+	// the level's regime nor casts doubt on a step.
+	Counts bool
 	// Deciders are the tests of which one must reject. Default: the M-test.
 	Deciders Test
 	// Integral has the bridges decide by the integral of their square, not by their peak.

@@ -110,8 +110,8 @@ var rankHabit = 1.0
 func (s *Stream) noiseGrew(values []float64, after int, needed float64) bool {
 	const lead = lasting / 2
 	before := len(values) - after
-	if before < 1 {
-		return true
+	if before < 1 || s.config.Counts && !s.config.watches(Spread) {
+		return before < 1
 	}
 	old, oldVariance := moments(values[:before])
 	level, variance := moments(values[before:])

@@ -4,6 +4,9 @@ import "math"
 
 // lookAtSpread weighs the highest contrast of the spread up to some distance.
 func (s *Stream) lookAtSpread(farthest int) {
+	if s.config.Counts && !s.config.watches(Spread) {
+		return
+	}
 	q, seen := &s.spread, s.Count()
 	x := q.regime()
 	crossing, found := q.highest(x, 1, farthest, spreadLook*s.Threshold(), s.habitFactor())
