@@ -77,11 +77,17 @@ func (d *dialer) note(address string, err error) {
 func (d *dialer) shunned(address string) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	sound := func(seed string) bool { return time.Since(d.failures[seed].when) > shunFor }
-	if sound(address) || !slices.ContainsFunc(d.seeds, sound) {
+	if d.sound(address) || !slices.ContainsFunc(d.seeds, d.sound) {
 		return nil
 	}
 	return d.failures[address].err
+}
+
+func (d *dialer) sound(seed string) bool { return time.Since(d.failures[seed].when) > shunFor }
+
+// passesSomeOver reports whether a seed has failed while another has not.
+func (d *dialer) passesSomeOver() bool {
+	return slices.ContainsFunc(d.seeds, func(seed string) bool { return d.shunned(seed) != nil })
 }
 
 // watchedConn tells its dialer of failures, and lets no exchange go without a

@@ -50,7 +50,20 @@ func TestJoinsPastAFrozenSeed(t *testing.T) {
 	first, second := (alive+1)%3, (alive+2)%3
 	cluster.Freeze(first)
 	cluster.Freeze(second)
-	waitToHold(t, join(t, broker.Cluster{Brokers: []string{cluster.Brokers[first], cluster.Brokers[second], cluster.Brokers[alive]}}, "in"), 2)
+	held := join(t, broker.Cluster{Brokers: []string{cluster.Brokers[first], cluster.Brokers[second], cluster.Brokers[alive]}}, "in")
+	// Seeds are tried in a random order, and a command such as check asks only once.
+	var asking sync.WaitGroup
+	for range 8 {
+		asking.Go(func() {
+			link := broker.Cluster{Brokers: []string{cluster.Brokers[first], cluster.Brokers[alive]}}.Link("in")
+			defer link.Close()
+			if count, err := link.Partitions(t.Context(), "in"); count != 2 {
+				t.Errorf("%d partitions: %v", count, err)
+			}
+		})
+	}
+	asking.Wait()
+	waitToHold(t, held, 2)
 }
 
 func TestLoginThatIsNeverAnsweredIsGivenUp(t *testing.T) {

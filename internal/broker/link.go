@@ -46,6 +46,7 @@ type Cluster struct {
 type Link struct {
 	*kafka.Client
 	transport *kafka.Transport
+	dialer    *dialer
 	hangUp    context.CancelFunc
 }
 
@@ -59,7 +60,7 @@ func (c Cluster) Link(topics ...string) *Link {
 		ClientID: c.ClientID, TLS: c.TLS, SASL: c.SASL,
 	}
 	client := &kafka.Client{Addr: seedList(c.Brokers), Transport: transport, Timeout: RequestTimeout}
-	return &Link{Client: client, transport: transport, hangUp: hangUp}
+	return &Link{Client: client, transport: transport, dialer: dialer, hangUp: hangUp}
 }
 
 // Close cuts every connection, also those that wait for an answer.
@@ -76,7 +77,12 @@ var ErrNoTopic = errors.New("no such topic")
 func (l *Link) Describe(ctx context.Context, topic string) ([]metadata.ResponsePartition, error) {
 	ctx, cancel := context.WithTimeout(ctx, RequestTimeout)
 	defer cancel()
-	cached, err := l.transport.RoundTrip(ctx, l.Addr, &metadata.Request{TopicNames: []string{topic}})
+	request := &metadata.Request{TopicNames: []string{topic}}
+	cached, err := l.transport.RoundTrip(ctx, l.Addr, request)
+	// There is an error only until some seed has answered, and the transport is on its way to the next.
+	for err != nil && l.dialer.passesSomeOver() && Pause(ctx, watchTopicsEvery) {
+		cached, err = l.transport.RoundTrip(ctx, l.Addr, request)
+	}
 	if err != nil {
 		return nil, err
 	}

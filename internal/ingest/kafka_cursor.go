@@ -95,13 +95,22 @@ func (c *Cursor) Fetch(ctx context.Context, wait time.Duration) error {
 		return c.batches.awaitUnpacker(ctx)
 	}
 	// A broker may answer at once with nothing of use; do not spin on that.
-	if c.offset == c.fetchedAt {
+	stuck := c.offset == c.fetchedAt
+	if stuck {
 		broker.Pause(ctx, min(shortPoll<<min(c.emptyAnswers, 4), longPoll)-time.Since(c.fetchedWhen))
 	}
 	c.caughtUpAt, c.fetchedAt, c.fetchedWhen = c.CaughtUpAt(), c.offset, time.Now()
 	c.batches.reset(nil, nil)
 
-	o, err := c.exchange(ctx, wait)
+	if c.emptyAnswers == emptyAnswersAtEnd-1 {
+		// A broker that has the last record is only slow, as Redpanda is with what it keeps in an object store.
+		if last, err := c.exchange(ctx, c.end-1, 0, true); err != nil {
+			return err
+		} else if last.found == nil || last.found.ErrorCode != 0 || len(last.found.RecordBatches) > 0 {
+			c.emptyAnswers--
+		}
+	}
+	o, err := c.exchange(ctx, c.offset, wait, stuck && c.offset < c.end)
 	if err != nil || o.found == nil {
 		return err
 	}
@@ -147,13 +156,13 @@ func (c *Cursor) endOfEpoch(ctx context.Context) (end int64) {
 	return end
 }
 
-func (c *Cursor) exchange(ctx context.Context, wait time.Duration) (*order, error) {
+func (c *Cursor) exchange(ctx context.Context, offset int64, wait time.Duration, alone bool) (*order, error) {
 	node, err := c.kafka.node(ctx, c.partition)
 	if err != nil {
 		return nil, err
 	}
 	o := &order{
-		partition: c.partition, offset: c.offset, until: time.Now().Add(wait), alone: c.emptyAnswers > 0,
+		partition: c.partition, offset: offset, until: time.Now().Add(wait), alone: alone,
 		abandoned: ctx.Done(), done: make(chan struct{}), buffer: c.buffer,
 	}
 	// The lane owns the buffer until it answers, which may be after ctx has ended.

@@ -146,6 +146,34 @@ func TestCaughtUpMovesOnOnlyAtTheEnd(t *testing.T) {
 	}
 }
 
+func TestEmptyAnswersOfASlowBrokerAreNotTheEnd(t *testing.T) {
+	t.Parallel()
+	cluster, client := startKafka(t)
+	cluster.Produce(t, keyed("a", "b"))
+	withheld := 0
+	cluster.ControlKey(kmsg.Fetch.Int16(), func(r kmsg.Request) (kmsg.Response, error, bool) {
+		cluster.KeepControl()
+		if r.(*kmsg.FetchRequest).Topics[0].Partitions[0].FetchOffset > 0 || withheld > emptyAnswersAtEnd {
+			return nil, nil, false
+		}
+		withheld++
+		answer := r.ResponseKind().(*kmsg.FetchResponse)
+		answer.Topics = []kmsg.FetchResponseTopic{{Topic: "in", Partitions: []kmsg.FetchResponseTopicPartition{{HighWatermark: 2, LastStableOffset: 2}}}}
+		return answer, nil, true
+	})
+	cursor := client.NewCursor(testPartition, 0, nil)
+	for !cursor.AtEnd() {
+		if err := cursor.Fetch(t.Context(), 0); err != nil {
+			t.Fatal(err)
+		}
+		for cursor.Next() != nil {
+		}
+	}
+	if cursor.Offset() != 2 {
+		t.Errorf("took %d for the end", cursor.Offset())
+	}
+}
+
 // A log that has grown past the cursor again is never out of range, but its leader's epoch has changed.
 func TestCursorFindsTheCutInALogThatHasRegrown(t *testing.T) {
 	t.Parallel()

@@ -11,7 +11,6 @@
 package merge
 
 import (
-	"container/heap"
 	"math"
 	"slices"
 	"time"
@@ -71,7 +70,7 @@ type waiting struct {
 func (w *waiting) size() int { return waitingBytes + len(w.Series.Label) + len(w.Fields) }
 
 // next is the sample that has to go before any other of this one's series.
-func (w *waiting) next() *waiting { return w.Series.waiting[0] }
+func (w *waiting) next() *waiting { return w.Series.waiting[0].sample }
 
 // Source is one partition's queue of samples.
 type Source struct {
@@ -90,11 +89,13 @@ type Merge struct {
 	// share is the bytes that each source may hold.
 	share  int
 	serial uint64
+	// traded are the samples that wait elsewhere than where they were added.
+	traded map[*waiting]bool
 }
 
 // New makes a merge whose waiting samples take about so many bytes.
 func New(sources, bytes int) *Merge {
-	m := &Merge{share: bytes / sources}
+	m := &Merge{share: bytes / sources, traded: map[*waiting]bool{}}
 	for range sources {
 		m.Sources = append(m.Sources, &Source{merge: m})
 	}
@@ -112,7 +113,7 @@ func (s *Source) Add(sample Sample, origin Origin) {
 	s.merge.serial++
 	w := &waiting{Sample: sample, Origin: origin, from: s, serial: s.merge.serial, holder: s, place: s.gone + len(s.queue)}
 	s.queue, s.bytes = append(s.queue, w), s.bytes+w.size()
-	heap.Push(&sample.Series.waiting, w)
+	sample.Series.waiting.add(w)
 }
 
 // Emit passes on some samples whose turn has come, and reports whether there were any.
@@ -149,11 +150,9 @@ func (s *Source) free() bool {
 func (s *Source) pop() Sample {
 	head := s.queue[0]
 	s.queue[0] = nil
+	delete(s.merge.traded, head)
 	s.queue, s.gone, s.bytes = s.queue[1:], s.gone+1, s.bytes-head.size()
-	heap.Remove(&head.Series.waiting, slices.Index(head.Series.waiting, head))
-	if head.Series.Idle() {
-		head.Series.waiting = nil
-	}
+	head.Series.waiting.remove(head)
 	return head.Sample
 }
 
@@ -169,6 +168,7 @@ func (m *Merge) breakCircle(horizon int64, emit func(Sample)) bool {
 		}
 		if at := slices.Index(path, s); at >= 0 {
 			for _, s := range path[at:] {
+				m.traded[s.queue[0]] = true
 				trade(s.queue[0], s.queue[0].next())
 				emit(s.pop())
 			}
@@ -189,29 +189,14 @@ func trade(a, b *waiting) {
 func (m *Merge) Earliest() map[*Source]Origin {
 	earliest := map[*Source]Origin{}
 	for _, s := range m.Sources {
-		for _, w := range s.queue {
-			if first, found := earliest[w.from]; !found || w.Offset < first.Offset {
-				earliest[w.from] = w.Origin
-			}
+		if at := slices.IndexFunc(s.queue, func(w *waiting) bool { return !m.traded[w] }); at >= 0 {
+			earliest[s] = s.queue[at].Origin
+		}
+	}
+	for w := range m.traded {
+		if first, found := earliest[w.from]; !found || w.Offset < first.Offset {
+			earliest[w.from] = w.Origin
 		}
 	}
 	return earliest
-}
-
-// byTime is a heap. Samples of one time keep the order in which they were added.
-type byTime []*waiting
-
-func (h byTime) Len() int      { return len(h) }
-func (h byTime) Swap(i, j int) { h[i], h[j] = h[j], h[i] }
-func (h *byTime) Push(w any)   { *h = append(*h, w.(*waiting)) }
-
-func (h byTime) Less(i, j int) bool {
-	return h[i].Nanos < h[j].Nanos || h[i].Nanos == h[j].Nanos && h[i].serial < h[j].serial
-}
-
-func (h *byTime) Pop() any {
-	last := len(*h) - 1
-	w := (*h)[last]
-	(*h)[last], *h = nil, (*h)[:last]
-	return w
 }
