@@ -146,6 +146,9 @@ func (r *rule) chooseApproach() {
 	}
 	if !named && !r.Independent && r.gauge == gaugeValue {
 		r.watched = r.defaultKinds()
+		if r.Hold > 0 { // A run of one value is then the sender's way.
+			r.watched &^= stream.Stuck
+		}
 	}
 	if r.levelFocus != "" {
 		r.watched |= stream.Step

@@ -164,9 +164,16 @@ func TestHoldShowsAFallThatIsSentOnce(t *testing.T) {
 	samples := samplesOf(301, func(i int) float64 { return from(0, 299-i, 40+random.NormFloat64()) })
 	for hold, want := range map[time.Duration]bool{0: false, time.Minute: true} {
 		events := ticking(t, cpmon.Settings{Hold: hold}, samples, time.Minute, minute(600))
-		if fell := slices.ContainsFunc(events, func(e cpmon.Event) bool { return e.Status == cpmon.Settled && e.Tau == 300 }); fell != want {
+		if fell := slices.ContainsFunc(events, func(e cpmon.Event) bool { return e.Status == cpmon.Settled && e.Tau == 300 && e.Focus == "mean" }); fell != want {
 			t.Errorf("hold %v:%s", hold, storyOf(events))
 		}
+	}
+}
+
+func TestAHeldValueIsNotStuck(t *testing.T) {
+	events := ticking(t, cpmon.Settings{Hold: time.Minute}, noisyStep(3, 600, 0, 0), time.Minute, minute(1200))
+	if slices.ContainsFunc(events, func(e cpmon.Event) bool { return e.Focus == "stuck" }) {
+		t.Error(storyOf(events))
 	}
 }
 

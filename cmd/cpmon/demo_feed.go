@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -19,9 +20,9 @@ import (
 )
 
 // demoRules give the yearly records a budget that suits them: the default is one
-// false alarm in a million samples, which here would be a million years.
+// false alarm in a million samples, which here would be a million years. Both have ended.
 func demoRules() []cpmon.Rule {
-	yearly := cpmon.Settings{FalseAlarmEvery: cpmon.Span{Samples: 10_000}}
+	yearly := cpmon.Settings{FalseAlarmEvery: cpmon.Span{Samples: 10_000}, SilentAfter: -1}
 	return []cpmon.Rule{{Match: "nile", Settings: yearly}, {Match: "coal-disasters", Settings: yearly}}
 }
 
@@ -31,7 +32,7 @@ func checkDemoInflux(ctx context.Context, c daemon.InfluxDB) error {
 		return misuse(fmt.Errorf("--influx-url: %w", err))
 	}
 	defer influx.Close()
-	if err := influx.Check(ctx); err != nil {
+	if err := influx.Check(ctx); err != nil && !errors.Is(err, sink.ErrNewDatabase) {
 		return fmt.Errorf("--influx-url: %w (see --influx-bucket, --influx-org and $INFLUX_TOKEN)", err)
 	}
 	return nil

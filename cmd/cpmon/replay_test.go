@@ -98,6 +98,25 @@ func TestReplayReportsSilenceAndHoldsFromDataTime(t *testing.T) {
 	}
 }
 
+func TestReplayKeepsSpansAndGapsOfAnAncientRecord(t *testing.T) {
+	file := "date,level\n"
+	for i, value := range steppedNoise(200) {
+		file += fmt.Sprintf("%d-06-01,%g\n", 1000+i+i/350*300, value)
+	}
+	var got []string
+	for _, e := range replayEvents(t, file) {
+		if set, _ := e.Set(0.95); e.Status == cpmon.Settled {
+			got = append(got, fmt.Sprint(e.Focus, " ", set.Spans[0][0].Year(), " ", set.Spans[0][1].Year()))
+		}
+		if years := e.After / (365.25 * 86400); e.Focus == "silent" && e.Status == cpmon.Settled && (years < 300 || years > 302) {
+			t.Errorf("a gap of %v years", years)
+		}
+	}
+	if fmt.Sprint(got) != "[mean 1199 1200 silent 1349 1650]" {
+		t.Error(got)
+	}
+}
+
 func TestReplayGivesTheMonitorsEventsInEveryFormat(t *testing.T) {
 	monitor, err := cpmon.NewMonitor()
 	if err != nil {

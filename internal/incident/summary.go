@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -11,7 +12,7 @@ import (
 	"github.com/cpmon/cpmon"
 )
 
-// named is how many of the largest changes a summary names.
+// named is how many series a summary names: the largest changes, and all if they are as few.
 const named = 3
 
 // Summary is an incident in brief. A webhook gets it as JSON.
@@ -58,7 +59,7 @@ func (in Incident) Summary() Summary {
 	if s.Kind == Changed {
 		s.Largest = largest(in.Alerts)
 	}
-	s.Message = strings.Join(s.lines(), "\n")
+	s.Message = strings.Join(s.lines(slices.Sorted(maps.Keys(series))), "\n")
 	return s
 }
 
@@ -78,11 +79,14 @@ func largest(alerts []*Alert) []*Alert {
 	return ranked[:min(len(ranked), named)]
 }
 
-func (s *Summary) lines() []string {
+func (s *Summary) lines(series []string) []string {
 	if len(s.Alerts) == 1 {
 		return []string{oneLine(s.First.Message)}
 	}
 	who := fmt.Sprintf("%d series", s.Series)
+	if len(series) <= named {
+		who += " (" + oneLine(strings.Join(series, "; ")) + ")"
+	}
 	if len(s.Tags) > 0 {
 		tags := make([]string, len(s.Tags))
 		for i, tag := range s.Tags {

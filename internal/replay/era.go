@@ -81,6 +81,7 @@ func (e era) restore(event *cpmon.Event) {
 	for _, set := range event.Sets {
 		for i := range set.Times {
 			set.Times[i] = [2]time.Time(all(set.Times[i][:]))
+			set.Spans[i] = [2]time.Time(all(set.Spans[i][:]))
 		}
 	}
 }

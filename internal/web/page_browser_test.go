@@ -193,7 +193,7 @@ func TestIncidentInABrowser(t *testing.T) {
 		w.feed(name, 400)
 	}
 	b.do(chromedp.Navigate(server.URL))
-	b.awaitText("h1", "3 series changed together")
+	b.awaitText("h1", "; a; b) changed together")
 	b.awaitText("#alerts-count", "3 in 1 incident")
 	b.awaitCount("#alerts-list a", 1)
 	b.awaitCount("main svg", 1)
