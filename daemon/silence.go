@@ -64,7 +64,7 @@ func (p *partition) sweep(series []*state.Series, now time.Time, silent *int) (r
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	b := p.intake.batch
-	for ; len(series) > 0 && !(raised && b.full()); series = series[1:] {
+	for ; len(series) > 0 && (!raised || !b.full()); series = series[1:] {
 		s := series[0]
 		seen, pending := s.Watch.State().Seen, p.table.Wait(s, now)
 		b.pending = append(b.pending, pending...)

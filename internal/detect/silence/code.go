@@ -6,7 +6,7 @@ import "github.com/cpmon/cpmon/internal/window"
 func (w *Watch) Code(c *window.Codec) {
 	c.Int64(&w.last)
 	codeUnsigned(c, &w.routine)
-	w.habits.code(c)
+	w.code(c)
 	noticed := w.gap != nil
 	if c.Bool(&noticed); !noticed {
 		return
