@@ -52,6 +52,14 @@ func workloads(t testing.TB) []workload {
 		}
 		return otlpForms(export([]*common.KeyValue{}, gauge("flow", points...)))[0]
 	}
+	// A collector's host metrics have a point or two each, and share their resource.
+	otlpHost := func(stations []string, values []float64) string {
+		var all []*metrics.Metric
+		for i := range stations {
+			all = append(all, gauge("river."+stations[i], gaugePoint(values[i], attribute("state", "used"))))
+		}
+		return otlpForms(export([]*common.KeyValue{attribute("host.name", "logger-7"), attribute("service.name", "gauges")}, all...))[0]
+	}
 	// Every message of a format must have the same schema's id.
 	framed := func(encode func(station string, value float64) string) func([]string, []float64) string {
 		frame := encode("", 0)[:frameBytes]
@@ -71,6 +79,8 @@ func workloads(t testing.TB) []workload {
 		spell("line-100", Options{}, 100, text(line)),
 		spell("otlp", Options{}, 1, otlp),
 		spell("otlp-100", Options{}, 100, otlp),
+		spell("line-host-100", Options{}, 100, text("river.%s,host.name=logger-7,service.name=gauges,state=used value=%v 1767607200000000000\n")),
+		spell("otlp-host-100", Options{}, 100, otlpHost),
 		spell("avro", paths("station|at|flow"), 1, viaAvro),
 		spell("avro-row", Options{}, 1, viaAvro),
 		spell("protobuf", paths("station|at|flow"), 1, viaProtobuf),

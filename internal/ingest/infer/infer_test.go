@@ -143,6 +143,7 @@ var shapes = []shape{
 	{name: "a time of day alone", value: `{"node":"<d>","time":"<15:04>","level":<x>}`, want: "node|$timestamp|level|", series: 2},
 	{name: "seconds and nanos", value: `{"node":"<d>","at":{"seconds":<s>,"nanos":<5?700?90>},"v":{"Type":11,"Body":<x>}}`, want: "node|at.seconds|v.Body|", series: 2},
 	{name: "probes", once: true, value: `{"Time":"<iso>","DS-1":{"Id":"0A","Temperature":<x>},"DS-2":{"Id":"0B","Temperature":<y>}}`, want: "|Time|DS-1.Temperature,DS-2.Temperature|", series: 2},
+	{name: "pulses", value: `{"node":"<d>","time":<ms>,"pulses":<n>,"count":<n>}`, want: "node|time|pulses|", series: 2, rules: "rate *"},
 	{name: "the link itself", value: `{"node":"<d>","time":<ms>,"rssi":<noise>}`, want: "node|time|rssi|", series: 2},
 }
 

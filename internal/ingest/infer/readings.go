@@ -53,6 +53,11 @@ func (p *Proposal) chooseReadings(columns []*column, times []timeColumn) (readin
 
 const countsMessages = "counts messages or time"
 
+// mayCountMessages is false where the name says that something else is counted, as "pulses" does.
+func (c *column) mayCountMessages() bool {
+	return c.role != keyword.Value && !c.role.Names() && (!keyword.SuggestsTotal(c.key) || keyword.IsBareCount(c.key))
+}
+
 func whyNoReading(c *column, numbers []float64, times []timeColumn) string {
 	// mostChannels is the length above which an array is taken for a waveform or raw bytes.
 	const mostChannels, mostSettings = 32, 4
@@ -62,7 +67,7 @@ func whyNoReading(c *column, numbers []float64, times []timeColumn) string {
 		return "describes the radio link"
 	case c.role == keyword.Aside:
 		return "is no present measurement"
-	case c.role == keyword.Sequence && (allWhole(numbers) || c.key != "offset"), c.role != keyword.Value && !c.role.Names() && countsByOne(numbers):
+	case c.role == keyword.Sequence && (allWhole(numbers) || c.key != "offset"), c.mayCountMessages() && countsByOne(numbers):
 		return countsMessages
 	// "q", "u" and "period" are also a discharge, a voltage and a wave's, but those vary.
 	case c.role == keyword.Detail && (c.distinct() == 1 || allWhole(numbers) && c.distinct() <= mostSettings):
@@ -90,7 +95,7 @@ func (p *Proposal) withoutCounts(readings []*column, found *census) []*column {
 		}
 	}
 	return slices.DeleteFunc(readings, func(c *column) bool {
-		counts := counting[c.path] > 0 && c.role != keyword.Value
+		counts := counting[c.path] > 0 && c.mayCountMessages()
 		if counts {
 			p.LeftOut = append(p.LeftOut, LeftOut{c.path, countsMessages})
 		}

@@ -49,7 +49,8 @@ func (n nameParts) quantity() string {
 var literal = strings.NewReplacer(`\`, `\\`, "*", `\*`, "?", `\?`).Replace
 
 // patterns lists those that match the series, from the widest to its own name.
-func (s *Series) patterns() (patterns []string) {
+func (s *Series) patterns() []string {
+	var patterns []string
 	n := splitName(s)
 	field := literal(" " + n.field)
 	if n.field == "" {
@@ -114,6 +115,9 @@ func (p *Proposal) chooseRules(found *census) {
 	var ignored, counters, gauges []*Series
 	for _, s := range found.series {
 		values, quantity := s.values(), splitName(s).quantity()
+		if only := lastWord(p.Settings.ValueField); splitName(s).field == "" && only != "" && keyword.Of(only) != keyword.Value {
+			quantity = only
+		}
 		rises, falls := trend(values)
 		switch role := keyword.Of(quantity); {
 		case role == keyword.Radio || role == keyword.Sequence && allWhole(values) && falls == 0:
@@ -126,8 +130,21 @@ func (p *Proposal) chooseRules(found *census) {
 		}
 		p.Series = append(p.Series, s)
 	}
+	// What falls on one device is no total on another.
+	falling := map[string]bool{}
+	for _, s := range gauges {
+		falling[splitName(s).field] = true
+	}
+	counters = slices.DeleteFunc(counters, func(s *Series) bool {
+		name := splitName(s)
+		return !s.isCounter && name.hasQuantity() && falling[name.field] && !keyword.SuggestsTotal(name.quantity())
+	})
 	if len(p.Series) == 0 {
 		p.Series, ignored = ignored, nil
 	}
 	p.Ignored, p.Counters = cover(ignored, p.Series), cover(counters, gauges)
+	// The names do not say what the one value is, but devices that have not yet sent will send the same.
+	if len(counters) > 0 && len(gauges) == 0 && p.Settings.ValueField != "" && keyword.Of(lastWord(p.Settings.ValueField)) != keyword.Value {
+		p.Counters = []string{"*"}
+	}
 }

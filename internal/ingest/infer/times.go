@@ -108,7 +108,7 @@ func likeliest(times []timeColumn, readings []*column) []timeColumn {
 	}
 	rank := func(t timeColumn) int {
 		switch {
-		case 10*len(t.cells) < 9*most[t.scope]:
+		case 10*len(t.cells) < 9*most[t.scope], !slices.ContainsFunc(t.cells, func(cell decode.Node) bool { return cell.Text != t.cells[0].Text }):
 			return 4
 		case t.role.Incidental():
 			return 3

@@ -105,7 +105,7 @@ func Of(key string) Role {
 		return Plain
 	}
 	last, rest, whole := words[len(words)-1], words[:len(words)-1], strings.Join(words, "")
-	counts := identifiers[last] || last == "count" || last == "cnt" || last == "counter"
+	counts := identifiers[last] || IsBareCount(last)
 	switch {
 	case sequences[whole] || sequences[last] && (last != "offset" || len(rest) == 0) || words[0] == "uptime" ||
 		counts && len(rest) > 0 && (messages[rest[len(rest)-1]] || sequences[rest[len(rest)-1]]):
@@ -148,6 +148,11 @@ func IsKey(key string) bool {
 
 // SuggestsTotal reports whether a name is one that running totals have.
 func SuggestsTotal(key string) bool { return anyOf(Words(key), totals) }
+
+// IsBareCount reports whether a name is a count of nothing in particular.
+func IsBareCount(key string) bool {
+	return slices.Contains([]string{"count", "cnt", "counter"}, strings.ToLower(key))
+}
 
 // MarksArrival reports whether a time is that of a later stage than the measurement.
 func MarksArrival(key string) bool { return anyOf(Words(key), lateStages) }
