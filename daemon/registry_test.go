@@ -136,10 +136,10 @@ func TestCheckAndProposeUseTheRegistry(t *testing.T) {
 	registry, r := startRegistry(t), newRig(t, 1)
 	r.send(staggeredGauges(3, 50, 1).spell(0, 50, registry.evolvingFormats()[1]))
 	for want, spoil := range map[string]func(*SchemaRegistry) *SchemaRegistry{
-		"ok       schema registry\nok       the latest 150 messages hold 3 series":     func(c *SchemaRegistry) *SchemaRegistry { return c },
-		"check the username and password": func(c *SchemaRegistry) *SchemaRegistry { c.Password = "hunter3"; return c },
-		"schema_registry.tls.ca_file": func(c *SchemaRegistry) *SchemaRegistry { c.TLS = nil; return c },
-		"set schema_registry.url":     func(*SchemaRegistry) *SchemaRegistry { return nil },
+		"ok       schema registry\nok       the latest 150 messages hold 3 series": func(c *SchemaRegistry) *SchemaRegistry { return c },
+		"check the username and password":                                          func(c *SchemaRegistry) *SchemaRegistry { c.Password = "hunter3"; return c },
+		"schema_registry.tls.ca_file":                                              func(c *SchemaRegistry) *SchemaRegistry { c.TLS = nil; return c },
+		"set schema_registry.url":                                                  func(*SchemaRegistry) *SchemaRegistry { return nil },
 	} {
 		var report strings.Builder
 		r.config.SchemaRegistry = spoil(new(registry.config))

@@ -4,7 +4,9 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -97,23 +99,31 @@ func (w *workload) run(d *Decoder, to Receiver) {
 	}
 }
 
-func (w *workload) measure(b *testing.B, d *Decoder) {
+// measure takes turns with a baseline, and keeps the best pass of each, so that other work on the machine matters little.
+func (w *workload) measure(b *testing.B, d *Decoder, baseline *workload) {
 	var to tally
-	// The best pass shows the cost on a machine that has other work.
-	best := time.Hour
+	other, best, bestOther := New(baseline.options), time.Hour, time.Hour
 	for b.Loop() {
 		began := time.Now()
 		w.run(d, &to)
-		best = min(best, time.Since(began))
+		between := time.Now()
+		baseline.run(other, &to)
+		best, bestOther = min(best, between.Sub(began)), min(bestOther, time.Since(between))
 	}
-	if b.ReportMetric(float64(best)/workloadSamples, "ns/sample"); to.refusals > 0 || to.readings != b.N*workloadSamples {
+	if to.refusals > 0 || to.readings != 2*b.N*workloadSamples {
 		b.Fatalf("%+v in %d passes", to, b.N)
 	}
+	b.ReportMetric(float64(best)/workloadSamples, "ns/sample")
+	b.ReportMetric(float64(bestOther)/float64(best), "of-baseline")
 }
 
+// BenchmarkFormats sets each format beside line protocol with the same names and as many samples to a message.
 func BenchmarkFormats(b *testing.B) {
-	for _, w := range workloads(b) {
-		b.Run(w.name, func(b *testing.B) { w.measure(b, New(w.options)) })
+	all := workloads(b)
+	for _, w := range all {
+		_, kind, _ := strings.Cut(w.name, "-")
+		line := max(slices.IndexFunc(all, func(other workload) bool { return other.name == "line-"+kind }), 0)
+		b.Run(w.name, func(b *testing.B) { w.measure(b, New(w.options), &all[line]) })
 	}
 }
 
@@ -123,13 +133,11 @@ func BenchmarkCaches(b *testing.B) {
 		if w.name != "line" && w.name != "flat" && w.name != "telegraf" {
 			continue
 		}
-		for _, without := range []string{"nothing", "template", "shape"} {
+		for _, without := range []string{"template", "shape"} {
 			b.Run(w.name+"/without-"+without, func(b *testing.B) {
 				d := New(w.options)
-				if rest := map[string]*int{"template": &d.template.rest, "shape": &d.shape.rest}[without]; rest != nil {
-					*rest = math.MaxInt
-				}
-				w.measure(b, d)
+				*map[string]*int{"template": &d.template.rest, "shape": &d.shape.rest}[without] = math.MaxInt
+				w.measure(b, d, &w)
 			})
 		}
 	}

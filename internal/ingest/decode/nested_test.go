@@ -84,11 +84,12 @@ func TestNamesFromTheRecord(t *testing.T) {
 		{"|||$topic,$header.site", `m,topic=t f=1`, `m,kafka_topic=flow,site=north,topic=t f`},
 		{"|||$header.site,$header.absent", `a.b 1 -1`, `a.b,site=north value`},
 		{"|||$header.site", `[{"n":"t","v":1}]`, `t,site=north value`},
+		{"$header.n", `1`, `00ff`},
 		{"$topic", `{"series":"x","value":1}`, `flow`},
 		{"$header.site||*", `{"a":1}`, `north a`},
 		{"$key", `{"series":"x","value":1}`, `dev 1`},
 	} {
-		record := Record{Key: []byte("dev 1"), Value: []byte(c.value), Topic: "flow", Stamp: recordStamp, Headers: HeaderList{{"site", []byte("south")}, {"site", []byte("north")}}}
+		record := Record{Key: []byte("dev 1"), Value: []byte(c.value), Topic: "flow", Stamp: recordStamp, Headers: HeaderList{{"site", []byte("south")}, {"site", []byte("north")}, {"n", []byte{0, 255}}}}
 		d, message := New(paths(c.settings)), record.Message()
 		for range 2 {
 			var got transcript
@@ -154,9 +155,10 @@ func checkLocalTimes(t *testing.T, zone *time.Location, change time.Time, step t
 	for now := change.Add(-3 * time.Hour); now.Before(change.Add(3 * time.Hour)); now = now.Add(step) {
 		for series, lag := range map[string]time.Duration{"a": 0, "b": 20 * time.Minute} {
 			want, stamp := now.Add(-lag), recordStamp
-			if mode == "live" {
+			switch mode {
+			case "live":
 				stamp = want.Add(time.Second)
-			} else if mode == "restarts" {
+			case "restarts":
 				d = New(options)
 			}
 			message := &Message{Key: []byte(series), Value: []byte(`{"value":1,"time":"` + want.In(zone).Format(time.DateTime) + `"}`), Stamp: stamp}

@@ -1,8 +1,10 @@
 package decode
 
 import (
+	"encoding/hex"
 	"slices"
 	"strings"
+	"unicode/utf8"
 )
 
 // origin is a setting that takes a name or a tag from the record, not from its value.
@@ -18,6 +20,11 @@ func isOrigin(path string) bool {
 }
 
 func isPath(setting string) bool { return !isOrigin(setting) }
+
+// isText tells text from the bytes of a number or a UUID.
+func isText(b []byte) bool {
+	return !slices.ContainsFunc(b, func(c byte) bool { return c < ' ' }) && utf8.Valid(b)
+}
 
 func newOrigins(s Settings) (origins []origin) {
 	if isOrigin(s.SeriesField) {
@@ -53,7 +60,11 @@ func (d *Decoder) readOrigins(m *Message) {
 		case m.Headers != nil:
 			text = m.Headers.Header(o.setting[len(FromHeader):])
 		}
-		text = d.clip(text)
+		if text = d.clip(text); !isText(text) {
+			start = len(d.originText)
+			d.originText = hex.AppendEncode(d.originText, text)
+			text = d.originText[start:]
+		}
 		if o.matched = o.matched || len(text) > 0; o.tag == nil {
 			d.key = text
 		} else if start = len(d.originText); len(text) > 0 && len(o.tag) > 0 {

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"slices"
 	"strings"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/cpmon/cpmon/internal/ingest/decode"
 	"github.com/cpmon/cpmon/internal/ingest/keyword"
@@ -74,7 +72,7 @@ func recordLabels(records []decode.Record) (labels []label) {
 			if l.role == keyword.Device || l.role == keyword.Quantity {
 				l.needs = concurrent
 			}
-			if !seen[header.Name] && isPlainText(header.Value) && !l.role.Incidental() && len(seen) < maxLabels {
+			if !seen[header.Name] && !l.role.Incidental() && len(seen) < maxLabels {
 				labels = append(labels, l)
 			}
 			seen[header.Name] = true
@@ -85,10 +83,6 @@ func recordLabels(records []decode.Record) (labels []label) {
 
 func hasKeys(records []decode.Record) bool {
 	return slices.ContainsFunc(records, func(r decode.Record) bool { return len(r.Key) > 0 })
-}
-
-func isPlainText(text []byte) bool {
-	return utf8.Valid(text) && !strings.ContainsFunc(string(text), unicode.IsControl)
 }
 
 // mayShow spares the trial of a label that cannot divide the series as it would need to.
