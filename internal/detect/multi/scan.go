@@ -105,6 +105,8 @@ func (s *Scanner) scan() {
 		s.followBurst(next)
 	case next.share >= 1:
 		s.open(next)
+	case !state.open && next.share >= followShare:
+		// The histories would take a change that is still in doubt for drift.
 	case !state.open:
 		if lag := min(learnLag, s.Window/4); seen-lag-max(state.learnt, state.regime) >= min(learnBatch, s.Window/2) {
 			s.learn(seen - lag)
