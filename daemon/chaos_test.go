@@ -124,15 +124,32 @@ func testChaos(t *testing.T, program string, repartition bool) {
 		t.Fatal(err)
 	}
 	events := g.undisturbed(t, rules)
+	c.waitForSamples(g.series * g.length)
+	points := wantPoints(t, c.db, bucket, events)
 	hooks.waitFor(c.rig, events)
 	for ; len(c.healthy) > 0; c.healthy = c.healthy[1:] {
 		c.healthy[0].terminate()
 	}
 	wantSame(t, "events of replay", spellEvents(c.replay(g)), spellEvents(events))
-	t.Logf("%d faults %v; %d events, %d points equal to replay's", total, struck, len(events), wantPoints(t, c.db, bucket, events))
+	t.Logf("%d faults %v; %d events, %d points equal to replay's", total, struck, len(events), points)
 	if len(events) < g.series {
 		t.Error("too few events to prove anything")
 	}
+}
+
+func (c *chaos) waitForSamples(want int) {
+	seen := 0
+	defer func() { c.t.Logf("the series have seen %d samples of %d", seen, want) }()
+	testenv.Eventually(c.t, "the series to have all their samples", func() bool {
+		time.Sleep(200 * time.Millisecond)
+		seen = 0
+		for _, p := range c.healthy {
+			for _, n := range p.seen() {
+				seen += n
+			}
+		}
+		return seen == want
+	})
 }
 
 func (c *chaos) explainFailure() {

@@ -3,6 +3,7 @@
 package daemon
 
 import (
+	"encoding/json"
 	"fmt"
 	"io"
 	"net/http"
@@ -76,6 +77,20 @@ func (p *process) get(path string) string {
 	defer reply.Body.Close()
 	page, _ := io.ReadAll(reply.Body)
 	return string(page)
+}
+
+// seen gives the number of samples of each series that the daemon holds.
+func (p *process) seen() (seen []int) {
+	p.t.Helper()
+	for {
+		var page struct{ Series []struct{ Seen int } }
+		if err := json.Unmarshal([]byte(p.get(fmt.Sprint("/api/series?offset=", len(seen)))), &page); err != nil || len(page.Series) == 0 {
+			return seen
+		}
+		for _, s := range page.Series {
+			seen = append(seen, s.Seen)
+		}
+	}
 }
 
 func (p *process) signal(signal syscall.Signal) {

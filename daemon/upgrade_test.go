@@ -3,7 +3,6 @@
 package daemon
 
 import (
-	"encoding/json"
 	"fmt"
 	"os"
 	"strings"
@@ -61,12 +60,8 @@ func testRollingUpgrade(t *testing.T, program string) {
 
 	complete := 0
 	for _, p := range []*process{first, second, third} {
-		var page struct{ Series []struct{ Seen int } }
-		if err := json.Unmarshal([]byte(p.get("/api/series")), &page); err != nil {
-			t.Fatal(err)
-		}
-		for _, s := range page.Series {
-			if s.Seen == g.length {
+		for _, seen := range p.seen() {
+			if seen == g.length {
 				complete++
 			}
 		}
