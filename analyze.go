@@ -62,6 +62,7 @@ func Analyze(ctx context.Context, r Record, o Options) (Analysis, error) {
 	name.Write([]byte(r.Name))
 	options.Seed ^= name.Sum64()
 	options.Alpha = cmp.Or(o.Alpha, defaultAlpha)
+	options.Watch = r.watcher(o.Method)
 
 	result, err := analysis.Run(ctx, record, options)
 	if err != nil {

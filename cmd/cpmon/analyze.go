@@ -21,7 +21,7 @@ type analyzeFlags struct {
 	options            cpmon.Options
 	table              table.Options
 	covariates, fields []string
-	json               bool
+	json, all          bool
 	html               string
 }
 
@@ -29,6 +29,8 @@ type analyzeFlags struct {
 type analyzed struct {
 	cpmon.Analysis
 	Error string `json:"error,omitempty"`
+	// overview is nil if all the changes are to be printed.
+	overview *overview
 }
 
 func newAnalyzeCommand() *cobra.Command {
@@ -46,6 +48,7 @@ func newAnalyzeCommand() *cobra.Command {
 	}
 	f, o := cmd.Flags(), &flags.options
 	f.BoolVar(&flags.json, "json", false, "print the results as JSON")
+	f.BoolVar(&flags.all, "all", false, "print every change in full, however many there are")
 	addReportFlag(cmd, &flags.html)
 	f.Float64Var(&o.Alpha, "alpha", 0.05, "accepted `chance` of finding a change where there is none")
 	f.IntVar(&o.MaxChanges, "max-changes", 0, "keep only so many changes, the clearest (default: no limit)")
@@ -133,8 +136,13 @@ func (flags analyzeFlags) analyzeAll(cmd *cobra.Command, t *table.Table) ([]anal
 			if sample, ok := errors.AsType[*model.SampleError](err); ok {
 				err = fmt.Errorf("%w (at %s)", err, t.Clock(record.Times[sample.Index]))
 			}
-			result = analyzed{cpmon.Analysis{Name: record.Name, N: len(record.Values), Tests: []cpmon.TestResult{}, Changes: []cpmon.Change{}}, err.Error()}
+			result = analyzed{Error: err.Error()}
+			result.Analysis = cpmon.Analysis{Name: record.Name, N: len(record.Values), Tests: []cpmon.TestResult{}, Changes: []cpmon.Change{}}
 			failures = append(failures, fmt.Errorf("%s: %w", record.Name, err))
+		}
+		// Where the number of changes was named, all are wanted.
+		if !flags.all && !flags.json && flags.options.Changes == 0 && flags.options.MaxChanges == 0 {
+			result.overview = newOverview(result.Analysis)
 		}
 		if flags.html == "" && len(result.Evidence.Times) > 0 {
 			// Only the first and last times are printed, and a wide file has many series.

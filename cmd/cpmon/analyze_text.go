@@ -31,17 +31,26 @@ func printAnalyses(w io.Writer, results []analyzed, clock func(time.Time) string
 			continue
 		}
 		// With no options the changes do not come from these tests, which know no trend.
-		p.analysis(result.Analysis, o.Independent || len(o.Tests) > 0 || result.Model != "")
+		p.analysis(result.Analysis, result.overview, o.Independent || len(o.Tests) > 0 || result.Model != "")
 	}
 }
 
-func (p analysisPrinter) analysis(a cpmon.Analysis, withTests bool) {
+func (p analysisPrinter) analysis(a cpmon.Analysis, brief *overview, withTests bool) {
 	name, times := printable(a.Name), a.Evidence.Times
 	found := counted(len(a.Changes), "change")
 	if len(a.Changes) == 0 {
 		found = "no change found"
 	}
 	fmt.Fprintf(p, "%s: %s in %s, %s to %s\n", name, found, counted(a.N, "value"), p.clock(times[0]), p.clock(times[len(times)-1]))
+	if brief != nil {
+		p.plot(brief, p.clock(times[0]), p.clock(times[len(times)-1]))
+		fmt.Fprintln(p)
+		for rank, i := range brief.leading {
+			fmt.Fprintf(p, "  %c  %s\n", letter(rank), printable(a.Changes[i].Describe(a.Name, p.clock)))
+		}
+		fmt.Fprintf(p, "\n  These %d move the values most and longest, and ^ marks the other %d.\n", len(brief.leading), len(a.Changes)-len(brief.leading))
+		fmt.Fprintln(p, "  --all prints every change with its size and curve; --html FILE draws them.")
+	}
 	for _, note := range a.Notes {
 		fmt.Fprintf(p, "  %s\n", printable(note))
 	}
@@ -59,6 +68,9 @@ func (p analysisPrinter) analysis(a cpmon.Analysis, withTests bool) {
 		}
 	}
 	table.Flush()
+	if brief != nil {
+		return
+	}
 	for i, change := range a.Changes {
 		fmt.Fprintf(p, "\n  %s\n", printable(change.Describe(a.Name, p.clock)))
 		p.when(change)

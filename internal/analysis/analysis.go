@@ -1,8 +1,8 @@
 // Package analysis looks back over a finished record, and finds its changes with
 // their curves.
 //
-// If no method is chosen, package segment searches for changes, trend and cycles
-// together (lookback.go). Otherwise the chosen tests split the record by binary
+// If no method is chosen, package segment searches for changes (lookback.go), and
+// the live monitor adds its own (alerts.go). Otherwise the chosen tests split the record by binary
 // segmentation, and the chosen curve places each change (changes.go).
 package analysis
 
@@ -32,6 +32,8 @@ type Options struct {
 	AssumeChange        bool
 	CompareCurve        string
 	Progress            func(done, total int)
+	// Watch, unless nil, adds what the live monitor finds to the free search.
+	Watch Watcher
 }
 
 // Result is what a record shows. Candidates count from the record's start.
@@ -86,9 +88,9 @@ func Run(ctx context.Context, r method.Record, o Options) (Result, error) {
 }
 
 // searchesFreely says that nothing has been chosen which the search for trend,
-// cycles and all changes would have to ignore.
+// cycles and all changes would have to ignore. Its curve is the default, named or not.
 func (o Options) searchesFreely(r method.Record) bool {
-	return !o.UsesPapers() && !o.Independent && o.Curve == "" && o.CompareCurve == "" && o.Trim == 0 && o.Changes == 0 &&
+	return !o.UsesPapers() && !o.Independent && (o.Curve == "" || o.Curve == "aed-bp") && o.CompareCurve == "" && o.Trim == 0 && o.Changes == 0 &&
 		r.Trials == nil && len(r.Covariates) == 0 && len(r.Group) == 0
 }
 
@@ -170,13 +172,8 @@ func (a *analyst) findChanges(s method.Stretch, whole method.Conclusion, free bo
 }
 
 func (a *analyst) searchFreely(r method.Record) error {
-	found, err := lookBack(a.ctx, r.Times, r.Values, lookbackOptions{Settings: a.Settings, alpha: a.Alpha, maxChanges: a.MaxChanges, progress: a.Progress})
-	a.result.Notes, a.result.Fitted = found.notes, found.fitted
-	for _, change := range found.changes {
-		if len(a.Focus) == 0 || slices.ContainsFunc(a.Focus, func(focus string) bool { return method.IsSpread(focus) == method.IsSpread(change.Focus) }) {
-			a.result.Changes = append(a.result.Changes, change)
-		}
-	}
+	found, err := lookBack(a.ctx, r.Times, r.Values, a.Options)
+	a.result.Changes, a.result.Notes, a.result.Fitted = found.changes, found.notes, found.fitted
 	return err
 }
 
@@ -199,12 +196,12 @@ func (a *analyst) allowForCycles(s *method.Stretch) error {
 		if floats.Min(values) == floats.Max(values) {
 			continue
 		}
-		found, err := segment.Search(a.ctx, axis.positions, values, segment.Options{Alpha: a.Alpha, Calendar: axis.calendar(), Season: season})
-		if err != nil {
+		wave := segment.Cycles(axis.positions, values, segment.Options{Alpha: a.Alpha, Calendar: axis.calendar(), Season: season})
+		if err := a.ctx.Err(); err != nil {
 			return err
 		}
-		if len(found.Periods) > 0 {
-			floats.Sub(values, found.Cycle)
+		if wave != nil {
+			floats.Sub(values, wave)
 			notes = append(notes, "Took out cycles before testing.")
 		}
 	}

@@ -18,13 +18,6 @@ import (
 	"github.com/cpmon/cpmon/internal/stats"
 )
 
-type lookbackOptions struct {
-	method.Settings
-	alpha      float64 // 0 means 0.05
-	maxChanges int     // 0 means no limit
-	progress   func(done, total int)
-}
-
 // lookback is what a record shows when nothing is assumed of it.
 type lookback struct {
 	changes []method.Change
@@ -32,9 +25,8 @@ type lookback struct {
 	notes   []string
 }
 
-// lookBack finds every change of level, slope and spread. The times rise and the
-// values are finite. The only error is the context's.
-func lookBack(ctx context.Context, times []time.Time, values []float64, o lookbackOptions) (lookback, error) {
+// lookBack finds every change. The times rise and the values are finite.
+func lookBack(ctx context.Context, times []time.Time, values []float64, o Options) (lookback, error) {
 	if len(values) < segment.MinSamples {
 		note := fmt.Sprintf("The record is too short to search: it has %d values and needs %d.", len(values), segment.MinSamples)
 		return lookback{notes: []string{note}}, nil
@@ -44,38 +36,75 @@ func lookBack(ctx context.Context, times []time.Time, values []float64, o lookba
 	}
 	axis := newTimeAxis(times)
 	season, seasonNotes := axis.season(o.Season)
-	alpha := cmp.Or(o.alpha, 0.05)
+	alpha := cmp.Or(o.Alpha, 0.05)
 	found, err := segment.Search(ctx, axis.positions, values, segment.Options{Alpha: alpha, Calendar: axis.calendar(), Season: season})
 	if err != nil {
 		return lookback{}, err
 	}
-	result := lookback{notes: append(seasonNotes, allowances(&found, axis)...)}
-	kept := clearest(found.Changes, o.maxChanges)
-	if len(kept) < len(found.Changes) {
-		result.notes = append(result.notes, fmt.Sprintf("Found %d changes, and kept the %d clearest.", len(found.Changes), len(kept)))
+	var alerts []Alert
+	if o.Watch != nil {
+		if alerts, err = o.Watch(ctx, budgetFor(&found, len(values), alpha)); err != nil {
+			return lookback{}, err
+		}
 	}
-	result.notes = append(result.notes, weakEvidenceNotes(found.Changes, kept)...)
-	for done, i := range kept {
+	result := lookback{notes: append(seasonNotes, allowances(&found, axis)...)}
+	kept := slices.DeleteFunc(merge(&found, alerts), func(c candidate) bool { return !inFocus(c.Focus, o.Focus) })
+	if o.MaxChanges > 0 && o.MaxChanges < len(kept) {
+		result.notes = append(result.notes, fmt.Sprintf("Found %d changes, and kept the %d clearest.", len(kept), o.MaxChanges))
+		kept = clearest(&found, values, kept, o.MaxChanges)
+	}
+	result.notes = append(result.notes, weakEvidenceNotes(&found, kept)...)
+	for done, c := range kept {
 		if err := ctx.Err(); err != nil {
 			return lookback{}, err
 		}
-		change, ok := resampledChange(&found, i, o.Settings)
-		if !ok {
-			change = posteriorChange(&found, i)
-		}
-		if first, end := found.Around(i); spansBothRegimes(change, end-first) {
-			change.Verdict = method.LocationUnclear
-		}
-		result.changes = append(result.changes, change)
-		if o.progress != nil {
-			o.progress(done+1, len(kept))
+		result.changes = append(result.changes, c.withCurves(&found, o.Settings, roomFor(kept, done, len(values))))
+		if o.Progress != nil {
+			o.Progress(done+1, len(kept))
 		}
 	}
 	result.fitted = found.Level
-	for t, cycle := range found.Cycle {
-		result.fitted[t] = stats.FiniteOrLargest(result.fitted[t] + cycle)
+	for t, level := range result.fitted {
+		result.fitted[t] = stats.FiniteOrLargest(level + found.Cycle[t])
 	}
 	return result, nil
+}
+
+// inFocus reports whether a change was asked for. "mean" stands for every change of
+// level and "log-sd" for every change of spread, so that naming both changes nothing.
+func inFocus(focus string, asked []string) bool {
+	family := "log-sd"
+	if focus == "mean" || focus == "slope" {
+		family = "mean"
+	}
+	return len(asked) == 0 || slices.Contains(asked, focus) || slices.Contains(asked, family)
+}
+
+// roomFor returns the places that the i-th change may move to and stay on its own
+// side of the midpoints to its neighbours, which may move too.
+func roomFor(all []candidate, i, n int) (room [2]int) {
+	room = [2]int{1, n - 1}
+	if i > 0 {
+		room[0] = (all[i-1].Tau+all[i].Tau)/2 + 1
+	}
+	if i+1 < len(all) {
+		room[1] = (all[i].Tau + all[i+1].Tau - 1) / 2
+	}
+	return room
+}
+
+func (c candidate) withCurves(found *segment.Result, settings method.Settings, room [2]int) method.Change {
+	if c.alert != nil {
+		return c.alert.Change
+	}
+	change, ok := resampledChange(found, c.index, settings)
+	if !ok || change.Curve.Best < room[0] || change.Curve.Best > room[1] {
+		change = posteriorChange(found, c.index)
+	}
+	if first, end := found.Around(c.index); spansBothRegimes(change, end-first) {
+		change.Verdict = method.LocationUnclear
+	}
+	return change
 }
 
 // spansBothRegimes reports whether the 95% set reaches across most of the two regimes.
@@ -88,18 +117,23 @@ func spansBothRegimes(change method.Change, length int) bool {
 	return reach > 2*segment.MinSamples && 3*reach > 2*length
 }
 
-// clearest lists, in order, the indices of the changes with the most evidence.
-func clearest(changes []segment.Change, most int) []int {
-	order := make([]int, len(changes))
-	for i := range order {
-		order[i] = i
+// clearest keeps the changes with the most evidence under the model. Where there is no
+// model, or it lacks some of them, they have no common evidence, and the most prominent are kept.
+func clearest(found *segment.Result, values []float64, all []candidate, most int) (kept []candidate) {
+	outlines, evidence, modelled := make([]Outline, len(all)), make([]float64, len(all)), !found.Local
+	for i, c := range all {
+		if outlines[i], modelled = c.Outline, modelled && c.alert == nil; modelled {
+			evidence[i] = found.Changes[c.index].Evidence
+		}
 	}
-	if most > 0 && most < len(order) {
-		slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(changes[b].Evidence, changes[a].Evidence) })
-		order = order[:most]
-		slices.Sort(order)
+	chosen := heaviest(evidence, most)
+	if !modelled {
+		chosen = MostProminent(values, outlines, most)
 	}
-	return order
+	for _, i := range chosen {
+		kept = append(kept, all[i])
+	}
+	return kept
 }
 
 func segmentFocus(kind segment.Kind) string {
@@ -118,7 +152,7 @@ func resampledChange(found *segment.Result, i int, settings method.Settings) (me
 	const mostChanges, mostValues = 20, 20_000
 	c := found.Changes[i]
 	first, end := found.Around(i)
-	if found.Trending || found.Wandering || len(found.Changes) > mostChanges || end-first > mostValues || end-first < 2*segment.MinSamples {
+	if found.Local || found.Trending || found.Wandering || len(found.Changes) > mostChanges || end-first > mostValues || end-first < 2*segment.MinSamples {
 		return method.Change{}, false
 	}
 	focus, values := confidence.Mean, found.Adjusted[first:end]
@@ -127,7 +161,7 @@ func resampledChange(found *segment.Result, i int, settings method.Settings) (me
 	}
 	curve, err := confidence.Robust(values, focus, confidence.Options{Replicates: settings.Replicates, Seed: settings.Seed + uint64(i)})
 	// A best guess that the search rules out belongs to some other feature of the stretch.
-	if err != nil || !c.Allows(first+curve.Best) || !staysInOrder(found, i, first+curve.Best) {
+	if err != nil || !c.Allows(first+curve.Best) {
 		return method.Change{}, false
 	}
 	size, err := confidence.RobustSize(values, focus, curve)
@@ -150,14 +184,6 @@ func centreOnMeans(size *confidence.Size, left, right []float64) {
 		floats.AddConst(after-before-size.Estimate, size.Values)
 		size.Before, size.After, size.Estimate = before, after, after-before
 	}
-}
-
-// staysInOrder reports whether moving a change to tau keeps it on its own side of
-// the midpoints to its neighbours, which may move too.
-func staysInOrder(found *segment.Result, i, tau int) bool {
-	first, end := found.Around(i)
-	own := found.Changes[i].Tau
-	return (i == 0 || 2*tau > first+own) && (i == len(found.Changes)-1 || 2*tau < own+end)
 }
 
 // posteriorChange gives a change the curves of the model that found it.

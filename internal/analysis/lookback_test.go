@@ -27,7 +27,7 @@ func spacedTimes(n int, step func(i int) time.Time) []time.Time {
 	return times
 }
 
-func lookBackOver(t *testing.T, times []time.Time, values []float64, o lookbackOptions) lookback {
+func lookBackOver(t *testing.T, times []time.Time, values []float64, o Options) lookback {
 	t.Helper()
 	if times == nil {
 		times = spacedTimes(len(values), func(i int) time.Time { return time.Unix(1_700_000_000+60*int64(i), 0) })
@@ -47,7 +47,7 @@ func TestLookBackClassicRecords(t *testing.T) {
 	}{"Nile": {records.Nile, 1898, 0, "1098 to 850"}, "coal": {records.Coal, 1891, 5, "3."}} {
 		years, values := c.record()
 		times := spacedTimes(len(years), func(i int) time.Time { return time.Date(int(years[i]), 1, 1, 0, 0, 0, 0, time.UTC) })
-		result := lookBackOver(t, times, values, lookbackOptions{})
+		result := lookBackOver(t, times, values, Options{})
 		if len(result.changes) != 1 || result.changes[0].Focus != "mean" {
 			t.Fatalf("%s: want one change of the mean, got %+v", name, result.changes)
 		}
@@ -95,7 +95,7 @@ func TestLookBackSeldomFindsChangesInNoise(t *testing.T) {
 	} {
 		shown := 0
 		for seed := range uint64(records) {
-			result := lookBackOver(t, nil, drawn(seed, 200, c.phi, c.value), lookbackOptions{Settings: method.Settings{Replicates: 20}})
+			result := lookBackOver(t, nil, drawn(seed, 200, c.phi, c.value), Options{Settings: method.Settings{Replicates: 20}})
 			shown += min(1, len(result.changes))
 		}
 		if shown > most {
@@ -118,7 +118,7 @@ func TestLookBackSetsAndIntervalsHoldTheirLevel(t *testing.T) {
 	} {
 		var found, placed, sized float64
 		for seed := range uint64(records) {
-			changes := lookBackOver(t, nil, drawn(seed, 200, 0, c.value), lookbackOptions{Settings: method.Settings{Replicates: 50}}).changes
+			changes := lookBackOver(t, nil, drawn(seed, 200, 0, c.value), Options{Settings: method.Settings{Replicates: 50}}).changes
 			if len(changes) != 1 || changes[0].Focus != c.focus {
 				continue
 			}
@@ -190,7 +190,7 @@ func TestLookBackFindsWhatChanged(t *testing.T) {
 		{name: "long walk", n: 100_000, phi: 1, note: "wanders", value: func(_ int, e float64) float64 { return e }},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			result := lookBackOver(t, nil, drawn(1, c.n, c.phi, c.value), lookbackOptions{})
+			result := lookBackOver(t, nil, drawn(1, c.n, c.phi, c.value), Options{})
 			matches := func(change method.Change, tau int) bool {
 				return change.Focus == c.focus && max(change.Curve.Best-tau, tau-change.Curve.Best) <= c.within
 			}
@@ -214,7 +214,7 @@ func TestLookBackOwnsUpToWeakEvidence(t *testing.T) {
 	hedged := func(step float64) (found, doubtful, unclear int) {
 		for seed := range uint64(40) {
 			values := drawn(seed, 200, 0, func(i int, e float64) float64 { return e + since(i, 100, step) })
-			if result := lookBackOver(t, nil, values, lookbackOptions{Settings: method.Settings{Replicates: 50}}); len(result.changes) == 1 {
+			if result := lookBackOver(t, nil, values, Options{Settings: method.Settings{Replicates: 50}}); len(result.changes) == 1 {
 				found++
 				if strings.Contains(strings.Join(result.notes, " "), "The change is doubtful") {
 					doubtful++
@@ -246,7 +246,7 @@ func TestLookBackLearnsTheCalendarAcrossGaps(t *testing.T) {
 		{"daily", 48, func(i int) time.Time { return start.Add(time.Duration(i) * 30 * time.Minute) }},
 	} {
 		values := drawn(2, 500, 0, func(i int, e float64) float64 { return e + 5*sinusoid(i, c.period) + since(i, 300, 4) })
-		result := lookBackOver(t, slices.Delete(spacedTimes(500, c.at), 100, 131), slices.Delete(values, 100, 131), lookbackOptions{})
+		result := lookBackOver(t, slices.Delete(spacedTimes(500, c.at), 100, 131), slices.Delete(values, 100, 131), Options{})
 		if len(result.changes) != 1 || result.changes[0].Curve.Best != 300-31 || !slices.Contains(result.notes, "Allowed for a "+c.cycle+" cycle.") {
 			t.Errorf("%s: got %d changes and the notes %q", c.cycle, len(result.changes), result.notes)
 		}
@@ -255,14 +255,14 @@ func TestLookBackLearnsTheCalendarAcrossGaps(t *testing.T) {
 
 func TestLookBackHonoursItsOptions(t *testing.T) {
 	steps := drawn(3, 300, 0, func(i int, e float64) float64 { return e + since(i, 100, 2) - since(i, 200, 8) })
-	if got := lookBackOver(t, nil, steps, lookbackOptions{maxChanges: 1}).changes; len(got) != 1 || got[0].Curve.Best != 200 {
+	if got := lookBackOver(t, nil, steps, Options{MaxChanges: 1}).changes; len(got) != 1 || got[0].Curve.Best != 200 {
 		t.Errorf("want only the clearer change, got %+v", got)
 	}
 
 	shown := func(alpha float64) (count int) {
 		for seed := range uint64(60) {
 			noise := drawn(seed, 100, 0, func(_ int, e float64) float64 { return e })
-			count += min(1, len(lookBackOver(t, nil, noise, lookbackOptions{Settings: method.Settings{Replicates: 20}, alpha: alpha}).changes))
+			count += min(1, len(lookBackOver(t, nil, noise, Options{Settings: method.Settings{Replicates: 20}, Alpha: alpha}).changes))
 		}
 		return count
 	}
@@ -273,18 +273,18 @@ func TestLookBackHonoursItsOptions(t *testing.T) {
 	// Regimes that alternate are changes, until the user calls them a season.
 	shifts := drawn(4, 400, 0, func(i int, e float64) float64 { return e + float64(i/50%2*4) })
 	for _, season := range []method.Span{{Samples: 100}, {Duration: 100 * time.Minute}} {
-		if got := lookBackOver(t, nil, shifts, lookbackOptions{Settings: method.Settings{Season: season}}); len(got.changes) > 0 {
+		if got := lookBackOver(t, nil, shifts, Options{Settings: method.Settings{Season: season}}); len(got.changes) > 0 {
 			t.Errorf("season %s: got %d changes", season, len(got.changes))
 		}
 	}
-	if got := lookBackOver(t, nil, shifts, lookbackOptions{Settings: method.Settings{Season: method.Span{Samples: 300}}}); !strings.Contains(got.notes[0], "not used") {
+	if got := lookBackOver(t, nil, shifts, Options{Settings: method.Settings{Season: method.Span{Samples: 300}}}); !strings.Contains(got.notes[0], "not used") {
 		t.Errorf("a season that does not fit twice goes unmentioned: %q", got.notes)
 	}
 
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	times := spacedTimes(len(steps), func(i int) time.Time { return time.Unix(int64(i), 0) })
-	if _, err := lookBack(ctx, times, steps, lookbackOptions{}); !errors.Is(err, context.Canceled) {
+	if _, err := lookBack(ctx, times, steps, Options{}); !errors.Is(err, context.Canceled) {
 		t.Errorf("a cancelled search gave %v", err)
 	}
 }
@@ -310,7 +310,7 @@ func oddRecord(rng *rand.Rand) (times []time.Time, values []float64) {
 func TestLookBackGivesSoundResultsForAnyRecord(t *testing.T) {
 	for seed := range uint64(100) {
 		times, values := oddRecord(rand.New(rand.NewPCG(seed, 1)))
-		result := lookBackOver(t, times, values, lookbackOptions{Settings: method.Settings{Replicates: 20}})
+		result := lookBackOver(t, times, values, Options{Settings: method.Settings{Replicates: 20}})
 		if _, err := json.Marshal([]any{result.changes, result.fitted}); err != nil {
 			t.Errorf("seed %d: %v", seed, err)
 		}
@@ -335,7 +335,7 @@ func BenchmarkLookBack(b *testing.B) {
 					return e + float64(int((share+share*share)/2*float64(changes+1))%2*2)
 				})
 				for b.Loop() {
-					result, err := lookBack(b.Context(), times, values, lookbackOptions{})
+					result, err := lookBack(b.Context(), times, values, Options{})
 					if err != nil {
 						b.Fatal(err)
 					}

@@ -17,6 +17,7 @@ func allowances(found *segment.Result, axis timeAxis) (notes []string) {
 			notes = append(notes, text)
 		}
 	}
+	note(found.Local, "The record is too restless for one model: each change was judged by its surroundings, and its habits are not counted.")
 	for _, period := range found.Periods {
 		notes = append(notes, "Allowed for "+axis.nameCycle(period)+".")
 	}
@@ -34,16 +35,17 @@ func allowances(found *segment.Result, axis timeAxis) (notes []string) {
 	note(found.Uneven, "Allowed for noise that is larger in some stretches than in others.")
 	note(found.Glitches == 1, "Set aside 1 lone spike.")
 	note(found.Glitches > 1, fmt.Sprintf("Set aside %d lone spikes.", found.Glitches))
+	note(found.Faint > 0, fmt.Sprintf("Left out faint changes (%d), which are under a twentieth of the range of the values around them.", found.Faint))
 	note(found.TrendRivals, "A steady trend would explain the record almost as well as this change.")
 	return notes
 }
 
 // weakEvidenceNotes names the changes, counted from 1, whose odds are under 20 times what it takes to pass.
-func weakEvidenceNotes(changes []segment.Change, kept []int) []string {
+func weakEvidenceNotes(found *segment.Result, kept []candidate) []string {
 	const firm, mostNamed = 20, 8
 	var weak []string
-	for number, i := range kept {
-		if changes[i].Evidence < 2*math.Log(firm) {
+	for number, c := range kept {
+		if !found.Local && c.alert == nil && found.Changes[c.index].Evidence < 2*math.Log(firm) {
 			weak = append(weak, strconv.Itoa(number+1))
 		}
 	}

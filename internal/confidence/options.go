@@ -13,6 +13,9 @@ import (
 // ErrTooShort is wrapped by the error for a record that leaves no candidate.
 var ErrTooShort = errors.New("too few samples")
 
+// DefaultReplicates is the number of simulated records behind a curve, unless another is named.
+const DefaultReplicates = 1000
+
 // Options tune a curve. The zero value holds the defaults.
 type Options struct {
 	// TrimLeft and TrimRight are the least numbers of samples on each side of a
@@ -57,7 +60,7 @@ func (o Options) candidates(n, defaultTrim, minSide int) (span, error) {
 
 func (o Options) replicates() int {
 	if o.Replicates <= 0 {
-		return 1000
+		return DefaultReplicates
 	}
 	return o.Replicates
 }

@@ -3,6 +3,8 @@ package method
 import (
 	"slices"
 	"strings"
+
+	"github.com/cpmon/cpmon/internal/confidence"
 )
 
 // Unused is a valid setting that has no effect, or not all the effect that it asks for.
@@ -41,7 +43,7 @@ func (s Stretch) Unused(curves ...string) (list UnusedList) {
 	list.Add(s.integrates() && !hasProcess, "functional", "has no effect without the test m or a bridge")
 	list.Add(s.Tolerance != Span{} && !named("bayes"), "tolerance", "has no effect without the test bayes or bayes-quadratic")
 	list.Add(s.ExceedanceLevel != nil && !exceedance, "exceedance_level", "has no effect without the focus exceedance")
-	list.Add(s.MethodALevels != "" && !slices.Contains(curves, "method-a"), "method_a_levels", "has no effect without the curve method-a")
+	list.Add(s.MethodALevels != "" && s.MethodALevels != "sqrt" && !slices.Contains(curves, "method-a"), "method_a_levels", "has no effect without the curve method-a")
 	list.Add(s.Season != Span{} && s.Independent, "season", "has no effect with independent, which allows for no cycle")
 	list.Add(s.Trim > 0 && outlier, "trim", "has no effect on the search for an outlier")
 	list.Add(s.KnownSD > 0 && outlier, "known_sd", "has no effect on the search for an outlier")
@@ -61,7 +63,7 @@ func (m Settings) UnusedDraws(curves ...string) (list UnusedList) {
 		return nil
 	}
 	reason := "has no effect on the curve " + curves[0]
-	list.Add(m.Replicates != 0, "replicates", reason)
+	list.Add(m.Replicates != 0 && m.Replicates != confidence.DefaultReplicates, "replicates", reason)
 	list.Add(m.Seed != 0, "seed", reason)
 	return list
 }
@@ -95,7 +97,7 @@ func (m Settings) UnusedForSizes(changes []Change) (list UnusedList) {
 		return m.Measure != "" && (c.Size == nil || c.Size.Ratio != (m.Measure == "ratio"))
 	}
 	const needsModel = "has no effect on a size that comes from no model, as in the default search or for an outlier or a correlation"
-	list.Add(m.SizeCurve != "" && some(unmodelled), "size_curve", needsModel)
+	list.Add(m.SizeCurve == "simulated" && some(unmodelled), "size_curve", needsModel)
 	if some(func(c Change) bool { return otherMeasure(c) && unmodelled(c) }) {
 		list.Add(true, "measure", needsModel)
 	} else {

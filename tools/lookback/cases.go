@@ -43,6 +43,12 @@ func stepped(name string, n int, noise sim.Noise, size float64, taus ...int) sce
 	}), taus, "mean", size}
 }
 
+// and adds a change that the noise brings itself.
+func (s scenario) and(tau int) scenario {
+	s.taus = append(s.taus, tau)
+	return s
+}
+
 func kinked(name string, n int, noise sim.Noise, slope float64, tau int) scenario {
 	bend := func(t, value float64) float64 { return value + slope*max(0, t-float64(tau-1)) }
 	return scenario{name, n, noise.Map(bend), []int{tau}, "slope", slope}
@@ -81,6 +87,12 @@ func scenarios() []scenario {
 	coarse := normal.Map(func(_, value float64) float64 { return math.Round(0.3 * value) })
 	december := normal.Map(func(t, value float64) float64 { return value + 6*math.Floor(math.Mod(t, 12)/11) })
 	walk := remembering(1, normal)
+	// Calm and rough spells of some 200 samples, and showers of some 5 on one sample in twenty.
+	spells := sim.Noise(func(rng *rand.Rand) sim.Source {
+		size, noise := sim.AR1(0.995, sim.Normal)(rng), normal(rng)
+		return func(t float64) float64 { return math.Exp(0.05*size(t)) * noise(t) }
+	})
+	showers := sim.AR1(0.9, sim.Normal).Map(func(_, value float64) float64 { return max(0, value-3.8) })
 	quiet := func(name string, n int, draw sim.Noise) scenario { return scenario{name: name, n: n, draw: draw} }
 	return []scenario{
 		quiet("normal", 200, normal),
@@ -122,6 +134,9 @@ func scenarios() []scenario {
 		quiet("log-normal", 20_000, logNormal),
 		quiet("5% ones", 20_000, rareOnes),
 		quiet("walk under noise", 20_000, walk.Times(0.1).Plus(normal)),
+		quiet("cycle of half the record", 3000, cyclic(normal, 1440, 3)),
+		quiet("noise in spells", 20_000, spells),
+		quiet("showers", 20_000, showers),
 
 		stepped("step 0.5 sd", 200, normal, 0.5, 100),
 		stepped("step 0.75 sd", 200, normal, 0.75, 100),
@@ -149,5 +164,11 @@ func scenarios() []scenario {
 		widened("spread x2", 200, normal, 2, 100),
 		widened("spread x3, t3", 200, student, 3, 100),
 		widened("spread x3, AR(1) 0.5", 200, remembering(0.5, normal), 3, 100),
+		stepped("2 sd, 3 changes", 3000, normal, 2, 700, 1500, 2300),
+		stepped("2 steps, then spread x3", 3000, widened("", 0, normal, 3, 2300).draw, 2, 700, 1500).and(2300),
+		stepped("step 2 sd, cycle of half the record", 3000, cyclic(normal, 1440, 3), 2, 1900),
+		stepped("step 0.2 sd", 20_000, normal, 0.2, 8000),
+		stepped("step 8, random walk", 5000, walk, 8, 2000),
+		stepped("step 4 sd, noise in spells", 5000, spells, 4, 2000),
 	}
 }

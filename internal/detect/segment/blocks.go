@@ -77,26 +77,9 @@ func (l *levels) refine(coarse placed, i int) placed {
 	if end-first > mostFineSamples || hi-lo < 2*shortestRegime+1 || fine.at < lo || fine.at >= hi {
 		return fine
 	}
-	m := newModel(l.slice(first, end), &rules{alpha: l.model.alpha, stepsOnly: coarse.kind == Step})
-	m.cuts = []cut{fine.cut}
-	m.cuts[0].at -= first
-	var shocks []shock
-	m.noise = newNoise(White, noiseShape{})
-	m.evaluate()
-	for round := range 2 {
-		if round > 0 {
-			m.fitNoise()
-		}
-		_, shocks = m.scoreStretch(m.start(), end-first, nil)
-		shocks = shocks[lo-first : hi-first]
-		cut, gain := m.bestOfKind(coarse.kind, lo-first, shocks)
-		if math.IsInf(gain, -1) {
-			return fine
-		}
-		m.cuts[0] = cut
+	if near, ok := l.placeNear(fine.cut, first, end, lo, hi, l.model.alpha); ok {
+		fine.at, fine.first, fine.posterior = near.at, near.first, near.posterior
 	}
-	near := m.placeAmong(m.cuts[0], lo-first, shocks)
-	fine.at, fine.first, fine.posterior = near.at+first, near.first+first, near.posterior
 	return fine
 }
 

@@ -13,7 +13,7 @@ const (
 	// in block means, and then sample by sample around what they show.
 	mostSearched = 8192
 	// mostBlocks is the most block means that are searched.
-	mostBlocks = 4096
+	mostBlocks = 2048
 	// mostFineSamples is the most samples around one change that are searched one by one.
 	mostFineSamples = 4096
 )

@@ -39,6 +39,31 @@ func (m *model) place() []placed {
 	return placed
 }
 
+// placeNear places a cut from lo up to hi, under a model of the samples from first
+// up to end alone. It reports whether that model sees the cut at all.
+func (s *series) placeNear(rough cut, first, end, lo, hi int, alpha float64) (placed, bool) {
+	m := newModel(s.slice(first, end), &rules{alpha: alpha, stepsOnly: rough.kind == Step})
+	rough.at -= first
+	m.cuts, m.noise = []cut{rough}, newNoise(White, noiseShape{})
+	m.evaluate()
+	var shocks []shock
+	for round := range 2 {
+		if round > 0 {
+			m.fitNoise()
+		}
+		_, shocks = m.scoreStretch(m.start(), end-first, nil)
+		shocks = shocks[lo-first : hi-first]
+		cut, gain := m.bestOfKind(rough.kind, lo-first, shocks)
+		if math.IsInf(gain, -1) {
+			return placed{}, false
+		}
+		m.cuts[0] = cut
+	}
+	near := m.placeAmong(m.cuts[0], lo-first, shocks)
+	near.at, near.first = near.at+first, near.first+first
+	return near, true
+}
+
 // resize estimates all the sizes together. Each was found with only its
 // neighbours in view, and small errors in slopes would add up along the record.
 func (m *model) resize() {

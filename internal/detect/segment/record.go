@@ -22,20 +22,49 @@ type Options struct {
 }
 
 // Search finds the changes of level, slope and spread in a record, allowing for
-// trend, cycles, memory and spikes. x gives the rising positions of the values,
+// trend, cycles, memory and spikes; see Result.Local for the exception. x gives the rising positions of the values,
 // in units of their usual spacing. There are at least MinSamples values, all finite.
 // The only error is the context's.
 func Search(ctx context.Context, x, values []float64, o Options) (Result, error) {
-	r := &record{x: x, near: shorten(x), Options: o}
-	r.standardise(values)
-	stages := []func(){r.findCycles, r.findLevels, r.dropWeakCycles, r.findSpread, r.findAgain}
+	r := newRecord(x, values, o)
+	long, misfit := len(values) > longRecord, false
+	stages := []func(){
+		r.findCycles,
+		func() { misfit = long && r.comesInSpells() },
+		r.findLevels, r.dropWeakCycles,
+		func() { misfit = long && r.levels.model.leavesPattern() },
+		r.findSpread, r.findAgain,
+	}
 	for _, stage := range stages {
 		if err := ctx.Err(); err != nil {
 			return Result{}, err
 		}
-		stage()
+		if stage(); misfit {
+			return r.inUnits(r.searchLocally()), nil
+		}
 	}
-	return r.result(), nil
+	return r.inUnits(r.result()), nil
+}
+
+// Cycles returns the cycles' share of each value, or nil if there is no cycle. It takes what Search does.
+func Cycles(x, values []float64, o Options) []float64 {
+	r := newRecord(x, values, o)
+	if r.findCycles(); len(r.periods) > 0 {
+		r.findLevels()
+		r.dropWeakCycles()
+	}
+	if len(r.periods) == 0 {
+		return nil
+	}
+	r.unbendCycles()
+	floats.Scale(r.unit, r.cycle.wave)
+	return r.cycle.wave
+}
+
+func newRecord(x, values []float64, o Options) *record {
+	r := &record{x: x, near: shorten(x), Options: o}
+	r.standardise(values)
+	return r
 }
 
 // record is a record on its way through the stages of Search.
@@ -113,16 +142,22 @@ func (r *record) findLevels() {
 	r.levels = findLevels(series, r.sharp, r.Alpha, false)
 }
 
+// fewRounds is the number of rounds under which a cycle may be no more than a shift and its return.
+const fewRounds = 6
+
+// rounds is the number of times that a period fits into the record.
+func (r *record) rounds(period float64) float64 { return (r.x[len(r.x)-1] - r.x[0]) / period }
+
 // dropWeakCycles drops a cycle if changes explain the record as well. One that came
 // round only a few times may be a shift and its return. One that has long, flat
 // regimes and no tie to the calendar is more use to the reader as the steps it is made of.
 func (r *record) dropWeakCycles() {
-	const fewRounds, longRegimes = 6, 8 * shortestRegime
+	const longRegimes = 8 * shortestRegime
 	n := float64(len(r.y))
 	for i := 0; i < len(r.periods); i++ {
 		period := r.periods[i]
 		known := slices.Contains(r.Calendar, period)
-		if period == r.Season || period < longRegimes || known && period*fewRounds < r.x[len(r.x)-1]-r.x[0] {
+		if period == r.Season || period < longRegimes || known && r.rounds(period) > fewRounds {
 			continue
 		}
 		if n > mostSearched && period*fewRounds < n && !r.cycle.abrupt(int(period/20)) {
@@ -135,13 +170,18 @@ func (r *record) dropWeakCycles() {
 		without.cycle = fitCycles(r.x, r.y, nil, without.periods)
 		without.findLevels()
 		m := without.levels.model
-		cost := m.cost - float64(r.cycle.parameters-without.cycle.parameters)*2
+		// A few rounds cannot vouch for each other, so each harmonic pays as a model's parameter does.
+		price := 2.0
+		if r.rounds(period) <= fewRounds {
+			price = math.Log(n)
+		}
+		cost := m.costUnderNormalLaw() - float64(r.cycle.parameters-without.cycle.parameters)*price
 		for _, cut := range m.cuts {
 			if !known && cut.kind == Step {
 				cost -= cut.penalty + math.Log(n/float64(without.levels.block*len(m.cuts))) + 2
 			}
 		}
-		better := len(m.cuts) > 0 && cost < r.levels.model.cost
+		better := (len(m.cuts) > 0 || r.rounds(period) <= fewRounds) && cost < r.levels.model.costUnderNormalLaw()
 		if len(without.sharp)+len(r.sharp) > 0 { // the costs leave these steps out
 			better = !known && len(without.sharp) > 0 && floats.Norm(without.levels.errors(), 2) < 1.005*floats.Norm(r.levels.errors(), 2)
 		}
@@ -156,6 +196,17 @@ func (r *record) findSpread() {
 	r.spread = findSpread(r.levels, r.x, r.y, r.periods, r.Alpha)
 }
 
+// unbendCycles fits the cycles again, to the values less the steps that were found.
+func (r *record) unbendCycles() {
+	steps := levels{series: r.levels.series}
+	for _, cut := range r.levels.cuts {
+		if cut.kink = 0; cut.step != 0 {
+			steps.cuts = append(steps.cuts, cut)
+		}
+	}
+	r.cycle = fitCycles(r.x, r.y, steps.structure(), r.periods)
+}
+
 // findAgain repeats the search with what the first has shown: cycles that the
 // changes no longer bend, and the size of the noise at each sample.
 func (r *record) findAgain() {
@@ -164,13 +215,7 @@ func (r *record) findAgain() {
 		return
 	}
 	if bent {
-		steps := levels{series: r.levels.series}
-		for _, cut := range r.levels.cuts {
-			if cut.kink = 0; cut.step != 0 {
-				steps.cuts = append(steps.cuts, cut)
-			}
-		}
-		r.cycle = fitCycles(r.x, r.y, steps.structure(), r.periods)
+		r.unbendCycles()
 	}
 	if weight := r.spread.weight; weight != nil && r.levels.model.noise.wanders() && r.levels.block == 1 {
 		if bent {

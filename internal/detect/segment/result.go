@@ -11,6 +11,9 @@ import (
 // Result is what Search found.
 type Result struct {
 	Changes []Change
+	// Local is set if the model did not fit, and only steps were sought, each among its
+	// own surroundings. Level and Cycle are then nil, and Adjusted still has the cycles.
+	Local bool
 	// Level and Cycle add up to the fitted values.
 	Level, Cycle []float64
 	// Adjusted holds the values without cycles and glitches.
@@ -26,7 +29,8 @@ type Result struct {
 	Bending bool
 	// TrendRivals is set if a trend with no change is almost as probable as the one step found.
 	TrendRivals bool
-	Glitches    int
+	// Glitches counts the lone spikes that were set aside, and Faint the changes that were.
+	Glitches, Faint int
 }
 
 // Change is one change.
@@ -72,7 +76,14 @@ func (r *record) result() Result {
 	slices.SortStableFunc(s.Changes, func(a, b Change) int { return a.Tau - b.Tau })
 	s.Changes = slices.CompactFunc(s.Changes, func(a, b Change) bool { return a.Tau == b.Tau })
 	s.measureSpreads(r.resolution)
+	if s.Wandering {
+		s.dropFaint(r.x)
+	}
+	return s
+}
 
+// inUnits undoes standardise.
+func (r *record) inUnits(s Result) Result {
 	for i := range s.Changes {
 		c := &s.Changes[i]
 		c.Before, c.After = c.Before*r.unit, c.After*r.unit
@@ -83,9 +94,11 @@ func (r *record) result() Result {
 			c.Before, c.After = r.centre+c.Before, r.centre+c.After
 		}
 	}
-	for t := range s.Level {
-		s.Level[t], s.Adjusted[t], s.Cycle[t] = r.centre+s.Level[t]*r.unit, r.centre+s.Adjusted[t]*r.unit, s.Cycle[t]*r.unit
+	for _, values := range [][]float64{s.Level, s.Adjusted, s.Cycle} {
+		floats.Scale(r.unit, values)
 	}
+	floats.AddConst(r.centre, s.Level)
+	floats.AddConst(r.centre, s.Adjusted)
 	return s
 }
 
@@ -159,9 +172,30 @@ func (l *levels) across(from, to placed, before, shift, slope float64) Change {
 	return c
 }
 
+// dropFaint drops the changes that are lost in the level's own wandering. On a smooth
+// course the noise is so small that any wobble is significant, and no one could see it.
+func (s *Result) dropFaint(x []float64) {
+	const faintShare = 0.05
+	reach := min(rangeReach, max(2*MinSamples, len(x)/4))
+	var kept []Change
+	for i, c := range s.Changes {
+		size := math.Abs(c.After - c.Before)
+		switch first, end := s.Around(i); c.Kind {
+		case Kink:
+			size *= max(x[c.Tau]-x[first], x[end-1]-x[c.Tau-1])
+		case Spread:
+			size *= 4 // the width of the band that the values fill
+		}
+		if size > faintShare*usualRange(s.Adjusted[max(0, c.Tau-reach):min(len(x), c.Tau+reach)]) {
+			kept = append(kept, c)
+		}
+	}
+	s.Changes, s.Faint = kept, len(s.Changes)-len(kept)
+}
+
 // Around returns the stretch from the change before the i-th to the one after it.
 func (s *Result) Around(i int) (first, end int) {
-	end = len(s.Level)
+	end = len(s.Adjusted)
 	if i > 0 {
 		first = s.Changes[i-1].Tau
 	}

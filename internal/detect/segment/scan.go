@@ -100,15 +100,6 @@ func (m *model) kinkScale() float64 {
 // chance of a false one is about in proportion to those odds.
 func (m *model) odds() float64 { return 2 * math.Log(0.068*float64(len(m.y))/m.alpha) }
 
-// rampCredit lowers the prior cost of two kinks that nearly cancel. They
-// are one gradual shift of level, so the second's size is known and its place is near.
-func (m *model) rampCredit(first, second cut) float64 {
-	if first.kind != Kink || second.kind != Kink || math.Abs(first.kink+second.kink) > math.Abs(first.kink)/3 {
-		return 0
-	}
-	return 2 + 2*math.Log(float64(len(m.y))/float64(second.at-first.at))
-}
-
 // repeatCredit lowers the prior cost of a set of cuts: a record that has
 // changed before is likely to change again, and a step to be like the last in size.
 // It counts between models only, so that each cut must still stand by itself.
@@ -117,7 +108,7 @@ func (m *model) repeatCredit() (credit float64) {
 	steps := 0.0
 	for k, cut := range m.cuts {
 		if k > 0 {
-			credit += m.discount + m.rampCredit(m.cuts[k-1], cut)
+			credit += m.discount
 		}
 		credit += 2 * math.Log(min(float64(k+1), most))
 		if cut.kind == Step {

@@ -159,9 +159,6 @@ func (m *model) sweep() bool {
 		replaced, cost := 1, without-max(gain, 0)
 		if i+1 < len(m.cuts) {
 			cost += m.cutsCost(m.cuts[i+1:i+2], m.variance)
-			if gain > 0 {
-				cost -= m.rampCredit(cut, m.cuts[i+1])
-			}
 			without, shocks = m.scoreStretch(st, end, m.cuts[i+2:])
 			if merged, g := m.bestCut(st.next, shocks, left, right); without-max(g, 0) < cost {
 				replaced, cut, gain = 2, merged, g

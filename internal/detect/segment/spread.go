@@ -37,11 +37,7 @@ func findSpread(levels *levels, x, raw, periods []float64, alpha float64) spread
 	if typical*typical < levels.floor/100 {
 		return spread{}
 	}
-	// The logarithm tames large errors, and the 1 keeps tiny ones from counting.
-	scores := make([]float64, len(sizes))
-	for t, size := range sizes {
-		scores[t] = math.Log1p(size / typical)
-	}
+	scores := sizeScores(sizes, typical)
 	cycle := fitCycles(x, scores, nil, periods)
 	floats.Sub(scores, cycle.wave)
 	found := findLevels(newSeries(levels.x, scores, nil, 0.1), nil, alpha/2, true)
@@ -81,6 +77,15 @@ func findSpread(levels *levels, x, raw, periods []float64, alpha float64) spread
 		}
 	}
 	return spread
+}
+
+// sizeScores tames large sizes by a logarithm, whose 1 keeps tiny ones from counting.
+func sizeScores(sizes []float64, typical float64) []float64 {
+	scores := make([]float64, len(sizes))
+	for t, size := range sizes {
+		scores[t] = math.Log1p(size / typical)
+	}
+	return scores
 }
 
 // scaleByLevel returns the noise's relative size if it clearly grows with

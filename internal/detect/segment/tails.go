@@ -99,6 +99,16 @@ func (t *tails) rate(shift float64) float64 {
 	return min(t.errors.rate(shift/t.unit), t.excursions.rate(shift/t.unit))
 }
 
+// costUnderNormalLaw is the cost without the penalties for tails. Those decide whether
+// a cut stands, but grow with its evidence, so a model of clear cuts would lose by them.
+func (m *model) costUnderNormalLaw() float64 {
+	cost := m.cost
+	for _, cut := range m.cuts {
+		cost -= max(0, cut.penalty-m.odds())
+	}
+	return cost
+}
+
 // penalty is the evidence for a cut that the normal law overstates.
 func (t *tails) penalty(m *model, cut cut, shock *shock, left, right int) float64 {
 	_, _, fall, _ := shock.fit(cut.kind)
