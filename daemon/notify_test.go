@@ -39,7 +39,7 @@ func startReceivers(t testing.TB) *receivers {
 		})
 	}
 	handle("/webhook", func(body []byte) { h.hearEvent("webhook", body) })
-	slackLine := regexp.MustCompile(`\[(\w+)\] river.*? \(alert (\w+)\)`)
+	slackLine := regexp.MustCompile(`\[(\w+)\] .*?river.*? \(alert (\w+)\)`)
 	handle("/slack", func(body []byte) {
 		for _, line := range slackLine.FindAllStringSubmatch(string(body), -1) {
 			h.hear("slack", line[2], line[1])
