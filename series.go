@@ -220,6 +220,17 @@ func (s *Series) watch(pending []*Pending, next reading) []*Pending {
 
 // State returns the series at a glance.
 func (s *Series) State() State {
+	state := s.Progress()
+	if s.rows != nil && s.rows.scan.Started() {
+		state.Statistic, state.Threshold = s.rows.scan.Statistic(), s.rows.scan.Threshold()
+	} else if !s.stream.WarmingUp() {
+		state.Statistic, state.Threshold = s.stream.Statistic(), s.stream.Threshold()
+	}
+	return state
+}
+
+// Progress is State without Statistic and Threshold, which cost as much as dozens of samples.
+func (s *Series) Progress() State {
 	stream := &s.stream
 	state := State{Phase: WarmingUp, Seen: stream.Count()}
 	if stream.Len() > 0 {
@@ -231,11 +242,8 @@ func (s *Series) State() State {
 	if s.counter.started && !s.counter.running {
 		state.Seen, state.Time = state.Seen+1, timeOf(s.counter.time)
 	}
-	if !stream.WarmingUp() {
-		state.Phase, state.Statistic, state.Threshold = Watching, stream.Statistic(), stream.Threshold()
-	}
-	if s.rows != nil && s.rows.scan.Started() {
-		state.Phase, state.Statistic, state.Threshold = Watching, s.rows.scan.Statistic(), s.rows.scan.Threshold()
+	if !stream.WarmingUp() || s.rows != nil && s.rows.scan.Started() {
+		state.Phase = Watching
 	}
 	if s.alert.id != "" {
 		state.Phase = ChangeOpen

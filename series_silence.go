@@ -55,7 +55,7 @@ func (s *Series) Wait(now time.Time) []*Pending {
 		if s.silence.IsOverdue(t, setting) {
 			pending = s.repeat(pending, t)
 		}
-		pending = s.tell(pending, s.silence.Wait(t, s.State().Seen, setting))
+		pending = s.tell(pending, s.silence.Wait(t, s.Progress().Seen, setting))
 	}
 	return s.repeat(pending, timeOf(t).Add(-repeatLag).UnixNano())
 }
@@ -92,7 +92,7 @@ func (s *Series) arrive(pending []*Pending, next reading) []*Pending {
 		last.quantity, last.repeats = s.quantity, 0
 	}
 	if setting := s.rule.silentAfter(); !s.silence.Routine(next.time, setting) {
-		return s.tell(pending, s.silence.Observe(next.time, s.State().Seen, setting))
+		return s.tell(pending, s.silence.Observe(next.time, s.Progress().Seen, setting))
 	}
 	return pending
 }

@@ -49,8 +49,8 @@ func newIntake(p *partition) intake {
 
 // lastTime is the time of a series' latest sample, or zero.
 func (p *partition) lastTime(name []byte) time.Time {
-	if series := p.table.Current(name); series != nil && series.Watch.State().Seen > 0 {
-		return series.Watch.State().Time
+	if series := p.table.Current(name); series != nil && series.Watch.Progress().Seen > 0 {
+		return series.Watch.Progress().Time
 	}
 	return time.Time{}
 }
@@ -104,7 +104,7 @@ func (in *intake) sample(name []byte, when time.Time, value float64, rest detail
 		}
 	}
 	if series.NextPoint == 0 && in.pointEvery > 0 {
-		series.NextPoint = in.pointAfter(series.Watch.State())
+		series.NextPoint = in.pointAfter(series.Watch.Progress())
 	}
 	var fields []cpmon.Field
 	if series.NeedsFields {
@@ -135,11 +135,11 @@ func (in *intake) leavesStretch(series *state.Series, nanos int64) bool {
 
 // addPoint keeps the first state in each stretch of data time, so that redone work rewrites the same points.
 func (in *intake) addPoint(series *state.Series) {
-	now := series.Watch.State()
+	now := series.Watch.Progress()
 	if now.Seen == 0 || !in.leavesStretch(series, now.Time.UnixNano()) {
 		return // the sample is being held back
 	}
-	series.NextPoint = in.pointAfter(now)
+	series.NextPoint, now = in.pointAfter(now), series.Watch.State()
 	in.batch.states = append(in.batch.states, sink.SeriesState{
 		Series: series.Watch.Name(), Tags: series.Watch.Tags(), Time: now.Time,
 		Value: now.Value, Statistic: now.Statistic, Threshold: now.Threshold, Phase: string(now.Phase),

@@ -67,7 +67,7 @@ func (p *probe) message(ctx context.Context, record *ingest.Record) error {
 
 func (p *probe) sample(name []byte, when time.Time) {
 	table := p.partition.table
-	if series := table.Find(name); series != nil && !when.After(series.Watch.State().Time) {
+	if series := table.Find(name); series != nil && !when.After(series.Watch.Progress().Time) {
 		p.past++
 	} else if series != nil || !table.Ignores(string(name)) {
 		p.fresh++

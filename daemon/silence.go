@@ -66,9 +66,9 @@ func (p *partition) sweep(series []*state.Series, now time.Time, silent *int) (r
 	b := p.intake.batch
 	for ; len(series) > 0 && (!raised || !b.full()); series = series[1:] {
 		s := series[0]
-		seen, pending := s.Watch.State().Seen, p.table.Wait(s, now)
+		seen, pending := s.Watch.Progress().Seen, p.table.Wait(s, now)
 		b.pending = append(b.pending, pending...)
-		after, points := s.Watch.State(), len(b.states)
+		after, points := s.Watch.Progress(), len(b.states)
 		if after.Phase == cpmon.Silent {
 			*silent++
 		}

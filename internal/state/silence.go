@@ -66,7 +66,7 @@ func (c *dataClock) timeOf(h hearing, wall time.Time) time.Time {
 // startClock makes the wait of each restored series begin now.
 func (t *Table) startClock() {
 	for _, s := range t.series {
-		if state := s.Watch.State(); state.Seen > 0 {
+		if state := s.Watch.Progress(); state.Seen > 0 {
 			s.heard = t.dataClock.hear(state.Time.UnixNano())
 		}
 	}

@@ -191,7 +191,7 @@ func (s *Stream) summaryTotals(m *summaries, which figure) window.Totals {
 	if m.weekly[which] {
 		m.removeWeekdays(terms)
 	}
-	w.totals = window.AppendTotals(w.totals[:0], terms)
+	w.totals = window.AppendTotals(slices.Grow(w.totals[:0], keptPeriods+1), terms)
 	return w.totals
 }
 
