@@ -80,7 +80,8 @@ func newRule(from Rule, w *workspace) *rule {
 		BudgetSamples: shares * min(cmp.Or(r.FalseAlarmEvery.Samples, defaultBudget), math.MaxInt/shares),
 		BudgetTime:    int64(shares) * min(int64(r.FalseAlarmEvery.Duration), math.MaxInt64/int64(shares)),
 		SeasonSamples: r.Season.Samples, SeasonTime: int64(r.Season.Duration),
-		Watched: r.watched, Deciders: r.deciders, Integral: r.Functional == "cvm", Independent: r.Independent, Workspace: &w.stream,
+		Watched: r.watched, Deciders: r.deciders, Integral: r.Functional == "cvm", Repeats: r.checked || r.MinChange.Value > 0 || r.Direction != "" || r.scans != nil,
+		Independent: r.Independent, Workspace: &w.stream,
 	}
 	r.quantity = r.describeQuantity()
 	r.stream.Counts = r.watchesCounts()

@@ -218,6 +218,14 @@ func (s *Series) watch(pending []*Pending, next reading) []*Pending {
 	return s.announce(pending, s.stream.Add(next.time, next.value))
 }
 
+// seen is the number of samples accepted. A counter's first has yet to reach the stream.
+func (s *Series) seen() int {
+	if s.counter.started && !s.counter.running {
+		return s.stream.Count() + 1
+	}
+	return s.stream.Count()
+}
+
 // State returns the series at a glance.
 func (s *Series) State() State {
 	state := s.Progress()
@@ -232,7 +240,7 @@ func (s *Series) State() State {
 // Progress is State without Statistic and Threshold, which cost as much as dozens of samples.
 func (s *Series) Progress() State {
 	stream := &s.stream
-	state := State{Phase: WarmingUp, Seen: stream.Count()}
+	state := State{Phase: WarmingUp, Seen: s.seen()}
 	if stream.Len() > 0 {
 		state.Time, state.Value = timeOf(stream.Last()), s.unit().shown(stream.Value(stream.Count()-1))
 		if s.holdsExceedances() {
@@ -240,7 +248,7 @@ func (s *Series) Progress() State {
 		}
 	}
 	if s.counter.started && !s.counter.running {
-		state.Seen, state.Time = state.Seen+1, timeOf(s.counter.time)
+		state.Time = timeOf(s.counter.time)
 	}
 	if !stream.WarmingUp() || s.rows != nil && s.rows.scan.Started() {
 		state.Phase = Watching

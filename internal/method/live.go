@@ -37,7 +37,7 @@ func LocateLive(f *stream.Finding, o confidence.Options, sized bool) (Change, er
 	o.TrimLeft, o.TrimRight = e.Earliest, len(e.Values)-e.Latest
 	change := Change{Focus: LiveFocus(f.Kind), Before: f.Before, After: f.After, CurveName: "aed-bp"}
 	focus := confidence.Mean
-	if f.Kind == stream.Spread {
+	if f.Kind == stream.Spread && e.Consecutive() {
 		focus = confidence.Spread
 	}
 	var size confidence.Size

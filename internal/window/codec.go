@@ -134,6 +134,15 @@ func (c *Codec) Float32(fields ...*float32) {
 	}
 }
 
+// Raw codes bytes whose number is known.
+func (c *Codec) Raw(v []byte) {
+	if b := c.take(len(v)); c.reading {
+		copy(v, b)
+	} else {
+		copy(b, v)
+	}
+}
+
 // Integer codes an integer of any type.
 func Integer[T ~int | ~int32 | ~uint8](c *Codec, v *T) {
 	if value := c.varint(int64(*v)); c.reading {

@@ -1,7 +1,7 @@
 // Study measures the monitor's false alarms, delays and coverage on simulated
 // series, and prints the tables of docs/evaluation/detection.md.
 //
-//	go run ./tools/study [-scale 1] [-only NAME] [kinds] [shapes] [delay] [coverage] [budget]
+//	go run ./tools/study [-scale 1] [-only NAME] [-real GLOB] [kinds] [shapes] [situations] [delay] [coverage] [budget] [rules]
 package main
 
 import (
@@ -18,6 +18,7 @@ type study struct {
 	seed  uint64
 	scale float64
 	only  string
+	real  string
 }
 
 func main() {
@@ -25,9 +26,10 @@ func main() {
 	flag.Uint64Var(&s.seed, "seed", 1, "seed of the simulated series")
 	flag.Float64Var(&s.scale, "scale", 1, "factor on the number of series")
 	flag.StringVar(&s.only, "only", "", "study only the kinds of noise whose names contain this")
+	flag.StringVar(&s.real, "real", "", "also try the rules on the real records whose paths match this")
 	flag.Parse()
-	names := []string{"kinds", "shapes", "delay", "coverage", "budget"}
-	sections := []func(){s.kinds, s.shapes, s.delay, s.coverage, s.budget}
+	names := []string{"kinds", "shapes", "situations", "delay", "coverage", "budget", "rules"}
+	sections := []func(){s.kinds, s.shapes, s.situations, s.delay, s.coverage, s.budget, s.rules}
 	asked := flag.Args()
 	if len(asked) == 0 {
 		asked = names

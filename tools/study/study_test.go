@@ -67,3 +67,11 @@ func TestOtherShapesGiveTheRightAlerts(t *testing.T) {
 		}
 	}
 }
+
+func TestSituationsComeOutRight(t *testing.T) {
+	for _, n := range situations() {
+		if share := (study{seed: 1}).shareRight(n, 0, 8); share < 0.7 {
+			t.Errorf("%s: %.2f are right", n.name, share)
+		}
+	}
+}

@@ -7,16 +7,16 @@ import (
 	"github.com/cpmon/cpmon/internal/stats"
 )
 
-// band is the range of ordinary readings: that from 5% to 95% of the window, and as
-// much again on either side. A reading outside it is wild. A run of wild readings
+// band is the range of ordinary readings: the usual range, from 10% to 90% of the window,
+// and more than as much again on either side. A reading that leaps out of it is wild. A run of wild readings
 // that comes back soon is a blip, and is set aside before anything learns from it.
 type band struct {
 	low, high float64
 	// wild is the number of readings since the present run of wild ones began, or 0. The
 	// last calm of them were ordinary, but too few to say that it has come back.
 	wild, calm int
-	// span is the range from 10% to 90%, and grain the smallest move.
-	span, grain float64
+	// The usual range ends at top, and is span wide. grain is the smallest move.
+	top, span, grain float64
 	// lastBlip is the index at which the last blip ended that could have passed for a step, or 0.
 	lastBlip int
 }
@@ -31,9 +31,8 @@ func (b *band) holds(value float64) bool { return value >= b.low && value <= b.h
 // measureBand sets the band from some of the window's readings. It must hold the
 // present level, however new that is: all but so many on either side of the last few readings.
 func (s *Stream) measureBand(spared int) {
-	const most = 64
 	b, w, seen := &s.band, s.config.Workspace, s.Count()
-	w.sorted = s.AppendValues(w.sorted[:0], max(s.Oldest(), seen-most/2), seen)
+	w.sorted = s.AppendValues(w.sorted[:0], max(s.Oldest(), seen-2*lasting), seen)
 	lowest, highest := extremes(w.sorted[max(0, len(w.sorted)-lasting):], spared)
 	least, greatest := stats.Clamp(lowest[spared], -huge, huge), stats.Clamp(highest[spared], -huge, huge)
 	b.low, b.high = min(b.low, least), max(b.high, greatest)
@@ -47,20 +46,55 @@ func (s *Stream) measureBand(spared int) {
 		}
 	}
 
-	// Uneven strides do not fall into step with a cycle.
-	n := min(s.Len(), most)
-	w.sorted = w.sorted[:0]
-	for i := range n {
-		stride := s.Len() / n
-		w.sorted = append(w.sorted, stats.Clamp(s.Value(seen-1-i*s.Len()/n-i*i%stride), -huge, huge))
-	}
-	lowest, highest = extremes(w.sorted, n/10)
-	b.span = highest[n/10] - lowest[n/10]
+	low, high := s.measureSpan()
 	if s.config.uses(Band) {
-		low, high := min(lowest[n/10], least), max(highest[n/10], greatest)
+		low, high = min(low, least), max(high, greatest)
 		reach := max(bandReach*(high-low), 2*b.grain, stats.Resolution*math.Abs(high))
 		b.low, b.high = low-reach, high+reach
+		s.admitFrequent()
 	}
+}
+
+// admitFrequent widens the band for blips that come so often that they are the series' noise.
+func (s *Stream) admitFrequent() {
+	b, w := &s.band, s.config.Workspace
+	w.values, w.sorted = s.AppendValues(w.values[:0], max(s.Oldest(), s.Count()-512), s.Count()), w.sorted[:0]
+	for i, value := range w.values[1:] {
+		if !b.holds(value) && b.holds(w.values[i]) {
+			w.sorted = append(w.sorted, max(b.low-value, value-b.high))
+		}
+	}
+	if len(w.sorted) >= frequentBlips {
+		reach := 2 * medianInPlace(w.sorted)
+		b.low, b.high = max(-huge, b.low-reach), min(huge, b.high+reach)
+	}
+}
+
+// measureSpan sets the span from some of the window's readings, and returns its ends.
+func (s *Stream) measureSpan() (low, high float64) {
+	w, n := s.config.Workspace, min(s.Len(), 64)
+	w.values = s.AppendValues(w.values[:0], s.Oldest(), s.Count())
+	stride := len(w.values) / n
+	// Uneven strides do not fall into step with a cycle.
+	for i, off := 0, 0; i < n; i++ {
+		if off += i; off >= stride {
+			off = int(uint32(off) % uint32(stride))
+		}
+		w.values[i] = stats.Clamp(w.values[len(w.values)-(n-i)*stride+off], -huge, huge)
+	}
+	lowest, highest := extremes(w.values[:n], n/10)
+	low, high = lowest[n/10], highest[n/10]
+	s.band.top, s.band.span = high, high-low
+	return low, high
+}
+
+// tooSmall tells whether a step would go unnoticed in the usual range, less what a steady trend makes of that.
+func (s *Stream) tooSmall(shift float64) bool {
+	var climb float64
+	if s.level.wander(blockLen) < wandering {
+		climb = 0.8 * math.Abs(s.level.trend) * float64(s.Len()) / blockLen
+	}
+	return s.config.uses(LeastSize) && math.Abs(shift) < leastStep*(s.band.span-climb)
 }
 
 // smallestMove is that between two ordinary readings, or 0 if they make none.
@@ -77,55 +111,8 @@ func (b *band) smallestMove(values []float64) float64 {
 	return least
 }
 
-// longestBlip is the most wild readings in a row that are set aside. An error code
-// repeats itself, and is waited out for longer in a series that has had blips.
-func (b *band) longestBlip(constant bool) int {
-	if constant && b.lastBlip > 0 {
-		return longestCode
-	}
-	return lasting
-}
-
-const longestCode = 64
-
 // comeBack is the number of ordinary readings in a row that end a wild run.
 const comeBack = 3
-
-// followWild takes a reading that is outside the band or in a wild run, and returns it
-// as the level's sums should have it for now. Only a sharp turn starts a wild run: a
-// series that wanders out of the band takes the band with it.
-func (s *Stream) followWild(value float64, sharp bool) float64 {
-	b, seen := &s.band, s.Count()
-	if b.wild == 0 && !sharp {
-		b.low, b.high = max(-huge, min(b.low, value)), min(huge, max(b.high, value))
-	}
-	if b.holds(value) {
-		s.stretch.add(value)
-		if b.wild > 0 {
-			if b.wild, b.calm = b.wild+1, b.calm+1; b.calm == comeBack {
-				from := seen - b.wild
-				b.wild, b.calm = 0, 0
-				s.endBlip(from, seen-comeBack)
-			}
-		}
-		return value
-	}
-	b.wild, b.calm = b.wild+1, 0
-	first := max(seen-b.wild, s.Oldest())
-	switch {
-	case b.wild > b.longestBlip(s.runs.length >= b.wild):
-		// The run has lasted, and so is real.
-		b.wild = 0
-		s.measureBand(lasting / 4)
-		for _, reading := range s.readings(first, seen) {
-			s.stretch.add(reading)
-		}
-	case b.wild < blockLen || s.givenToBlips():
-		return stats.Clamp(value, b.low, b.high)
-	}
-	s.refill(first, seen-1)
-	return s.readings(seen-1, seen)[0]
-}
 
 // extremes returns the least values in rising order and the greatest in falling order, up to a rank below 8.
 func extremes(values []float64, rank int) (lowest, highest [8]float64) {
@@ -141,52 +128,6 @@ func extremes(values []float64, rank int) (lowest, highest [8]float64) {
 		}
 	}
 	return lowest, highest
-}
-
-// setAside puts the ordinary reading before each blip in its place. Other wild runs
-// are real, and lose only their own spikes, but a newest one that is too short to tell is clipped.
-func (b *band) setAside(values []float64) {
-	for from := 0; from < len(values); from++ {
-		if b.holds(values[from]) {
-			continue
-		}
-		to := from + 1
-		for i := to; i < min(len(values), to+comeBack); i++ {
-			if !b.holds(values[i]) {
-				to = i + 1
-			}
-		}
-		switch run := values[from:to]; {
-		case to < len(values) && len(run) <= b.longestBlip(slices.Min(run) == slices.Max(run)):
-			ordinary := values[to]
-			if from > 0 {
-				ordinary = values[from-1]
-			}
-			for i, value := range run {
-				if !b.holds(value) {
-					run[i] = ordinary
-				}
-			}
-		case len(run) < blockLen:
-			for i, value := range run {
-				run[i] = stats.Clamp(value, b.low, b.high)
-			}
-		default:
-			despike(run)
-		}
-		from = to
-	}
-}
-
-// despike replaces each of at least three values by the median of itself and its neighbours.
-func despike(values []float64) {
-	a, b := values[0], values[1]
-	for i := 2; i < len(values); i++ {
-		c := values[i]
-		values[i-1] = stats.Clamp(stats.Clamp(b, min(a, c), max(a, c)), -huge, huge)
-		a, b = b, c
-	}
-	values[0], values[len(values)-1] = values[1], values[len(values)-2]
 }
 
 func medianInPlace(values []float64) float64 { return stats.NthSmallest(values, len(values)/2) }

@@ -149,9 +149,9 @@ func (s *Stream) lookAtBridges() {
 		return
 	}
 	// A bridge says that something has changed. The two sequences say what, and where.
-	level, _ := s.level.highest(x, 1, x.Len(), s.Threshold(), 0)
+	level, _ := s.level.highest(x, allDistances, s.Threshold(), 0)
 	if s.spread.scales != nil {
-		if spread, found := s.spread.highest(s.spread.regime(), 1, x.Len(), spreadLook*s.Threshold(), 0); found && !(level.height() > spread.height()) {
+		if spread, found := s.spread.highest(s.spread.regime(), allDistances, spreadLook*s.Threshold(), 0); found && !(level.height() > spread.height()) {
 			c := s.spread.placed(s.spread.regime(), spread)
 			if tau := seen - c.after*spreadLen; tau > s.Oldest() && !s.frozen(tau) {
 				s.proposeSpread(tau, c)
@@ -162,7 +162,7 @@ func (s *Stream) lookAtBridges() {
 	if level.after > 0 {
 		c := s.level.placed(x, level)
 		if s.level.widened(x, c).height() > s.Threshold() {
-			s.proposeStep(x, c, s.level.wander(c.after) > 0.5)
+			s.proposeStep(x, c, s.level.wander(c.after) > wandering)
 		}
 	}
 }

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/cpmon/cpmon/internal/detect"
-	"github.com/cpmon/cpmon/internal/stats"
 )
 
 // watcher is what has found a change.
@@ -51,6 +50,7 @@ type pin struct {
 	lastBefore, firstAfter int64
 }
 
+// told is the figures and the place of a finding.
 type told struct {
 	before, after, stdError float64
 	tau                     int
@@ -73,7 +73,7 @@ const (
 
 func (c *change) shift() float64 { return c.after - c.before }
 
-func alike(a, b float64) bool { return a/b > 1/alikeFactor && a/b < alikeFactor }
+func alike(a, b float64) bool { return a/b > 1/habitFactor && a/b < habitFactor }
 
 // regimeStart is the index at which the level's regime began that a change at tau ends.
 func (s *Stream) regimeStart(tau int) int {
@@ -88,6 +88,13 @@ func (s *Stream) regimeStart(tau int) int {
 func (s *Stream) propose(next change) {
 	next.confirmed = s.Count()
 	s.nextChore = min(s.nextChore, s.Count())
+	// Nothing has changed within a run. If it is too long, that is for its own watcher to say.
+	if next.kind != Stuck && s.config.watches(Stuck) && (s.Count()-s.runs.length < next.tau-blockLen || s.frozen(next.tau) && s.runs.record() == &s.runs.atRest && s.runs.atRest.longest > lasting) {
+		return
+	}
+	if s.profileFails(&next) {
+		return
+	}
 	news := s.started && !s.awaitsSeason() && !s.known(&next) && s.config.watches(next.kind) && !s.habitual(&next)
 	if news && s.open != nil {
 		news = s.yieldTo(&next)
@@ -119,7 +126,7 @@ func (s *Stream) known(next *change) bool {
 			near = max(next.reach, min(past.reach, 4*lasting))
 		}
 		// The way back from a change is one of its own.
-		back := past.kind == next.kind && past.size*s.sizeOf(next) < 0 && next.tau-past.tau >= blockLen
+		back := past.kind == next.kind && (past.size*next.shift() < 0 && next.tau-past.tau >= blockLen || next.kind == Stuck)
 		if back || next.tau > past.tau+near || next.tau < past.tau-next.reach {
 			return false
 		}
@@ -134,7 +141,12 @@ func (s *Stream) known(next *change) bool {
 // replaceOpen gives the open alert a better account of its change.
 func (s *Stream) replaceOpen(next *change) {
 	open := s.open
-	next.from, next.confirmed, next.tests = min(next.from, open.from), max(open.confirmed, next.tau+1), open.tests
+	next.from, next.confirmed, next.tests = min(next.from, open.from), open.confirmed, open.tests
+	if next.kind == Stuck {
+		next.confirmed = s.Count()
+	}
+	next.tau = min(next.tau, next.confirmed-1)
+	next.from = min(next.from, next.tau)
 	next.told = open.told
 	s.recent = slices.DeleteFunc(s.recent, func(past pastChange) bool { return past.tau == open.tau })
 	*open = *next
@@ -148,21 +160,16 @@ func (s *Stream) betterAccount(next *change) bool {
 	switch open := s.open; {
 	case next.kind == Stuck:
 		return open.kind == Spread
-	case next.kind == Spread && open.kind == Step && open.period == 0 && open.tau > s.Oldest():
-		values := s.levels(max(s.Oldest(), open.tau-open.reference), s.Count())
-		at := len(values) - (s.Count() - open.tau)
-		return math.Abs(twoSample(values[:at], values[at:])) < 6
+	case next.kind|open.kind == Step|Spread && open.period == 0:
+		step := open
+		if next.kind == Step {
+			step = next
+		}
+		values := s.levels(max(s.Oldest(), step.tau-step.reference), s.Count())
+		at := len(values) - (s.Count() - step.tau)
+		return at > 0 && (math.Abs(twoSample(values[:at], values[at:])) > stepApart) == (step == next)
 	}
 	return false
-}
-
-// sizeOf is a change's size as habit sees it. For a step that is what the readings did.
-func (s *Stream) sizeOf(c *change) float64 {
-	if c.kind != Step || c.by != byLevel || !s.profile.active {
-		return c.shift()
-	}
-	edge := s.cycleAt(min(c.tau+1, s.Count()-1)) - s.cycleAt(max(c.tau-2, s.Oldest()))
-	return c.shift() + edge
 }
 
 // habitual tells whether the series has lately made several changes of about this size.
@@ -170,8 +177,8 @@ func (s *Stream) habitual(next *change) bool {
 	if !s.config.uses(ChangeHabit) || next.by == byRuns || next.by == bySummaries {
 		return false
 	}
-	size := s.sizeOf(next)
-	lately := s.Count() - max(4*s.Size(), int(min(5*float64(weekLength)/s.spacing, 1<<30)))
+	size := next.shift()
+	lately := s.Count() - max(4*s.Size(), int(min(habitWeeks*float64(weekLength)/s.spacing, 1<<30)))
 	var same, opposite int
 	for _, past := range s.recent {
 		switch {
@@ -184,27 +191,34 @@ func (s *Stream) habitual(next *change) bool {
 			opposite++
 		}
 	}
-	if same > 0 && same+opposite >= alikeCount || next.kind == Step && s.profile.periods > 0 && s.profile.hasEdgeLike(size) {
+	if same > 0 && same+opposite >= habitCount || next.kind == Step && s.profile.active && s.profile.hasEdgeLike(size) {
 		s.remember(next, false)
 		return true
 	}
 	return false
 }
 
-// remember keeps a change, in place of the oldest that was not reported lately.
+// remember keeps a change, in place of the oldest.
 func (s *Stream) remember(c *change, reported bool) {
 	if len(s.recent) >= keptChanges {
 		s.recent = slices.Delete(s.recent, 0, 1)
 	}
-	s.recent = append(s.recent, pastChange{c.kind, reported, c.tau, c.reach, s.sizeOf(c)})
+	s.recent = append(s.recent, pastChange{c.kind, reported, c.tau, c.reach, c.shift()})
 }
 
 // yieldTo ends the open change for the next, and tells whether that is to be opened.
 // If it merely undoes a change that did not last, the two were a burst.
 func (s *Stream) yieldTo(next *change) bool {
 	open := s.open
-	undoes := open.kind == next.kind && open.period == next.period && alike(next.shift(), -open.shift())
-	if undoes && next.tau-open.tau < shortestRegime {
+	end, shift := next.tau, next.shift()
+	if next.by == byLevel && next.kind == Step && open.tau >= s.Oldest() { // The scan does not look so near the start of a regime.
+		values := s.levels(open.tau, s.Count())
+		at := placeStep(values, 1, len(values))
+		old, _ := moments(values[:at])
+		level, _ := moments(values[at:])
+		end, shift = open.tau+at, level-old
+	}
+	if open.kind == next.kind && open.period == next.period && alike(shift, -open.shift()) && end-open.tau < shortestRegime {
 		s.close(detect.Retracted, s.Count())
 		return false
 	}
@@ -230,7 +244,7 @@ func (s *Stream) beginRegime(c *change, news bool) {
 		s.spread.held = min(s.spread.held, max(0, seen/spreadLen-first/spreadLen-1))
 	}
 	q := &s.level
-	q.held = min(q.held, max(0, seen/blockLen-(first+blockLen-1)/blockLen))
+	q.held = min(max(q.held, 0), max(0, seen/blockLen-(first+blockLen-1)/blockLen))
 	if q.scales[0].allan == 0 { // A constant has moved, and all is yet to be learnt.
 		q.age = 0
 	}
@@ -242,65 +256,17 @@ func (s *Stream) beginRegime(c *change, news bool) {
 	case c.kind == Spread && q.power(8) < 2*q.power(1):
 		s.measureBand(lasting / 4)
 		s.jumps.usual *= math.Exp(min(max(c.shift(), 0), 1))
-		q.rescale(math.Exp(2*stats.Clamp(c.shift(), -2, 100)), s.levelFloor())
-		s.spread.sums.Reset(s.spreadReach())
-		s.spread.held, s.spread.unlearnt = 0, 0
-	case c.kind == Step && news && seen-c.tau <= 2*lasting:
-		// A sharp step is kept out of the noise. One that was slow to show may be
+		q.rescale(math.Exp(2*min(c.shift(), 100)), s.levelFloor())
+		s.spread.restart(s.spreadReach())
+	case c.kind == Step && news && (seen-c.tau <= 2*lasting || c.shift()*c.shift() > plainStep*plainStep*q.power(1)):
+		// A plain step is kept out of the noise. A small one that was slow to show may be
 		// drift, and is learnt from, so that more of the same raises no more alerts.
 		q.sums.Reset(s.levelReach())
 		s.sumBlocks((seen/blockLen-q.held)*blockLen, seen)
+	case c.kind == Step && c.by == byLevel && news && q.age*blockLen < matureAge:
+		q.expect((seen-c.tau)/blockLen, slowLesson*c.shift()*c.shift(), s.levelFloor())
 	}
 	q.arm(s.levelReach())
-}
-
-// resume starts afresh with the reading that ends a stuck run.
-func (s *Stream) resume() {
-	seen := s.Count()
-	if s.open != nil && s.open.kind == Stuck {
-		s.close(detect.Settled, seen-1)
-	}
-	s.nextChore = min(s.nextChore, seen)
-	s.recent = append(s.recent[max(0, len(s.recent)-keptChanges+1):], pastChange{kind: Stuck, reported: true, tau: seen - 1, reach: 2 * lasting})
-	s.runs.value, s.jumps.largest, s.jumps.judged = s.Value(seen-1), 0, seen+2
-	s.band.low, s.band.high, s.band.wild, s.band.calm = -huge, huge, 0, 0
-	s.nextMeasure = seen + 4*lasting
-	s.profile.disturbed = true
-	s.level.sums.Reset(s.levelReach())
-	s.level.held, s.level.unlearnt = -1, 0
-	s.previous = stats.Clamp(s.Value(seen-1), -huge, huge) - s.cycleAt(seen-1)
-	s.block, s.moves = float64((seen-1)%blockLen)*s.previous, 0
-	if q := &s.spread; q.scales != nil {
-		q.sums.Reset(s.spreadReach())
-		q.held, q.unlearnt = -1, 0
-	}
-	if s.bridges != nil {
-		s.fillBridges(seen - 1)
-	}
-}
-
-// endBlip sets aside the wild readings from one index up to another, which have come back.
-func (s *Stream) endBlip(from, to int) {
-	if to-from == 1 {
-		return
-	}
-	summed := s.Count() - 1
-	s.refill(from, summed)
-	if to-from >= blockLen-1 {
-		s.band.lastBlip = to
-	}
-	if c := s.open; c != nil && c.kind == Step && c.period == 0 && c.tau >= from-blockLen && c.tau < to && s.band.lastBlip == to {
-		// A step may hide behind the blip, so the old regime is taken up again.
-		start := (max(c.from, s.Oldest()) + blockLen - 1) / blockLen
-		s.close(detect.Retracted, s.Count())
-		s.nextChore = s.Count()
-		s.level.sums.Reset(s.levelReach())
-		s.level.held = max(0, summed/blockLen-start)
-		s.sumBlocks((summed/blockLen-s.level.held)*blockLen, summed)
-	}
-	if s.bridges != nil {
-		s.fillBridges(summed)
-	}
 }
 
 // close reports the open change for the last time, on the samples up to an index.

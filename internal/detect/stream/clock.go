@@ -1,6 +1,10 @@
 package stream
 
-import "math"
+import (
+	"math"
+
+	"github.com/cpmon/cpmon/internal/stats"
+)
 
 // ordinaryGap is the number of spacings beyond which two samples have a gap between them.
 const ordinaryGap = 4
@@ -64,13 +68,23 @@ func (s *Stream) unseenDrift(from, to int) float64 {
 	for length := 1.0; length < 2*terms && length < 1<<20; length *= 2 {
 		variance = max(variance, (n.power(length)-n.power(1))/length)
 	}
-	if n.wander(2) > 0.5 {
-		variance = max(variance, n.power(1)*min(terms, 1))
+	if n.wander(2) > wandering {
+		variance = max(variance, n.power(1)*terms) // as a random walk would
 	}
 	return min(gapDeviations*math.Sqrt(variance), gapSpans*s.band.span) + math.Abs(n.trend)*terms
 }
 
-var gapDeviations = 6.0
+// bridgeGap starts a new regime with the newest sample, if the series may have drifted by more than its noise in the gap before it.
+func (s *Stream) bridgeGap() {
+	seen := s.Count()
+	if s.unseenDrift(seen-2, seen) > gapDeviations*math.Sqrt(s.level.power(1))/2 {
+		s.level.restart(s.levelReach())
+		s.block = float64((seen-1)%blockLen) * (stats.Clamp(s.Value(seen-1), s.band.low, s.band.high) - s.cycleAt(seen-1))
+		if s.bridges != nil {
+			s.fillBridges(seen - 1)
+		}
+	}
+}
 
 // Rewind undoes a leap of the clock that began at a sample: from there on times
 // become first, first+1, and so on.

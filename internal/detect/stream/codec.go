@@ -49,7 +49,7 @@ func (s *Stream) Code(c *window.Codec) {
 func (s *Stream) codeWatchers(c *window.Codec) {
 	c.Int64(&s.edge)
 	c.Int(&s.nextMeasure)
-	c.Float(&s.block, &s.moves, &s.previous)
+	c.Float(&s.block, &s.turns)
 	s.stretch.code(c)
 
 	r := &s.runs
@@ -59,12 +59,12 @@ func (s *Stream) codeWatchers(c *window.Codec) {
 	c.Bool(&r.stuck)
 
 	b := &s.band
-	c.Float(&b.low, &b.high, &b.span, &b.grain)
+	c.Float(&b.low, &b.high, &b.top, &b.span, &b.grain)
 	c.Int(&b.wild, &b.calm, &b.lastBlip)
 
 	j := &s.jumps
-	c.Float(&j.lastMove, &j.usual, &j.largest)
-	c.Int(&j.at, &j.judged)
+	c.Float(&j.lastMove, &j.usual, &j.slow, &j.largest)
+	c.Int(&j.at, &j.judged, &j.lastSharp)
 	j.habit.code(c)
 
 	s.level.code(c)
@@ -85,20 +85,19 @@ func (s *Stream) codeWatchers(c *window.Codec) {
 }
 
 func (t *tally) code(c *window.Codec) {
-	c.Float(&t.sum, &t.low, &t.high, &t.last)
-	c.Int(&t.count)
+	c.Float(&t.sum, &t.low, &t.high, &t.last, &t.noise)
+	c.Int(&t.count, &t.noises)
 }
 
 func (h *habit) code(c *window.Codec) {
-	count := slices.Index(append(h[:len(h):len(h)], 0), 0)
-	peaks := h[:count]
-	if c.Floats32(&peaks); c.Reading() {
-		copy(h[:], peaks)
+	for i := range h {
+		c.Raw(h[i][:])
 	}
 }
 
 func (n *noise) code(c *window.Codec) {
-	c.Float(&n.trend)
+	c.Float(&n.trend, &n.growth)
+	c.Bool(&n.wanders)
 	for i := range window.Slice(c, &n.scales, 24) {
 		s := &n.scales[i]
 		c.Float(&s.allan, &s.power)
@@ -121,7 +120,7 @@ func (p *profile) code(c *window.Codec) {
 	c.Floats32(&p.shape)
 	c.Floats32(&p.current)
 	c.Float(&p.centre, &p.sum, &p.error)
-	c.Float32(&p.lastMean)
+	c.Float32(&p.lastLevel)
 	c.Int(&p.bin, &p.count, &p.periods, &p.started)
 	c.Bool(&p.active, &p.disturbed)
 	bins := len(p.current)
@@ -142,7 +141,9 @@ func (m *summaries) code(c *window.Codec) {
 		c.Int64(&elapsed)
 		c.Int(&samples)
 		p.opened, p.first = last.opened+m.length+elapsed, last.first+samples
-		c.Float32(&p.mean, &p.low, &p.high)
+		for which := range p.figures {
+			c.Float32(&p.figures[which])
+		}
 		last, ordered = *p, ordered && (samples > 0 || i == 0 && samples == 0) && samples < 1<<50
 	}
 	for i := range m.noises {

@@ -52,6 +52,8 @@ type Config struct {
 	Integral bool
 	// Independent makes no allowance for memory, cycles, trend or outliers.
 	Independent bool
+	// Repeats has an open change reported at each review, for a caller that may want it only later.
+	Repeats bool
 	// Without are rules that are switched off.
 	Without   Rule
 	Workspace *Workspace

@@ -22,8 +22,6 @@ type Finding struct {
 	// Freedom is the degrees of freedom of StdError.
 	Freedom float64
 	Excerpt Excerpt
-	by      watcher //LAB
-	figure  figure  //LAB
 }
 
 // Height is a test's statistic, and what that must pass.
@@ -60,7 +58,6 @@ func (e *Excerpt) Consecutive() bool { return e.Starts == nil }
 func (s *Stream) report(stage detect.Stage, to int) {
 	c, w := s.open, s.config.Workspace
 	f := Finding{Finding: detect.Finding{Stage: stage, Spread: c.kind == Spread}, Kind: c.kind}
-	f.by, f.figure = c.by, c.figure //LAB
 	switch m := s.summariesOf(c.period); {
 	case m != nil && m.holds(c.tau):
 		s.describeSummaries(&f, m)

@@ -12,13 +12,16 @@ import (
 type jumps struct {
 	lastMove float64
 	// usual is the mean size of a turn: the difference between two moves.
-	usual float64
+	// slow is the same over a window, with no turn left out.
+	usual, slow float64
 	// largest is the size of the sharpest turn that has yet to be judged, and at its index.
 	largest float64
 	at      int
 	// judged is the index up to which turns have been judged.
 	judged int
-	habit  habit
+	// lastSharp is the index of the last turn that was judged.
+	lastSharp int
+	habit     habit
 }
 
 // noteTurn takes a turn that is much sharper than usual, and returns the size to learn from.
@@ -32,7 +35,7 @@ func (s *Stream) noteTurn(turn float64) float64 {
 	return max(wildTurn*j.usual, min(turn, s.band.grain))
 }
 
-// jumpDue is the number of samples seen at which a turn is to be judged.
+// due is the number of samples seen at which a turn is to be judged.
 func (j *jumps) due() int {
 	if j.largest == 0 {
 		return math.MaxInt
@@ -45,7 +48,8 @@ func (s *Stream) judgeJump() {
 	at := j.at
 	j.largest = 0
 	from := at - 2*lasting
-	if from < s.Oldest() {
+	// A run of one wild value may be an error code. If it lasts, the M-test sees it.
+	if from < s.Oldest() || s.band.wild > 0 && s.givenToBlips() && s.runs.length > blockLen {
 		return
 	}
 	w.values = s.AppendValues(w.values[:0], from, seen)
@@ -59,19 +63,23 @@ func (s *Stream) judgeJump() {
 	for _, e := range excess[1:] {
 		w.sorted = append(w.sorted, math.Abs(e))
 	}
-	local := max(stats.NthSmallest(w.sorted, len(w.sorted)*4/5), s.band.grain/2, j.usual/3, tiny)
+	local := max(stats.NthSmallest(w.sorted, len(w.sorted)*4/5), s.band.grain/2, j.usual/3, slowFloor*j.slow, tiny)
 
 	// The jump is the chain of abnormal moves, with at most a few ordinary ones between them.
-	abnormal := func(i int) bool { return math.Abs(excess[i]) > 3*local }
-	var net float64
+	abnormal := func(i int) bool { return math.Abs(excess[i]) > abnormalMove*local }
+	var net, sharpest float64
 	first, last := len(y), 0
 	for i := lasting; i < len(y); i++ {
 		if abnormal(i) {
-			net += excess[i]
+			net, sharpest = net+excess[i], max(sharpest, math.Abs(excess[i]))
 			if i > top-8 && i < top+8 {
 				first, last = min(first, i), i
 			}
 		}
+	}
+	tame := s.level.age*blockLen >= matureAge && seen-j.lastSharp > habitDrain
+	if s.unseenDrift(at-2, at+1) == 0 {
+		j.lastSharp = at
 	}
 	if last == 0 || net == 0 {
 		return
@@ -82,15 +90,20 @@ func (s *Stream) judgeJump() {
 	if !((after-before)/net >= jumpStays && (now-before)/net >= jumpStays) {
 		return
 	}
-	height := max(0, math.Abs(net)-s.unseenDrift(from+first-1, from+last+1)) / local
+	height := max(0, min(math.Abs(net), jumpMoves*sharpest)-s.unseenDrift(from+first-1, from+last+1)) / local
 	bar := jumpBar
-	if s.config.uses(PeakHabit) {
-		bar = max(bar, jumpHabit*j.habit.usual())
+	if tame {
+		bar = tameJumpBar
+	} else if s.config.uses(PeakHabit) {
+		bar = max(bar, jumpHabit*j.habit.usual(net))
 	}
-	j.habit.add(height)
-	if height > bar && math.Abs(net) > leastJump*s.band.span && s.bridgesAgree() {
+	j.habit.add(math.Copysign(height, net))
+	if height > bar {
+		s.measureSpan()
+	}
+	if height > bar && (tame || !s.tooSmall(net)) && s.bridgesAgree() {
 		s.propose(change{
-			kind: Step, by: byJumps, tau: from + first, from: s.regimeStart(from + first), reach: lasting, local: s.level.wander(blockLen) > 0.25,
+			kind: Step, by: byJumps, tau: from + first, from: s.regimeStart(from + first), reach: lasting, local: s.level.wander(blockLen) > wandering/2,
 			before: before, after: after, reference: 4 * lasting, height: height, threshold: bar,
 		})
 	}

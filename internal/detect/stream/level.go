@@ -12,30 +12,33 @@ func (s *Stream) neededAt(distance int) float64 {
 	return s.needed - farDiscount*min(max(math.Log(float64(distance)/8), 0), 3)
 }
 
-// youth is the factor on the evidence that is needed after a past so short that it can hide memory.
-func (s *Stream) youth(distance int, weight float64) float64 {
-	return 1 + weight/float64(max(s.level.age*blockLen-distance, lasting))
+// youthFactor is that on the evidence that is needed after a past so short that it can hide memory.
+func (s *Stream) youthFactor(distance int) float64 {
+	return 1 + youth/float64(max(s.level.age*blockLen-distance, lasting))
 }
-
-var rankYouth = 0.0
-var lagBias = 2.0
 
 // Threshold is the height that the process must pass for a change to be weighed.
 func (s *Stream) Threshold() float64 { return math.Sqrt(2 * lookShare * s.needed) }
 
-func (s *Stream) habitFactor() float64 {
+// overHabit is the factor by which a peak must outdo the usual ones.
+func (s *Stream) overHabit() float64 {
 	if !s.config.uses(PeakHabit) {
 		return 0
 	}
 	return habitFactor
 }
 
-// lookAtLevel weighs the highest contrast up to some distance.
-func (s *Stream) lookAtLevel(farthest int) {
+// lookAtLevel weighs the highest contrast at some distances. It is a step if its ranks
+// show that, or else its size. If it is large but no step, it may be a bend.
+func (s *Stream) lookAtLevel(among distances) {
 	q := &s.level
 	x := q.regime()
-	crossing, found := q.highest(x, 1, farthest, s.Threshold(), s.habitFactor())
+	crossing, found := q.highest(x, among, s.Threshold(), s.overHabit())
 	if !found || !s.config.namesMTest() && !s.bridgesAgree() {
+		return
+	}
+	// Placing is the costly part, and is no use if neither test can pass.
+	if !s.config.Independent && !s.outdoesHabit(q, crossing, blockLen) && !s.ranksMayShow(q, crossing, blockLen) {
 		return
 	}
 	c := q.placed(x, crossing)
@@ -47,8 +50,11 @@ func (s *Stream) lookAtLevel(farthest int) {
 		}
 		return
 	}
-	if s.standsOut(q, x, crossing, c, blockLen, lasting) && s.bridgesAgree() || s.config.namesMTest() && s.ranksShowStep(x, c) {
-		s.proposeStep(x, c, q.wander(c.after) > 0.5)
+	standsOut := s.standsOut(q, x, crossing, c, blockLen, lasting) && s.bridgesAgree()
+	// Ranks say nothing of a level that wanders, nor of errors that cancel, as a coarse meter's do.
+	unranked := q.wander(c.after) > wandering || q.power(float64(c.after)) < q.power(1)/2 || !s.config.uses(Ranks)
+	if standsOut && unranked || (standsOut || s.config.namesMTest()) && s.ranksShowStep(x, c, standsOut) {
+		s.proposeStep(x, c, q.wander(c.after) > wandering)
 	} else if s.config.watches(Slope) && s.config.uses(Shape) && s.outdoesHabit(q, crossing, blockLen) {
 		s.lookForBend(x, c)
 	}
@@ -65,8 +71,8 @@ func (s *Stream) independentEvidence(x window.Totals, c contrast) float64 {
 
 // outdoesHabit tells whether a contrast's height is beyond both the budget's bar and the sequence's habit.
 func (s *Stream) outdoesHabit(q *sequence, c contrast, perTerm int) bool {
-	return s.config.uses(Size) && c.height() > s.habitFactor()*q.at(c.after).habit.usual() &&
-		c.evidence() >= sizeMargin*s.neededAt(c.after*perTerm)*s.youth(c.after*perTerm, youth)
+	return s.config.uses(Size) && c.height() > s.overHabit()*q.usual(c) &&
+		c.evidence() >= s.neededAt(c.after*perTerm)*s.youthFactor(c.after*perTerm)
 }
 
 // standsOut is the test for a sequence with memory, whose ranks say little. The change must
@@ -76,6 +82,7 @@ func (s *Stream) standsOut(q *sequence, x window.Totals, crossing, c contrast, p
 		return false
 	}
 	bar := calmSteadiness + (wanderSteadiness-calmSteadiness)*q.wander(c.after)
+	bar *= max(steadyTrade, math.Sqrt(s.needed/crossing.evidence()))
 	return !s.config.uses(Steadiness) || steadiness(x, min(c.after, x.Len()-c.after), c.after, q.trend) >= bar
 }
 
@@ -84,26 +91,38 @@ func (n *noise) inflation(c contrast) float64 {
 	return max(1, c.variance/(n.scales[0].power*(1/float64(c.before)+1/float64(c.after))))
 }
 
-// ranksShowStep is the test for nearly independent noise of any shape.
-func (s *Stream) ranksShowStep(x window.Totals, c contrast) bool {
+// ranksMayShow is false if memory leaves a contrast no chance by its ranks.
+func (s *Stream) ranksMayShow(q *sequence, c contrast, perTerm int) bool {
+	const mostPerSample = 5 // nats
+	return q.power(4)/q.power(1)*s.needed < mostPerSample*float64(min(2*c.after*perTerm, s.Size()/8)) && c.height() >= q.usual(c)
+}
+
+// ranksShowStep is the test for nearly independent noise of any shape. If it is only backing
+// up the test by size, it makes no allowance for memory.
+func (s *Stream) ranksShowStep(x window.Totals, c contrast, backing bool) bool {
 	q, seen := &s.level, s.Count()
-	needed, after := s.neededAt(c.after*blockLen)*s.youth(c.after*blockLen, rankYouth), c.after*blockLen
-	from := max(s.Oldest(), seen-x.Len()*blockLen, seen-after-max(c.before*blockLen, 64))
-	inflation := math.Pow(max(q.inflation(c), q.power(4)/q.power(1)), memoryPower)
-	if !s.config.uses(Ranks) || logChoose(seen-from, after) < inflation*needed || c.height() < rankHabit*q.at(c.after).habit.usual() {
+	needed, after := s.neededAt(c.after*blockLen), c.after*blockLen
+	from := max(s.Oldest(), seen-x.Len()*blockLen, seen-after-max(c.before*blockLen, rankReference))
+	inflation := max(q.inflation(c), q.power(4)/q.power(1))
+	if backing {
+		inflation = rankBacking
+	}
+	if !s.config.uses(Ranks) || logChoose(seen-from, after) < inflation*needed || c.height() < q.usual(c) {
+		return false
+	}
+	// Ranks cannot tell a step from drift, so where there is drift the height must suffice too.
+	if !backing && q.power(float64(s.levelReach())/4) > 2*q.power(1) && c.height()*c.height() < 2*needed {
 		return false
 	}
 	values := s.levels(from, seen)
 	after = len(values) - placeStep(values, len(values)-after-blockLen, len(values)-max(after-blockLen, blockLen))
 	before := len(values) - after
-	if s.noiseGrew(values, after, needed) {
+	if !backing && s.noiseGrew(values, after, needed) {
 		return false
 	}
-	evidence := rankEvidence(values, after, normalScore)
-	return evidence >= needed*inflation && evidence >= needed*math.Pow(lagOneInflation(values[:before]), memoryPower)
+	evidence := rankEvidence(values, after, normalScore, needed*inflation)
+	return evidence >= needed*inflation && (backing || evidence >= needed*lagOneInflation(values[:before]))
 }
-
-var rankHabit = 1.0
 
 // noiseGrew tells whether the last so many values, with the few before them, scatter so
 // much more than the rest that they could have their mean by chance.
@@ -152,22 +171,6 @@ func placeStep(values []float64, first, last int) (best int) {
 	return best
 }
 
-// shapesAround fits the shapes to a contrast's stretch, which is widened to show them.
-func (s *Stream) shapesAround(n *noise, x window.Totals, c contrast) shapes {
-	return s.config.Workspace.fitShapes(x.Last(c.after+max(c.before, 2*c.after, 8)), c.after, n.trend)
-}
-
-// provenLevel tells whether the series has long kept to one level, so that any departure is a change.
-func (s *Stream) provenLevel() bool {
-	q := &s.level
-	return q.age*blockLen >= matureAge && q.trend == 0 && q.power(float64(s.levelReach())/4) < 1.5*q.power(1)
-}
-
-// bends tells whether a broken line fits a stretch better than a step, by some squared standard errors.
-func (s *Stream) bends(f shapes, margin float64) bool {
-	return s.config.watches(Slope) && f.bendAfter*blockLen >= 3*lasting && f.bend > f.stepped()+margin*s.level.power(float64(f.bendAfter)/4)
-}
-
 // proposeStep proposes a contrast that has passed its test, unless a smooth curve
 // explains it as well, or the readings do not show it.
 func (s *Stream) proposeStep(x window.Totals, c contrast, local bool) {
@@ -183,15 +186,21 @@ func (s *Stream) proposeStep(x window.Totals, c contrast, local bool) {
 	}
 	after := c.after * blockLen
 	from := max(s.Oldest(), seen-after-c.before*blockLen)
-	tau := from + placeStep(s.levels(from, seen), seen-from-after-blockLen, seen-from-after+blockLen)
+	values := s.levels(from, seen)
+	at := placeStep(values, seen-from-after-blockLen, seen-from-after+blockLen)
+	// The sums were filled under bands that may have differed. The readings have the last word.
+	old, _ := moments(values[:at])
+	if level, _ := moments(values[at:]); s.config.uses(Readings) && !((level-old)/c.shift > 0.5) {
+		return
+	}
+	tau := from + at
 	if s.continuesRamp(tau, c) {
 		return
 	}
-	size := math.Abs(c.shift) - s.unseenDrift(tau-min(c.before, c.after)*blockLen, seen)
-	if size < 0.75*math.Abs(c.shift) && size < math.Sqrt(2*s.needed*c.variance) || q.power(4) > 1.5*q.power(1) && size < leastStep*s.band.span {
+	if q.power(4) > hasMemory*q.power(1) && (local || !s.profile.active) && s.tooSmall(c.shift) {
 		return
 	}
-	if s.frozen(tau) && s.band.wild < blockLen && math.Abs(c.shift) < s.band.span || !s.readingsShow(tau, c.shift) {
+	if s.frozen(tau) && s.band.wild < blockLen && math.Abs(c.shift) < s.band.span && math.Abs(c.shift) > 2*s.band.grain || !s.readingsShow(tau, c.shift) {
 		return
 	}
 	s.propose(change{
@@ -206,26 +215,10 @@ func (s *Stream) readingsShow(tau int, shift float64) bool {
 	if !s.profile.active || !s.config.uses(Readings) {
 		return true
 	}
+	if s.profile.sharpestNear(s.clock(tau)) > unsureTurn*math.Abs(shift) {
+		return false
+	}
 	from, to := max(s.Oldest(), tau-2), min(s.Count()-1, tau+1)
 	values := s.readings(from, to+1)
-	return (values[len(values)-1]-values[0])/shift > 0.25 || (s.cycleAt(to)-s.cycleAt(from))/shift > -0.25
-}
-
-// lookForBend weighs a contrast that is no steady step as a change of slope.
-func (s *Stream) lookForBend(x window.Totals, c contrast) {
-	f := s.shapesAround(&s.level.noise, x, c)
-	before := min(f.bendAfter, x.Len()-f.bendAfter)
-	if s.bends(f, 2) && f.bend > f.smooth && 2*before >= f.bendAfter && bendHeight(x, before, f.bendAfter) >= bendSteadiness &&
-		s.unseenDrift(s.Count()-2*f.bendAfter*blockLen, s.Count()) == 0 && !s.profile.active {
-		s.proposeBend(f, c)
-	}
-}
-
-func (s *Stream) proposeBend(f shapes, c contrast) {
-	tau := s.Count() - f.bendAfter*blockLen
-	s.propose(change{
-		kind: Slope, by: byLevel, tau: tau, from: s.regimeStart(tau), reach: s.Size(),
-		before: f.slopeBefore / blockLen, after: f.slopeAfter / blockLen, reference: max(c.before, 2*f.bendAfter) * blockLen,
-		height: c.height(), threshold: s.Threshold(),
-	})
+	return (values[len(values)-1]-values[0])/shift > 0.25 || (s.cycleAt(to)-s.cycleAt(from))/shift > -0.5
 }

@@ -18,7 +18,7 @@ func (s *Stream) measureStep(f *Finding, from int) {
 		before, after = min(c.reference, 2*lasting), max(c.confirmed-c.tau, lasting)
 	}
 	if c.by == byJumps && c.local {
-		before, after = 5, 5
+		before, after = 3, 3
 	}
 	sides := func(onset, arrival int) (left, right []float64) {
 		return e.Adjusted[max(0, onset-max(before, 1)):onset], e.Adjusted[arrival:min(n, arrival+after)]
@@ -41,7 +41,10 @@ func (s *Stream) measureStep(f *Finding, from int) {
 	if f.Measured = c.local; c.local {
 		old, level = w.median(left), w.median(right)
 		// The series would have wandered over the passage and the two sides.
-		length := float64(e.Latest-e.At)*b2f(e.Placed) + float64(len(left)+len(right))/2
+		length := float64(len(left)+len(right)) / 2
+		if e.Placed {
+			length += float64(e.Latest - e.Earliest)
+		}
 		_, drift := s.level.reference(length/blockLen, length/blockLen)
 		f.StdError, f.Freedom = max(f.StdError, math.Sqrt(drift)), 2*lasting
 	}
@@ -51,15 +54,6 @@ func (s *Stream) measureStep(f *Finding, from int) {
 	f.After = within(level, readings[e.At:])
 	f.Level, f.Measured = f.Before, f.Measured || f.Before != old || f.After != level
 }
-
-func b2f(b bool) float64 {
-	if b {
-		return 1
-	}
-	return 0
-}
-
-var placedTurns = 5.0
 
 func within(level float64, readings []float64) float64 {
 	return stats.Clamp(level, slices.Min(readings), slices.Max(readings))
@@ -91,6 +85,16 @@ func passage(w *Workspace, values []float64, tau int, shift float64) (onset, mid
 	}
 	for arrival = middle; arrival < min(last, middle+lasting) && away(arrival, level, near); arrival++ {
 	}
+	// Where one move makes the step, the small ones beside it are the series' own slope.
+	move := func(i int) float64 { return math.Abs((values[i] - values[i-1]) / shift) }
+	if middle < n && move(middle) > 1-near {
+		for onset < middle && move(onset) < near {
+			onset++
+		}
+		for arrival > middle && move(arrival) < near {
+			arrival--
+		}
+	}
 	return onset, middle, arrival
 }
 
@@ -100,10 +104,10 @@ func (s *Stream) measureSpread(f *Finding) {
 	first := max(0, e.At-max(c.reference, lasting))
 	f.Level, _ = moments(e.Adjusted[first:e.At])
 	if c.local {
-		for i := len(e.Adjusted) - 1; i > 0; i-- {
-			e.Adjusted[i] = (e.Adjusted[i] - e.Adjusted[i-1]) / math.Sqrt2
+		for i := len(e.Adjusted) - 1; i > 1; i-- {
+			e.Adjusted[i] = (e.Adjusted[i] - 2*e.Adjusted[i-1] + e.Adjusted[i-2]) / math.Sqrt(6)
 		}
-		e.Adjusted[0] = e.Adjusted[1]
+		e.Adjusted[0], e.Adjusted[1] = e.Adjusted[2], e.Adjusted[2]
 	}
 	left, right := e.Adjusted[first:e.At], e.Adjusted[e.At:]
 	_, before := moments(left)
@@ -131,7 +135,12 @@ func (s *Stream) describeSummaries(f *Finding, m *summaries) {
 	for i, p := range periods {
 		e.Times[i], e.Starts[i], e.Ends[i] = p.opened, p.first, m.timeBefore(first+i, s.spacing)
 		e.Values[i], e.Adjusted[i] = p.figure(c.figure), x[i+1]-x[i]-trend*float64(i)
-		if c.figure != swingFigure {
+		switch c.figure {
+		case swingFigure:
+			e.Values[i] = p.swing()
+		case noiseFigure: // Normal noise turns by 1.95 standard deviations on average.
+			e.Values[i] = math.Exp(e.Values[i]) / spreadLen / math.Sqrt(12/math.Pi)
+		default:
 			e.Values[i] += m.centre
 		}
 	}
@@ -148,9 +157,9 @@ func (s *Stream) describeSummaries(f *Finding, m *summaries) {
 	_, variance := noise.reference(float64(after), float64(len(left)))
 	f.StdError, f.Freedom, f.Level, f.Measured = math.Sqrt(variance), noise.freedom(after), f.Before, true
 	switch c.kind {
-	case Swing:
+	case Swing, Spread:
 		f.StdError *= math.Sqrt(f.Before * f.After)
-		f.Level = m.centre + float64(periods[at-1].mean)
+		f.Level = m.centre + periods[at-1].figure(meanFigure)
 	case Slope:
 		f.Before, f.After = c.before/e.SamplesPerTerm, c.after/e.SamplesPerTerm
 		f.StdError = f.StdError / e.SamplesPerTerm / float64(after)

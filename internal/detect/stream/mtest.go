@@ -17,7 +17,7 @@ import (
 
 // contrast sets the newest terms of a sequence against those before them.
 type contrast struct {
-	after, before   int
+	after, before int
 	// The variance of the shift has so many degrees of freedom.
 	shift, variance, freedom float64
 }
@@ -40,7 +40,9 @@ func (n *noise) contrast(x window.Totals, after int) contrast {
 }
 
 // freedom is the degrees of freedom of the variance of a mean of some length.
-func (n *noise) freedom(length int) float64 { return float64(n.at(length).pairs) + priorPairs }
+func (n *noise) freedom(length int) float64 {
+	return min(float64(n.at(length).pairs)+priorPairs, float64(n.scales[0].pairs)+1)
+}
 
 // evidence is that of a contrast in nats, as far as its variance is known: Student's t
 // takes the place of the normal law.
@@ -82,24 +84,37 @@ func (n *noise) widened(x window.Totals, c contrast) contrast {
 	return c
 }
 
-var localNoise = 3.0
-
 // nextDistance steps through 1, 2, 3, 4, 6, 8, 12, 16, ...
 func nextDistance(after int) int { return after + max(1, 1<<bits.Len(uint(after))/4) }
 
-// highest returns the highest of the contrasts at distances from least to most, if
-// it is notable, and notes their peaks. Each is measured against its scale's habit.
-func (n *noise) highest(x window.Totals, least, most int, bar, habitFactor float64) (best contrast, found bool) {
+// distances is a set of those that nextDistance steps through, one bit each.
+type distances uint64
+
+const allDistances = ^distances(0)
+
+// dueDistances are those that are visited at a sequence's term of some number: the first
+// five always, and each further two half as often as those before.
+func dueDistances(count int) distances {
+	return 1<<min(5+2*bits.TrailingZeros(uint(count)), 63) - 1
+}
+
+// highest returns the highest of the contrasts at some distances, if it is beyond a bar,
+// and notes their peaks. Each is measured against its scale's habit.
+func (n *noise) highest(x window.Totals, among distances, bar, overHabit float64) (best contrast, found bool) {
 	var clearest float64
-	for after := least; after <= most && enoughBefore(x.Len()-after, after); after = nextDistance(after) {
-		c := n.contrast(x, after)
-		height := c.height()
-		if !(height > notable) {
+	for after := 1; among != 0 && enoughBefore(x.Len()-after, after); after, among = nextDistance(after), among>>1 {
+		if among&1 == 0 {
 			continue
 		}
-		n.notePeak(after, height)
-		if clear := height / max(bar, habitFactor*n.at(after).habit.usual()); height > bar && clear > clearest {
-			best, clearest, found = c, clear, true
+		c := n.contrast(x, after)
+		if !(c.shift*c.shift > notable*notable*c.variance) {
+			continue
+		}
+		height := c.height()
+		if n.notePeak(c, height); height > bar {
+			if clear := height / max(bar, overHabit*n.usual(c)); clear > clearest {
+				best, clearest, found = c, clear, true
+			}
 		}
 	}
 	return best, found

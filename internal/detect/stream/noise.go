@@ -4,6 +4,7 @@ import (
 	"math"
 	"math/bits"
 
+	"github.com/cpmon/cpmon/internal/stats"
 	"github.com/cpmon/cpmon/internal/window"
 )
 
@@ -13,6 +14,10 @@ type noise struct {
 	scales []scale
 	// trend is the sequence's steady rise per term, or 0.
 	trend float64
+	// growth is the factor on the power from the last scale to the next.
+	growth float64
+	// wanders says that the power is expected to grow until it is seen not to.
+	wanders bool
 }
 
 // scale is what is known of means of one length.
@@ -81,14 +86,19 @@ func (n *noise) believe(floor float64) {
 	first := max(n.scales[0].allan, floor)
 	n.scales[0].power = first
 	previous, growth := first, 1.0
+	if n.wanders {
+		growth = summaryGrowth
+	}
+	// A young sequence has yet to earn the benefit of the doubt.
+	bar := firstRise * min(1, float64(n.scales[0].pairs)/trustedPairs)
 	for j := 1; j < len(n.scales); j++ {
 		s, expected := &n.scales[j], previous*growth
 		pairs := float64(s.pairs)
 		s.power = expected
 		if measured := max(s.allan*float64(int(1)<<j), floor); pairs >= 1 {
 			surprise := (math.Sqrt(measured/expected) - 1) * math.Sqrt(2*pairs)
-			trust := share(math.Abs(surprise), firstRise, firstRise+1)
-			if previous > 1.1*first {
+			trust := share(math.Abs(surprise), bar, bar+1)
+			if previous > 1.1*first || n.wanders {
 				trust = max(trust, pairs/(pairs+priorPairs))
 			}
 			if surprise < 0 && pairs < 2*priorPairs {
@@ -96,16 +106,30 @@ func (n *noise) believe(floor float64) {
 			}
 			s.power += trust * (measured - expected)
 		}
-		previous, growth = s.power, min(max(s.power/previous, 1), 4)
+		previous, growth = s.power, stats.Clamp(s.power/previous, 1, 4)
 	}
+	n.growth = growth
 }
 
-// rescale makes the noise that has no memory so many times as strong.
+// rescale makes the noise that has no memory so many times as strong. A factor taken at an
+// alarm overstates, which is safe only upwards. So weaker noise is just learnt quickly.
 func (n *noise) rescale(factor, floor float64) {
 	white := n.scales[0].allan
 	for j := range n.scales {
+		if s := &n.scales[j]; factor > 1 {
+			s.allan += (factor - 1) * white * halves(j)
+		} else {
+			s.pairs = min(s.pairs, float32(priorPairs*priorPairs*halves(j)))
+		}
+	}
+	n.believe(floor)
+}
+
+// expect makes the variance of means of some length and longer at least so much, as if that had been seen a few times.
+func (n *noise) expect(length int, allan, floor float64) {
+	for j := min(bits.Len(uint(length)), len(n.scales)) - 1; j >= 0 && j < len(n.scales); j++ {
 		s := &n.scales[j]
-		s.allan = max(s.allan+(factor-1)*white/float64(int(1)<<j), min(factor, 1)*s.allan)
+		s.allan, s.pairs = max(s.allan, allan), max(s.pairs, float32(priorPairs))
 	}
 	n.believe(floor)
 }
@@ -117,42 +141,62 @@ func (n *noise) at(length int) *scale {
 
 // power interpolates between the scales, and carries their growth on beyond the last.
 func (n *noise) power(length float64) float64 {
-	top := len(n.scales) - 1
 	j := bits.Len(uint(length)) - 1
-	switch {
-	case j < 0:
+	if j < 0 {
 		return n.scales[0].power
-	case j >= top:
-		last, octaves := n.scales[top].power, length/float64(int(1)<<top)
-		growth := min(max(last/n.scales[top-1].power, 1), 4) - 1
-		return last * (1 + growth*(octaves-1)*(1+growth*(octaves-2)/9))
 	}
-	low := n.scales[j].power
-	return low + (n.scales[j+1].power-low)*(length/float64(int(1)<<j)-1)
+	low, octaves := n.powerAt(j), length*halves(j)
+	if octaves == 1 {
+		return low
+	}
+	return low + (n.powerAt(j+1)-low)*(octaves-1)
+}
+
+// halves is 2 to the power of −j.
+func halves(j int) float64 { return math.Float64frombits(uint64(1023-j) << 52) }
+
+func (n *noise) powerAt(j int) float64 {
+	top := len(n.scales) - 1
+	power := n.scales[min(j, top)].power
+	for ; j > top; j-- {
+		power *= n.growth
+	}
+	return power
 }
 
 // reference chooses how many terms, up to most, to set a mean of after terms
 // against. With memory, fewer can be better. It returns the variance of the difference.
 func (n *noise) reference(after, most float64) (before, variance float64) {
 	// Carrying a fitted line forward makes a mean four times as uncertain.
-	carried := 1.0
+	var carried float64
 	if n.trend != 0 {
-		carried = 4
+		carried = 3 * n.scales[0].power
 	}
 	last := n.power(after)
 	own := last / after
-	variance = math.Inf(1)
-	for length := min(after, most); ; length = min(2*length, most) {
-		power := n.power(length)
+	if most <= after {
+		return most, own + (n.power(most)+carried)/most
+	}
+	before, variance = after, 2*own+carried/after
+	for j := bits.Len(uint(after)); own < variance; j++ {
+		length, power, inverse := float64(int(1)<<j), 0.0, halves(j)
+		if length < most {
+			power = n.powerAt(j)
+		} else {
+			length, power, inverse = most, n.power(most), 1/most
+		}
 		// Memory at the lengths between the two moves one mean and not the other.
-		own += max(0, power-last) / length
-		if sum := own + (power+(carried-1)*min(power, n.scales[0].power))/length; sum < variance || before == 0 {
+		if power > last {
+			own += (power - last) * inverse
+		}
+		if sum := own + (power+carried)*inverse; sum < variance {
 			before, variance = length, sum
 		}
-		if last = power; length == most || own > variance {
-			return before, variance
+		if last = power; length == most {
+			break
 		}
 	}
+	return before, variance
 }
 
 // wander is 0 if means of some length vary less than shorter ones by as much as
@@ -163,13 +207,19 @@ func (n *noise) wander(length int) float64 {
 }
 
 // notePeak records the height of the process at some length.
-func (n *noise) notePeak(length int, height float64) {
-	s := n.at(length)
-	s.peak, s.peakEnds = max(s.peak, float32(min(height, 1e30))), int32(length)
+func (n *noise) notePeak(c contrast, height float64) {
+	s := n.at(c.after)
+	if float64(s.peak)*c.shift < 0 {
+		s.endPeak()
+	}
+	s.peak, s.peakEnds = float32(math.Copysign(max(math.Abs(float64(s.peak)), min(height, 1e30)), c.shift)), int32(c.after)
 }
 
+// usual is the height that the process has often reached with contrasts like one.
+func (n *noise) usual(c contrast) float64 { return n.at(c.after).habit.usual(c.shift) }
+
 func (s *scale) endPeak() {
-	if s.peak > 0 {
+	if s.peak != 0 {
 		s.habit.add(float64(s.peak))
 	}
 	s.peak, s.peakEnds = 0, 0

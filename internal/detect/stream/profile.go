@@ -14,13 +14,13 @@ import (
 type profile struct {
 	// period is on the profile's clock, and is 0 if there is no cycle to learn. The present one began at start.
 	period, start int64
-	// shape has a value for each bin, and is 0 at the start of a period. It is nil until one period has been seen.
+	// shape has a value for each bin, with a mean of 0. It is nil until one period has been seen.
 	shape []float32
 	// current has the present period's means so far, less centre. It is NaN where there is none.
 	current []float32
 	centre  float64
-	// lastMean is that of the last bin of the period before, less centre.
-	lastMean float32
+	// lastLevel is that at which the period before ended, less centre and the cycle.
+	lastLevel float32
 	// The open bin has so many samples, with this sum.
 	bin, count int
 	sum        float64
@@ -83,7 +83,7 @@ func (p *profile) abandonPeriod() {
 	for i := range p.current {
 		p.current[i] = noMean
 	}
-	p.lastMean, p.sum, p.count = noMean, 0, 0
+	p.lastLevel, p.sum, p.count = noMean, 0, 0
 }
 
 // phase is the time since the start of the period that holds a clock.
@@ -145,48 +145,71 @@ func (p *profile) turn(clock int64, named bool) (end int64) {
 		p.sum, p.count = 0, 0
 	}
 	if start != p.start {
-		last := p.current[bins-1]
 		p.started++
-		p.closePeriod(named)
+		last := p.closePeriod(named)
 		if p.abandonPeriod(); start == p.start+p.period {
-			p.lastMean = last
+			p.lastLevel = last
 		}
 	}
 	p.start, p.bin = start, bin
 	return max(start+int64(math.Ceil(width*float64(bin+1))), clock+1)
 }
 
-// closePeriod judges the profile by the period that has ended, and learns from it.
-func (p *profile) closePeriod(named bool) {
+// closePeriod judges the profile by the period that has ended, and learns from it. It
+// returns the level, less the cycle, at which the period ended.
+func (p *profile) closePeriod(named bool) (level float32) {
 	disturbed := p.disturbed
 	if p.disturbed = false; disturbed || !p.fillGaps() {
-		return
+		return noMean
 	}
 	bins := len(p.current)
-	// The rise over the whole period is trend. Left in, it would make a seam.
-	last, first := p.current[bins-1], p.lastMean
-	if first != first {
-		first = last
-		if step := p.current[1] - p.current[0]; !named || bins > 8 {
-			first = p.current[0] - step
-		}
-	}
-	for i := range p.current {
-		p.current[i] -= first + (last-first)*float32(i+1)/float32(bins)
-	}
 	if p.shape == nil {
 		p.shape = make([]float32, bins)
+	}
+	// The rise over the whole period is trend. Left in, it would make a seam.
+	rise := p.endLevel() - p.lastLevel
+	if rise != rise {
+		rise = p.seam()
+	}
+	var mean float32
+	for i := range p.current {
+		p.current[i] -= rise * float32(i+1-bins) / float32(bins)
+		mean += p.current[i] / float32(bins)
 	}
 	if p.periods > 0 {
 		p.judge()
 	}
 	p.periods++
-	// A profile that was plainly wrong starts afresh from this period.
 	gain := 1 / float32(min(p.periods, profileMemory))
-	for i, mean := range p.current {
-		p.shape[i] += gain * (mean - p.shape[i])
+	for i, value := range p.current {
+		p.shape[i] += gain * (value - mean - p.shape[i])
 	}
 	p.active = p.active || named
+	return p.endLevel() - rise*float32(p.endBins()-1)/float32(2*bins)
+}
+
+func (p *profile) endBins() int { return max(1, len(p.current)/8) }
+
+// endLevel is the mean of the period's last bins, less the cycle.
+func (p *profile) endLevel() (level float32) {
+	for i := len(p.current) - p.endBins(); i < len(p.current); i++ {
+		level += (p.current[i] - p.shape[i]) / float32(p.endBins())
+	}
+	return level
+}
+
+// seam is the rise that one period shows by itself: the leap from its end back to its start, if no other comes near it.
+func (p *profile) seam() float32 {
+	last := len(p.current) - 1
+	off := func(i int) float64 { return float64(p.current[i] - p.shape[i]) }
+	var widest float64
+	for i := range last {
+		widest = max(widest, math.Abs(off(i+1)-off(i)))
+	}
+	if leap := off(last) - off(0); math.Abs(leap) > widest {
+		return float32(leap) * float32(last+1) / float32(last)
+	}
+	return 0
 }
 
 // fillGaps fills the empty bins of the period by the profile, or by a line, and fails if there are many.
@@ -198,46 +221,79 @@ func (p *profile) fillGaps() bool {
 			count++
 		}
 	}
-	if count == 0 || 8*count > len(p.current) {
+	if count == 0 || 2*count > len(p.current) {
 		return count == 0
 	}
-	known := slices.IndexFunc(p.current, func(mean float32) bool { return !empty(mean) })
-	for i, mean := range p.current {
-		if !empty(mean) {
-			known = i
-		} else if p.current[i] = p.current[known]; p.shape != nil {
-			p.current[i] += p.shape[i] - p.shape[known]
+	shape := func(i int) float32 {
+		if p.shape == nil {
+			return 0
 		}
+		return p.shape[i]
+	}
+	known := func(mean float32) bool { return !empty(mean) }
+	for i, mean := range p.current {
+		if known(mean) {
+			continue
+		}
+		ahead := slices.IndexFunc(p.current[i:], known)
+		last, next := i-1, i+ahead
+		if i == 0 {
+			last = next
+		} else if ahead < 0 {
+			next = last
+		}
+		from, to := p.current[last]-shape(last), p.current[next]-shape(next)
+		p.current[i] = shape(i) + from + (to-from)/float32(max(1, next-last))
 	}
 	return true
 }
 
-// judge compares the period's rises over an eighth of its length with those that the profile foretold.
+// judge compares the period's rises over a quarter of its length with those that the profile foretold.
 func (p *profile) judge() {
-	lag := max(1, len(p.current)/8)
-	var with, without float64
+	lag := max(1, len(p.current)/4)
+	var with, without, near float64
 	for i := lag; i < len(p.current); i++ {
 		rise := float64(p.current[i] - p.current[i-lag])
 		miss := rise - float64(p.shape[i]-p.shape[i-lag])
-		with, without = with+miss*miss, without+rise*rise
+		next := float64(p.current[i] - p.current[i-1] - p.shape[i] + p.shape[i-1])
+		with, without, near = with+miss*miss, without+rise*rise, near+next*next
 	}
 	ratio := min((with+tiny)/(without+tiny), 3)
+	// What wanders less its cycle is better served by jumps and summaries.
+	if with > profileWander*near {
+		ratio = max(ratio, 1)
+	}
 	p.error += (ratio - p.error) / float64(min(p.periods, profileMemory))
 	if p.active {
-		p.active = p.error < profileOff && ratio < 1.5
+		p.active = p.error < profileOff && ratio < profileWrong
 	} else {
 		p.active = p.error < profileOn && ratio < profileOn && p.periods*len(p.current) >= 24
 	}
+}
+
+// sharpestNear is the cycle's sharpest turn within two bins of a clock. There it is least sure.
+func (p *profile) sharpestNear(clock int64) (turn float64) {
+	bins := len(p.shape)
+	bin := int(float64(p.phase(clock)) / float64(p.period) * float64(bins))
+	at := func(i int) float64 { return float64(p.shape[(i+2*bins)%bins]) }
+	for i := bin - 2; i <= bin+2; i++ {
+		turn = max(turn, math.Abs(at(i+1)-2*at(i)+at(i-1)))
+	}
+	return turn
 }
 
 // hasEdgeLike tells whether the cycle itself has a sharp step of about some size. Such
 // a step at another time is a change of the clocks, or a late start.
 func (p *profile) hasEdgeLike(shift float64) bool {
 	bins := len(p.shape)
+	var usual float64
+	for i, value := range p.shape {
+		usual += math.Abs(float64(p.shape[(i+1)%bins]-value)) / float64(bins)
+	}
 	for i := range p.shape {
 		at := func(ahead int) float64 { return float64(p.shape[(i+ahead)%bins]) }
-		edge := at(3) - at(1)
-		if alike(edge, shift) && math.Abs(at(1)-at(0))+math.Abs(at(4)-at(3)) < math.Abs(edge)/3 {
+		edge := at(4) - at(2)
+		if alike(edge, shift) && math.Abs(edge) > edgeMoves*usual && math.Abs(at(2)-at(0))+math.Abs(at(6)-at(4)) < math.Abs(edge)/2 {
 			return true
 		}
 	}

@@ -13,7 +13,8 @@ func exponentialScore(share float64) float64 { return -math.Log(1 - share) }
 // rankEvidence is the evidence, in nats, that the last values rank too high or too
 // low to be a random choice among all. It replaces the values by their scores.
 // Values are ranked in bins, which spares sorting them and loses next to nothing.
-func rankEvidence(values []float64, after int, score func(share float64) float64) float64 {
+// It is 0 if it is plainly short of what is needed.
+func rankEvidence(values []float64, after int, score func(share float64) float64, needed float64) float64 {
 	const bins = 48
 	low, high := values[0], values[0]
 	for _, value := range values {
@@ -33,12 +34,13 @@ func rankEvidence(values []float64, after int, score func(share float64) float64
 		counts[binOf(value)]++
 	}
 	n, k := float64(len(values)), float64(after)
-	var below, sum float64
+	var below, sum, total, squares float64
 	held := 0
 	for bin, count := range counts {
 		if count > 0 {
 			scores[bin] = score((below + count/2) / n)
 			heldScores[held], heldCounts[held] = scores[bin], count
+			total, squares = total+count*scores[bin], squares+count*scores[bin]*scores[bin]
 			below, held = below+count, held+1
 		}
 	}
@@ -46,6 +48,10 @@ func rankEvidence(values []float64, after int, score func(share float64) float64
 		if values[i] = scores[binOf(value)]; i >= len(values)-after {
 			sum += values[i]
 		}
+	}
+	// The normal law never understates the evidence by half.
+	if excess := sum - k*total/n; excess*excess < needed*k*(n-k)/n*(squares-total*total/n)/n {
+		return 0
 	}
 	return min(stats.ShuffleEvidence(heldScores[:held], heldCounts[:held], k, sum), logChoose(len(values), after))
 }

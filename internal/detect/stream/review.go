@@ -33,10 +33,15 @@ func (s *Stream) scheduleReview() {
 func (s *Stream) review() {
 	c, seen := s.open, s.Count()
 	due, holds := seen >= s.settlesAt(), true
+	if due && s.provesSwing(seen) {
+		return
+	}
 	if c.period == 0 && c.tau > s.Oldest() {
 		switch c.kind {
 		case Step:
 			holds = s.reviewStep(due)
+		case Slope:
+			s.reviewSlope()
 		case Spread:
 			holds = !due || s.spreadHolds()
 		}
@@ -47,8 +52,9 @@ func (s *Stream) review() {
 	case due:
 		s.close(detect.Settled, seen)
 	default:
-		s.scheduleReview()
-		s.report(detect.Open, seen)
+		if s.scheduleReview(); s.config.Repeats {
+			s.report(detect.Open, seen)
+		}
 	}
 }
 
@@ -65,49 +71,6 @@ func (s *Stream) blocksAround(tau, earliest int) (x window.Totals, before int) {
 	return w.totals, before
 }
 
-// rampFrom makes a change of slope of a broken line that was fitted, less the trend, to the newest blocks.
-func (s *Stream) rampFrom(f shapes, height float64) change {
-	tau, trend := s.Count()-f.bendAfter*blockLen, s.level.trend
-	return change{
-		kind: Slope, by: byLevel, tau: tau, from: s.Oldest(), reach: s.Size(), reference: s.Size(),
-		before: (f.slopeBefore + trend) / blockLen, after: (f.slopeAfter + trend) / blockLen, height: height, threshold: s.Threshold(),
-	}
-}
-
-// continuesRamp tells whether a step at tau and the last change are one ramp, and if so proposes that.
-func (s *Stream) continuesRamp(tau int, c contrast) bool {
-	if len(s.recent) == 0 || !s.config.uses(Shape) {
-		return false
-	}
-	last := s.recent[len(s.recent)-1]
-	if !last.reported || last.kind != Step || last.size*c.shift < 0 || last.tau-4*blockLen < s.Oldest() || tau-last.tau < 2*lasting {
-		return false
-	}
-	x, first := s.blocksAround(last.tau, last.tau-2*(s.Count()-last.tau))
-	n := x.Len()
-	second := min(first+(tau-last.tau)/blockLen, n-1)
-	var steps float64
-	for _, part := range [...][2]int{{0, first}, {first, second}, {second, n}} {
-		off := x.Mean(part[0], part[1]) - x.Mean(0, n)
-		steps += off * off * float64(part[1]-part[0])
-	}
-	// The steps were placed to fit, and so get the benefit of some chance.
-	f := s.config.Workspace.fitShapes(x, n-first, 0)
-	if f.bend < steps-8*s.level.power(1) || f.slopeAfter*c.shift <= 0 {
-		return false
-	}
-	if ramp := s.rampFrom(f, c.height()); s.open != nil && s.open.kind == Step && s.open.tau == last.tau && s.config.watches(Slope) {
-		s.replaceOpen(&ramp)
-		s.beginRegime(&ramp, true)
-	} else if s.config.watches(Slope) {
-		s.recent[len(s.recent)-1].reach = 0
-		s.propose(ramp)
-	} else {
-		s.beginRegime(&ramp, false)
-	}
-	return true
-}
-
 // reviewStep tells whether the open step still holds. It may prove to be the start of a slope.
 func (s *Stream) reviewStep(due bool) bool {
 	c, q, seen := s.open, &s.level, s.Count()
@@ -116,8 +79,8 @@ func (s *Stream) reviewStep(due bool) bool {
 	if at == 0 || s.config.Independent {
 		return true
 	}
-	if c.by == byLevel && !c.local && s.config.uses(Shape) && n-at >= 2*lasting/blockLen && at >= 2 {
-		f, margin := s.config.Workspace.fitShapes(x, n-at, 0), 4*q.power(1)
+	if c.by == byLevel && !c.local && !s.profile.active && s.config.uses(Shape) && n-at >= 2*lasting/blockLen && at >= 2 {
+		f, margin := s.config.Workspace.fitShapes(x, n-at, 0), rampMargin*q.power(1)
 		if sloped := max(f.bend, f.smooth); sloped > f.step+margin && f.slopedStep < sloped+margin && f.slopeAfter*c.shift() > 0 && f.bendAfter*blockLen >= 3*lasting {
 			// A young series may have had the slope all along.
 			if c.tau-(seen-q.age*blockLen) < matureAge/2 {
@@ -135,12 +98,14 @@ func (s *Stream) reviewStep(due bool) bool {
 	}
 	// The step has faded if its later half is nearly back, and further than the series drifts in that time.
 	late := (n - at + 1) / 2
-	now := x.Mean(n-late, n) - x.Mean(max(0, at-max(1, c.reference/blockLen)), at)
-	drift := math.Sqrt(2 * q.power(float64(late)) / float64(late))
+	before := max(1, c.reference/blockLen)
+	if c.local {
+		before = min(before, late)
+	}
+	now := x.Mean(n-late, n) - x.Mean(max(0, at-before), at)
+	drift := math.Sqrt(2 * q.power(float64(n-at)) / float64(n-at))
 	return now/c.shift() > fadedShare || math.Abs(c.shift()-now) < fadeDrift*drift || c.local && s.profile.periods > 0 && math.Abs(c.shift()) < 2*s.band.span
 }
-
-var fadeDrift = 2.0
 
 // spreadHolds tells whether the later half of the new regime still has the new spread.
 func (s *Stream) spreadHolds() bool {
@@ -151,26 +116,35 @@ func (s *Stream) spreadHolds() bool {
 	}
 	values := s.levels(from, seen)
 	meanMove := func(values []float64) (sum float64) {
-		for i := 1; i < len(values); i++ {
-			sum += math.Abs(values[i] - values[i-1])
+		for i := 2; i < len(values); i++ {
+			sum += turnAt(values, i)
 		}
-		return sum * spreadLen / float64(len(values)-1)
+		return sum * spreadLen / float64(max(1, len(values)-2))
 	}
 	now := s.spreadTerm(meanMove(values[(c.tau+seen)/2-from:])) - s.spreadTerm(meanMove(values[:c.tau-from]))
 	return now/c.shift() > fadedShare
 }
 
-// reviewSummary settles or retracts a change of the summaries, once two more periods have closed or five in all.
+// reviewSummary settles or retracts a change of the summaries, a period after its alarm at the soonest.
 func (s *Stream) reviewSummary(m *summaries) {
 	c := s.open
 	x, at := s.summaryTotals(m, c.figure), m.indexOf(c.tau)
 	n := x.Len()
-	if n-at < max(5, m.indexOf(c.confirmed-1)-at+1) {
+	least := summarySettling
+	if c.height > hasteFactor*c.threshold && !m.weekly[c.figure] {
+		least = summaryLasting
+	}
+	if n-at < max(least, m.indexOf(c.confirmed-1)-at+1) {
 		return
 	}
 	stage := detect.Settled
 	if before := max(0, at-c.reference); c.kind != Slope && at > 0 && s.config.uses(Fading) {
-		if now := shiftOf(x, at-before, n-at, m.noises[c.figure].trend); !(now/c.shift() > 0.5) {
+		// A weekend or a holiday has passed by the last period. Weekdays may change alone.
+		late := max(1, (n-at)/3)
+		if m.weekly[c.figure] {
+			late = n - at
+		}
+		if now := x.Mean(n-late, n) - x.Mean(before, at) - m.noises[c.figure].trend*float64(2*n-late-before-at)/2; !(now/c.shift() > fadedShare) {
 			stage = detect.Retracted
 		}
 	}

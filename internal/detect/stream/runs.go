@@ -1,6 +1,11 @@
 package stream
 
-import "math"
+import (
+	"math"
+
+	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/stats"
+)
 
 // runs watches for a reading that is stuck, by the series' own longest runs of one
 // value. The value with the longest, such as zero at night, has a record of its own.
@@ -28,7 +33,7 @@ type runStart struct {
 // is about log n times their mean, and the budget allows log(budget) times.
 func (r runRecord) allowed(budget float64) int {
 	factor := max(runFactor, math.Log(budget)/math.Log(float64(r.count+2)))
-	return int(factor*float64(max(r.longest, 1))) + runSlack
+	return int(factor*float64(r.longest)) + runSlack
 }
 
 func (r *runs) record() *runRecord {
@@ -73,6 +78,10 @@ func (s *Stream) watchRun() {
 	level, variance := moments(before)
 	r.start = runStart{s.Time(first - 1), s.Time(first), level, math.Sqrt(variance)}
 	r.due = max(r.length+1, r.record().allowed(s.budget))
+	// A series that is nearly always still, as a set point is, may come to rest anywhere.
+	if w := s.config.Workspace; len(stats.AppendMoves(w.terms[:0], before)) < len(before)/lasting {
+		r.due = max(r.due, r.atRest.allowed(s.budget))
+	}
 }
 
 // reportRun is called when the present run is longer than is allowed.
@@ -83,4 +92,45 @@ func (s *Stream) reportRun() {
 		kind: Stuck, by: byRuns, tau: s.Count() - r.length + 1, from: s.Oldest(), reach: 2 * lasting,
 		before: r.start.level, after: r.value, stdError: r.start.deviation,
 	})
+}
+
+// followRun counts a repeated value or ends a run, and tells whether the series is stuck.
+func (s *Stream) followRun(value float64) bool {
+	r := &s.runs
+	if value != r.value {
+		r.end()
+		if r.stuck {
+			s.resume()
+		}
+		r.length, r.due, r.stuck = 1, lasting, false
+		return false
+	}
+	switch r.length++; {
+	case r.length < r.due:
+	case r.length == lasting:
+		s.watchRun()
+	default:
+		s.reportRun()
+	}
+	return r.stuck
+}
+
+// resume starts afresh with the reading that ends a stuck run.
+func (s *Stream) resume() {
+	seen := s.Count()
+	if s.open != nil && s.open.kind == Stuck {
+		s.close(detect.Settled, seen-1)
+	}
+	s.nextChore = min(s.nextChore, seen)
+	s.recent = append(s.recent[max(0, len(s.recent)-keptChanges+1):], pastChange{kind: Stuck, reported: true, tau: seen - 1, reach: 2 * lasting})
+	s.runs.value, s.jumps.largest, s.jumps.judged = s.Value(seen-1), 0, seen+2
+	s.band.low, s.band.high, s.band.wild, s.band.calm = -huge, huge, 0, 0
+	s.nextMeasure = seen + 4*lasting
+	s.profile.disturbed = true
+	s.level.restart(s.levelReach())
+	s.block, s.turns = float64((seen-1)%blockLen)*(stats.Clamp(s.Value(seen-1), -huge, huge)-s.cycleAt(seen-1)), 0
+	s.spread.restart(s.spreadReach())
+	if s.bridges != nil {
+		s.fillBridges(seen - 1)
+	}
 }

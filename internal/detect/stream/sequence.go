@@ -34,18 +34,25 @@ func newSequence(reach int) sequence {
 	return q
 }
 
-// regime returns the totals of the present regime.
-func (q *sequence) regime() window.Totals { return q.sums.Totals().Last(q.held) }
+// restart drops all terms. The next, which may be partly of the old regime, is not of the new.
+func (q *sequence) restart(reach int) {
+	if q.scales != nil {
+		q.sums.Reset(reach)
+		q.held, q.unlearnt = -1, 0
+	}
+}
 
-// push adds a term, and returns the longest distance at which the process may be notable, or 0.
-func (q *sequence) push(term float64) (farthest int) {
+// regime returns the totals of the present regime.
+func (q *sequence) regime() window.Totals { return q.sums.Totals().Last(max(q.held, 0)) }
+
+// push adds a term, and returns the distances at which the process may be notable.
+func (q *sequence) push(term float64) (high distances) {
 	q.sums.Push(term)
 	q.count++
 	q.held++
 	q.unlearnt++
 	x := q.regime()
-	// Five gates are always due, and each further two half as often as those before.
-	due := q.gates[:min(len(q.gates), 5+2*bits.TrailingZeros(uint(q.count)))]
+	due := q.gates[:min(len(q.gates), bits.Len64(uint64(dueDistances(q.count))))]
 	n := x.Len()
 	for i := range due {
 		g := &due[i]
@@ -60,10 +67,10 @@ func (q *sequence) push(term float64) (farthest int) {
 			first, ratio, centre = 0, float64(g.after)/float64(middle), q.trend*float64(int(g.after)*n)/2
 		}
 		if math.Abs(x[n]-x[middle]-ratio*(x[middle]-x[first])-centre) > g.reach {
-			farthest = int(g.after)
+			high |= 1 << i
 		}
 	}
-	return farthest
+	return high
 }
 
 // lessonDue tells whether there are enough new terms to learn from: few while the sequence is young.
@@ -75,7 +82,7 @@ func (q *sequence) learn(reach, perTerm int, floor float64, trends bool) {
 		q.followTrend(x, x.Len() >= min(q.age, reach*3/4))
 	}
 	q.noise.learn(q.sums.Totals(), q.unlearnt, reach, noiseMemory/float64(perTerm), floor)
-	if drain := int(habitDrain) / perTerm; (q.age+q.unlearnt)/drain > q.age/drain {
+	if drain := habitDrain / perTerm; (q.age+q.unlearnt)/drain > q.age/drain {
 		q.drainHabits()
 	}
 	q.age, q.unlearnt = q.age+q.unlearnt, 0

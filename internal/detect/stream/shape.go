@@ -77,7 +77,7 @@ func twoSample(before, after []float64) float64 {
 	return (b - a) / math.Sqrt(varianceA/float64(len(before))+varianceB/float64(len(after))+tiny)
 }
 
-// bendSteadiness is the change of slope over its standard error, among the same quarters.
+// bendHeight is the change of slope over its standard error, among the same quarters.
 func bendHeight(x window.Totals, before, after int) float64 {
 	var left, right [4]float64
 	n := x.Len()

@@ -46,19 +46,11 @@ func (s *Stream) Recent() Excerpt {
 	return e
 }
 
-// AppendAdjusted appends the values from one index up to another, less how far their cycle is from its mean.
+// AppendAdjusted appends the values from one index up to another, less the cycle.
 func (s *Stream) AppendAdjusted(dst []float64, from, to int) []float64 {
 	start := len(dst)
 	dst = s.AppendValues(dst, from, to)
-	if p := &s.profile; p.active {
-		var mean float64
-		for _, value := range p.shape {
-			mean += float64(value) / float64(len(p.shape))
-		}
-		for i := range dst[start:] {
-			dst[start+i] += mean - s.cycleAt(from+i)
-		}
-	}
+	s.removeCycle(dst[start:], from)
 	return dst
 }
 
@@ -114,7 +106,7 @@ func (s *Stream) Reconfigure(config *Config) {
 		s.limitRegime(held * blockLen)
 	case config.Window != old.Window:
 		level := s.level
-		s.relearnLevel(s.Count(), true)
+		s.relearnLevel(s.Count())
 		s.relearnSpread()
 		s.level.inherit(&level, s.levelReach())
 		s.spread.inherit(&spread, s.spreadReach())

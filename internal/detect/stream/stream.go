@@ -1,4 +1,3 @@
-// Package stream is the live monitor of one series.
 package stream
 
 import (
@@ -8,16 +7,15 @@ import (
 	"github.com/cpmon/cpmon/internal/window"
 )
 
-// Stream watches one series.
+// Stream watches one series. The fields that every sample needs come first.
 type Stream struct {
 	window.Ring
 	// edge is the time at which some bin or period ends, and nextChore the number of
 	// samples seen at which anything else is due.
 	edge      int64
 	nextChore int
-	// block sums the present block's adjusted values, and moves the sizes of the moves between them.
-	block, moves float64
-	previous     float64
+	// block sums the present block's adjusted values, and turns the sizes of its turns.
+	block, turns float64
 	// stretch sums up the ordinary readings since the last edge.
 	stretch tally
 	runs    runs
@@ -37,7 +35,6 @@ type Stream struct {
 	// needed is the evidence, in nats, that noise reaches about once in budget samples.
 	budget, needed float64
 	nextMeasure    int
-	periodTurned   bool
 
 	open   *change
 	recent []pastChange
@@ -62,6 +59,9 @@ func New(config *Config) Stream {
 func (s *Stream) Add(t int64, value float64) []Finding {
 	if !s.TryPush(t, value) {
 		s.Push(t, value)
+		if s.started && s.elapsed(s.Count()-2, s.Count()-1) > 2*ordinaryGap*s.spacing {
+			s.bridgeGap()
+		}
 	}
 	if !s.started {
 		if s.Len() >= warmUp {
@@ -79,29 +79,27 @@ func (s *Stream) Add(t int64, value float64) []Finding {
 	s.runs.value = value
 
 	turn := math.Abs(move - s.jumps.lastMove)
-	sharp := !(turn <= wildTurn*s.jumps.usual)
+	sharp, learnt := !(turn <= wildTurn*s.jumps.usual), turn
 	if sharp {
-		turn = s.noteTurn(turn)
+		learnt = s.noteTurn(turn)
+		if !(turn < s.band.high-s.band.low) {
+			turn = s.band.high - s.band.low
+		}
 	}
-	s.jumps.lastMove, s.jumps.usual = move, s.jumps.usual+(turn-s.jumps.usual)/64
+	s.jumps.lastMove, s.jumps.usual, s.turns = move, s.jumps.usual+(learnt-s.jumps.usual)/64, s.turns+turn
 
 	if t >= s.edge {
 		s.turnPeriods(seen - 1)
 	}
-	x, cycle := value, 0.0
-	if s.profile.active {
-		cycle = s.cycleAt(seen - 1)
-	}
 	if s.band.holds(value) && s.band.wild == 0 {
 		s.stretch.add(value)
 	} else {
-		x = s.followWild(value, sharp)
+		value = s.followWild(value, sharp)
 	}
-	s.block += x - cycle
-	if move = math.Abs(value - cycle - s.previous); !(move < s.band.high-s.band.low) {
-		move = s.band.high - s.band.low
+	if s.profile.active {
+		value -= s.cycleAt(seen - 1)
 	}
-	s.moves, s.previous = s.moves+move, value-cycle
+	s.block += value
 	if seen%blockLen == 0 {
 		s.closeBlock(seen)
 	}
@@ -109,32 +107,6 @@ func (s *Stream) Add(t int64, value float64) []Finding {
 		return nil
 	}
 	return s.attend()
-}
-
-// followRun counts a repeated value or ends a run, and tells whether the series is stuck.
-func (s *Stream) followRun(value float64) bool {
-	r := &s.runs
-	if value != r.value {
-		r.end()
-		if r.stuck {
-			s.resume()
-		}
-		r.length, r.due, r.stuck = 1, lasting, false
-		return false
-	}
-	switch r.length++; {
-	case r.length < r.due:
-	case r.length == lasting:
-		s.watchRun()
-	default:
-		s.reportRun()
-	}
-	return r.stuck
-}
-
-// givenToBlips tells whether a wild run must last before it is looked at.
-func (s *Stream) givenToBlips() bool {
-	return s.band.lastBlip > 0 && float64(s.Count()-s.band.lastBlip) < 4*habitDrain
 }
 
 // refill sums the readings from one index up to another anew. The second is the first that has not been summed.
@@ -157,17 +129,18 @@ func (s *Stream) sumBlocks(from, to int) {
 }
 
 func (s *Stream) closeBlock(seen int) {
-	farthest := s.level.push(s.block / blockLen)
+	level := s.level.push(s.block / blockLen)
 	s.block = 0
-	var farthestSpread int
+	var spread distances
 	if seen%spreadLen == 0 && s.spread.scales != nil {
-		term := s.spreadTerm(s.moves)
+		term := s.spreadTerm(s.turns)
+		s.jumps.slow += (s.turns/spreadLen - s.jumps.slow) / 64
 		// An error code is flat.
 		if x := s.spread.sums.Totals(); s.band.wild > 1 && s.runs.length > 1 && x.Len() > 0 {
 			term = s.spread.sums.Centre() + x.Mean(max(0, x.Len()-8), x.Len())
 		}
-		farthestSpread = s.spread.push(term)
-		s.moves = 0
+		spread = s.spread.push(term)
+		s.stretch.noise, s.stretch.noises, s.turns = s.stretch.noise+term, s.stretch.noises+1, 0
 	}
 	if s.bridges != nil {
 		s.bridges.push(s.adjusted(seen-blockLen, seen))
@@ -178,11 +151,14 @@ func (s *Stream) closeBlock(seen int) {
 	if s.bridges != nil {
 		s.lookAtBridges()
 	}
-	if farthest > 0 {
-		s.lookAtLevel(farthest)
+	if level != 0 {
+		s.lookAtLevel(level)
 	}
-	if farthestSpread > 0 {
-		s.lookAtSpread(farthestSpread)
+	if spread != 0 {
+		s.lookAtSpread(spread)
+	}
+	if seen%spreadLen == 0 && s.config.uses(Escape) {
+		s.lookAtEscape()
 	}
 	if s.level.lessonDue(s.levelReach()) {
 		s.learn()
@@ -191,20 +167,6 @@ func (s *Stream) closeBlock(seen int) {
 
 func (s *Stream) levelReach() int  { return s.Size() / blockLen }
 func (s *Stream) spreadReach() int { return s.Size() / spreadLen }
-
-// spreadTerm is the logarithm of a sum of moves. The grain keeps it finite.
-func (s *Stream) spreadTerm(moves float64) float64 { return math.Log(moves + 2*s.band.grain + tiny) }
-
-// appendSpreadTerms appends one for each whole block of values.
-func (s *Stream) appendSpreadTerms(dst, values []float64) []float64 {
-	var moves float64
-	for i := range len(values) / spreadLen * spreadLen {
-		if moves += math.Abs(values[i] - values[max(i-1, 1-i)]); i%spreadLen == spreadLen-1 {
-			dst, moves = append(dst, s.spreadTerm(moves)), 0
-		}
-	}
-	return dst
-}
 
 // levelFloor is the least variance of a level term: that of rounding.
 func (s *Stream) levelFloor() float64 {
@@ -223,14 +185,14 @@ func (s *Stream) learn() {
 	if seen := s.Count(); seen >= s.nextMeasure && s.band.wild == 0 {
 		last := s.nextMeasure
 		s.nextMeasure = seen + min(s.Len()/2, 256)
-		if drain := int(habitDrain); s.nextMeasure/drain > last/drain {
+		if drain := habitDrain; s.nextMeasure/drain > last/drain {
 			s.jumps.habit.drain()
 		}
 		s.measureBand(lasting/2 - 1)
 		s.followClock()
 		if s.spread.scales == nil && s.band.grain > 0 { // The series is no longer a constant.
 			held := s.level.held
-			s.relearnLevel(seen, true)
+			s.relearnLevel(seen)
 			s.relearnSpread()
 			s.limitRegime(held * blockLen)
 		}
@@ -267,100 +229,21 @@ func (s *Stream) turnPeriods(index int) {
 			s.edge = math.MinInt64
 		}
 		if p.active != active {
-			s.relearnLevel(index, !p.active)
+			held := s.level.held
+			s.relearnLevel(index)
+			s.level.held = min(s.level.held, held)
+			if s.bridges != nil {
+				s.fillBridges(index)
+			}
 		}
 	}
+	var anyTurned bool
 	for i := range s.summaries {
-		s.edge = min(s.edge, s.turnSummaries(&s.summaries[i], t, index))
+		end, turned := s.turnSummaries(&s.summaries[i], t, index)
+		s.edge, anyTurned = min(s.edge, end), anyTurned || turned
 	}
-	if s.stretch.clear(); s.periodTurned {
-		s.stretch.low, s.stretch.high, s.periodTurned = math.Inf(1), math.Inf(-1), false
+	// The extremes stand until a period turns, so that few readings are new ones.
+	if s.stretch.clear(); anyTurned {
+		s.stretch.low, s.stretch.high = math.Inf(1), math.Inf(-1)
 	}
-}
-
-// start ends the warm-up, and learns from all that the window holds.
-func (s *Stream) start() {
-	s.band = openBand()
-	s.measureBand(lasting/2 - 1)
-	s.followClock()
-	seen := s.Count()
-	s.runs = runs{value: s.Value(s.Oldest()), length: 1, due: lasting}
-	s.stretch = emptyTally()
-	s.stretch.last = s.Value(s.Oldest())
-	values := append([]float64(nil), s.readings(s.Oldest(), seen)...)
-	s.level = newSequence(s.levelReach())
-	for i, value := range values {
-		index := s.Oldest() + i
-		if i > 0 {
-			s.passRun(s.Value(index))
-		}
-		if i > 1 {
-			s.jumps.lastMove = value - values[i-1]
-			s.jumps.usual += (math.Abs(s.jumps.lastMove-values[i-1]+values[i-2]) - s.jumps.usual) / float64(min(i-1, 64))
-		}
-		if s.Time(index) >= s.edge {
-			s.turnPeriods(index)
-		}
-		s.stretch.add(value)
-	}
-	s.relearnLevel(seen, true)
-	s.relearnSpread()
-	s.startBridges()
-	if s.started = true; s.runs.length >= lasting {
-		s.watchRun()
-	}
-	s.schedule()
-}
-
-// passRun counts a past value into the runs, and reports nothing.
-func (s *Stream) passRun(value float64) {
-	r := &s.runs
-	if value == r.value {
-		if r.length++; r.length >= r.due {
-			r.due = math.MaxInt
-		}
-		return
-	}
-	if r.length > 1 {
-		r.end()
-	}
-	r.value, r.length, r.due = value, 1, lasting
-}
-
-// relearnLevel forgets the level's noise. It learns it anew from the window up to an
-// index, or else from the samples to come: a profile fits its own past too well.
-func (s *Stream) relearnLevel(to int, fromWindow bool) {
-	from := (s.Oldest() + blockLen - 1) / blockLen * blockLen
-	if !fromWindow {
-		from = max(from, to/blockLen*blockLen-warmUp)
-	}
-	if from > to {
-		return
-	}
-	q := &s.level
-	*q = newSequence(s.levelReach())
-	s.sumBlocks(from, to)
-	q.count, q.held = to/blockLen, (to-from)/blockLen
-	q.unlearnt = q.held
-	q.learn(s.levelReach(), blockLen, s.levelFloor(), s.config.uses(Trend))
-	s.previous = s.Value(max(to-1, s.Oldest())) - s.cycleAt(max(to-1, s.Oldest()))
-}
-
-func (s *Stream) relearnSpread() {
-	q, seen := &s.spread, s.Count()
-	if *q, s.moves = (sequence{}), 0; s.band.grain == 0 {
-		return
-	}
-	*q = newSequence(s.spreadReach())
-	from := (s.Oldest() + spreadLen - 1) / spreadLen * spreadLen
-	values, w := s.adjusted(from, seen), s.config.Workspace
-	w.terms = s.appendSpreadTerms(w.terms[:0], values)
-	for _, term := range w.terms {
-		q.push(term)
-	}
-	for i := max(1, len(values)-seen%spreadLen); i < len(values); i++ {
-		s.moves += math.Abs(values[i] - values[i-1])
-	}
-	q.count = seen / spreadLen
-	q.learn(s.spreadReach(), spreadLen, spreadFloor, false)
 }

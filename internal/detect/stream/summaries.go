@@ -9,7 +9,7 @@ import (
 	"github.com/cpmon/cpmon/internal/window"
 )
 
-// summaries runs the M-test on the mean, the low, the high and the swing of each
+// summaries runs the M-test on the mean, the low, the high, the swing and the noise of each
 // period, such as a day. A period holds a whole cycle, whatever its shape or time
 // zone, and some weeks of them show what the window cannot.
 type summaries struct {
@@ -28,13 +28,6 @@ type summaries struct {
 	weekly [figureCount]bool
 }
 
-// period is the summary of one. Its first sample came at opened, and has the index first.
-type period struct {
-	opened          int64
-	first           int
-	mean, low, high float32
-}
-
 // figure is one of a period's.
 type figure int
 
@@ -43,146 +36,32 @@ const (
 	meanFigure
 	lowFigure
 	highFigure
+	noiseFigure
 	figureCount
 )
 
+func newSummaryNoise() noise {
+	n := newNoise(keptPeriods)
+	n.wanders = true
+	return n
+}
+
 // keptPeriods is eight weeks of days.
 const keptPeriods = 56
-
-// tally sums up readings. Its low and high are those that two in a row have reached, which leaves spikes out.
-type tally struct {
-	sum             float64
-	count           int
-	low, high, last float64
-}
-
-func (t *tally) add(value float64) {
-	t.sum += value
-	t.count++
-	if value > t.high && t.last > t.high {
-		t.high = min(value, t.last)
-	}
-	if value < t.low && t.last < t.low {
-		t.low = max(value, t.last)
-	}
-	t.last = value
-}
-
-func (t *tally) clear() { t.sum, t.count = 0, 0 }
-
-func (t *tally) merge(other tally) {
-	t.sum, t.count, t.low, t.high = t.sum+other.sum, t.count+other.count, min(t.low, other.low), max(t.high, other.high)
-}
-
-func emptyTally() tally { return tally{low: math.Inf(1), high: math.Inf(-1)} }
 
 const (
 	hourLength, fortnightLength = int64(time.Hour), 2 * weekLength
 	yearLength                  = 365*dayLength + 6*hourLength
 )
 
-// chooseSummaries keeps those lengths that suit the spacing, and a named season.
-func (s *Stream) chooseSummaries() {
-	var lengths []int64
-	suits := func(length int64, fewest, most float64) {
-		if samples := float64(length) / s.spacing; samples >= fewest && samples < most && !slices.Contains(lengths, length) {
-			lengths = append(lengths, length)
-		}
-	}
-	if s.config.uses(Summaries) {
-		suits(hourLength, 240, math.Inf(1))
-		suits(dayLength, 5.5, math.Inf(1))
-		suits(fortnightLength, 5.5, 14*5.5)
-		suits(yearLength, 5.5, 365*5.5)
-		suits(max(s.config.SeasonTime, int64(min(float64(s.config.SeasonSamples)*s.spacing, 1<<62))), 5.5, math.Inf(1))
-	}
-	chosen := make([]summaries, len(lengths))
-	for i, length := range lengths {
-		chosen[i] = summaries{length: length, start: math.MinInt64, present: emptyTally()}
-		if j := slices.IndexFunc(s.summaries, func(m summaries) bool { return m.length == length }); j >= 0 {
-			chosen[i] = s.summaries[j]
-		}
-	}
-	s.summaries, s.edge = chosen, math.MinInt64
-}
-
-// dropFrom forgets the present period, and those that opened at a time or later.
-func (m *summaries) dropFrom(t int64) {
-	m.periods = slices.DeleteFunc(m.periods, func(p period) bool { return p.opened >= t })
-	m.start, m.present = math.MinInt64, emptyTally()
-}
-
-// turnSummaries closes the present period if the sample of an index is beyond it, and returns the end of the one that holds it.
-func (s *Stream) turnSummaries(m *summaries, t int64, index int) (end int64) {
-	m.present.merge(s.stretch)
-	if t < m.start || uint64(t-m.start) >= uint64(m.length) {
-		if float64(m.present.count) >= 0.7*float64(m.length)/s.spacing && m.present.low <= huge && m.present.high >= -huge {
-			m.close()
-			s.watchSummaries(m)
-		}
-		m.start, m.opened, m.first, m.present = t-floorMod(t, m.length), t, index, emptyTally()
-		s.periodTurned = true
-	}
-	if m.start > math.MaxInt64-m.length {
-		return math.MaxInt64
-	}
-	return m.start + m.length
-}
-
-func (m *summaries) close() {
-	mean := m.present.sum / float64(m.present.count)
-	if m.periods == nil {
-		m.centre = mean
-	}
-	if n := len(m.periods); n >= keptPeriods {
-		m.periods = slices.Delete(m.periods, 0, n-keptPeriods+1)
-	} else if n == cap(m.periods) {
-		m.periods = append(make([]period, 0, min(4*n+4, keptPeriods)), m.periods...)
-	}
-	narrow := func(value float64) float32 { return float32(stats.Clamp(value-m.centre, -1e36, 1e36)) }
-	m.periods = append(m.periods, period{m.opened, m.first, narrow(mean), narrow(min(m.present.low, mean)), narrow(max(m.present.high, mean))})
-	m.count++
-	m.held++
-}
-
-func (p period) figure(which figure) float64 {
-	switch which {
-	case meanFigure:
-		return float64(p.mean)
-	case lowFigure:
-		return float64(p.low)
-	case highFigure:
-		return float64(p.high)
-	}
-	return float64(p.high - p.low)
-}
-
-// terms returns a figure of each period, as its test sees it. They are valid until more are asked for.
+// terms returns a figure of each period. They are valid until more are asked for.
 func (s *Stream) terms(m *summaries, which figure) []float64 {
 	w := s.config.Workspace
-	w.terms = w.terms[:0]
-	for _, p := range m.periods {
-		w.terms = append(w.terms, p.figure(which))
-	}
-	if which == swingFigure {
-		floor := s.swingFloor(m)
-		for i, swing := range w.terms {
-			w.terms[i] = math.Log(swing + floor)
-		}
+	w.terms = slices.Grow(w.terms[:0], len(m.periods))[:len(m.periods)]
+	for i := range m.periods {
+		w.terms[i] = m.periods[i].figure(which)
 	}
 	return w.terms
-}
-
-// swingFloor keeps a period without a swing from counting for too much.
-func (s *Stream) swingFloor(m *summaries) float64 {
-	return max(s.band.grain, m.usualSwing(0, len(m.periods))/16, tiny)
-}
-
-func (m *summaries) usualSwing(from, to int) (swing float64) {
-	for _, p := range m.periods[from:to] {
-		swing += p.figure(swingFigure)
-	}
-	return swing / float64(to-from)
 }
 
 // summaryTotals returns the totals of a figure, less its weekdays if it has them.
@@ -200,8 +79,11 @@ func (s *Stream) watchSummaries(m *summaries) {
 	var best change
 	for which := range figureCount {
 		n, fresh := &m.noises[which], 1
-		if weekly := s.config.uses(Weekdays) && m.followsWeek(s.terms(m, which), m.weekly[which]); n.scales == nil || weekly != m.weekly[which] {
-			*n, m.weekly[which], fresh = newNoise(keptPeriods), weekly, len(m.periods)
+		if n.scales == nil {
+			*n = newSummaryNoise()
+		}
+		if m.count%7 == 0 && s.config.uses(Weekdays) && m.followsWeek(s.terms(m, which), m.weekly[which]) != m.weekly[which] {
+			*n, m.weekly[which], fresh = newSummaryNoise(), !m.weekly[which], len(m.periods)
 		}
 		all := s.summaryTotals(m, which)
 		x := all.Last(m.held)
@@ -209,10 +91,7 @@ func (s *Stream) watchSummaries(m *summaries) {
 			n.followTrend(x, true)
 		}
 		floor := stats.Resolution * m.centre
-		n.learn(all, fresh, keptPeriods, summaryDrain, floor*floor+tiny)
-		if m.count%int(summaryDrain) == 0 {
-			n.drainHabits()
-		}
+		n.learn(all, fresh, keptPeriods, summaryMemory, floor*floor+tiny)
 		// A change of swing moves the low or the high too, and is the better name for it.
 		if next, found := s.testFigure(m, which, x); found && (best.kind == 0 || best.kind == Slope && next.kind != Slope) {
 			best = next
@@ -229,16 +108,12 @@ func (s *Stream) watchSummaries(m *summaries) {
 
 func (s *Stream) testFigure(m *summaries, which figure, x window.Totals) (next change, found bool) {
 	n := &m.noises[which]
-	if n.scales[0].pairs < 2 || which == swingFigure && !s.config.watches(Swing) {
+	if n.scales[0].pairs < 2 || which == swingFigure && !s.config.watches(Swing) || which == noiseFigure && !s.config.watches(Spread) {
 		return next, false
 	}
 	needed := max(math.Log(s.budget*s.spacing/float64(m.length))+summaryMargin, notable*notable/2)
-	factor := summaryHabit
-	if !s.config.uses(PeakHabit) {
-		factor = 0
-	}
-	crossing, found := n.highest(x, 2, x.Len()*2/3, math.Sqrt(2*needed), factor)
-	if !found || crossing.evidence() < needed || crossing.height() < factor*n.at(crossing.after).habit.usual() {
+	crossing, found := n.highest(x, dueDistances(m.count)&^1, math.Sqrt(2*needed), 0)
+	if !found || crossing.evidence() < needed {
 		return next, false
 	}
 	c := n.placed(x, crossing)
@@ -247,24 +122,32 @@ func (s *Stream) testFigure(m *summaries, which figure, x window.Totals) (next c
 	if m.weekly[which] && c.after >= 7 && x.Len() >= 14 { // Weekdays may change alone.
 		steady = max(steady, 2*steadiness(x, min(c.after, x.Len()-c.after), c.after, n.trend))
 	}
-	if c.after < summaryLasting || s.config.uses(Steadiness) && steady < summarySteadiness {
-		f := s.shapesAround(n, x, c)
+	hasty := c.after < summaryLasting && (c.after < 2 || m.weekly[which] || crossing.evidence() < hasteFactor*needed)
+	f := s.shapesAround(n, x, c)
+	if hasty || s.config.uses(Shape) && f.bendAfter >= 3 && f.bend > f.stepped() || s.config.uses(Steadiness) && steady < summarySteadiness*max(summaryTrade, math.Sqrt(needed/crossing.evidence())) {
 		before := min(2*f.bendAfter, x.Len()-f.bendAfter)
-		if which == swingFigure || !s.config.watches(Slope) || f.bendAfter < 5 || before < f.bendAfter || f.bend < max(f.stepped(), f.smooth) ||
+		if which == swingFigure || which == noiseFigure || !s.config.watches(Slope) || f.bendAfter < 5 || before < f.bendAfter || f.bend < max(f.stepped(), f.smooth) ||
 			bendHeight(x, before, f.bendAfter) < summaryBendSteadiness {
 			return next, false
 		}
 		next.kind, next.before, next.after = Slope, f.slopeBefore, f.slopeAfter
 		c.after, c.before = f.bendAfter, before
 	}
+	// A trend that the samples show is no step between periods.
+	climb := s.level.trend / blockLen * float64(m.length) / s.spacing * float64(c.before+c.after) / 2
+	if which != swingFigure && which != noiseFigure && s.level.wander(blockLen) < wandering && climb/c.shift > 0.5 {
+		return next, false
+	}
 	at := len(m.periods) - c.after
 	least := leastSummaryShift * m.usualSwing(max(at-7, 0), at)
 	if which == swingFigure {
 		next.kind, least = Swing, math.Log(leastSwingRatio)
+	} else if which == noiseFigure {
+		next.kind, least = Spread, math.Log(leastSpreadRatio)
 	}
 	samples := int(float64(m.length) / s.spacing)
 	next.tau, next.from, next.reach, next.reference = m.periods[at].first, m.periods[len(m.periods)-x.Len()].first, 2*samples, c.before
-	return next, math.Abs(c.shift) > least
+	return next, math.Abs(c.shift) > least || !s.config.uses(LeastSize)
 }
 
 // pinpoint places a step of the summaries on the sample, if one move of the periods on either side plainly made it.
@@ -289,55 +172,4 @@ func (s *Stream) pinpoint(m *summaries, c *change) {
 	if best >= from && best <= to && largest > 0.6 && largest > 1.5*second && (s.Value(best)-s.Value(best-1))/c.after > 0.5 {
 		c.pinned = pin{best, s.Time(best - 1), s.Time(best)}
 	}
-}
-
-// holds tells whether there are periods on both sides of a sample.
-func (m *summaries) holds(sample int) bool {
-	at := m.indexOf(sample)
-	return at > 0 && at < len(m.periods)
-}
-
-// timeBefore is about that of the sample before a period's first.
-func (m *summaries) timeBefore(i int, spacing float64) int64 {
-	opened := m.periods[i].opened
-	if i == 0 {
-		return opened
-	}
-	last := m.periods[i-1]
-	gap := min(spacing, float64(uint64(opened-last.opened)))
-	if missing := float64(uint64(opened-last.opened)) - float64(m.periods[i].first-last.first)*spacing; missing > ordinaryGap*spacing {
-		gap += missing
-	}
-	return opened - int64(gap)
-}
-
-// name says which summary a figure is, as in "daily low".
-func (m *summaries) name(which figure) string {
-	period := "seasonal"
-	switch m.length {
-	case hourLength:
-		period = "hourly"
-	case dayLength:
-		period = "daily"
-	case weekLength:
-		period = "weekly"
-	case fortnightLength:
-		period = "fortnightly"
-	case yearLength:
-		period = "yearly"
-	}
-	return period + " " + [...]string{"swing", "mean", "low", "high"}[which]
-}
-
-// indexOf is the position of the first period that begins at a sample or later.
-func (m *summaries) indexOf(sample int) int {
-	at, _ := slices.BinarySearchFunc(m.periods, sample, func(p period, sample int) int { return p.first - sample })
-	return at
-}
-
-func (s *Stream) summariesOf(length int64) *summaries {
-	if i := slices.IndexFunc(s.summaries, func(m summaries) bool { return m.length == length }); i >= 0 {
-		return &s.summaries[i]
-	}
-	return nil
 }

@@ -15,7 +15,7 @@ type version1 struct {
 	// regime is the index of the last change, and born that at which learning began.
 	regime, born int
 	cycle        *cycle1
-	// levels and spreads have an entry for means of 1, 2, 4, ... samples, and of as many blocks.
+	// levels has an entry for means of 1, 2, 4, ... samples.
 	levels []history1
 	// rough says that the series had shown memory.
 	rough bool
@@ -162,7 +162,7 @@ func (s *Stream) migrate(old *version1) {
 		s.recent = append(s.recent, pastChange{kind: Step, reported: true, tau: old.regime, reach: lasting})
 	}
 	if s.open = old.open; s.open != nil {
-		s.open.local = s.level.wander(blockLen) > 0.5
+		s.open.local = s.level.wander(blockLen) > wandering
 		s.remember(s.open, true)
 		s.scheduleReview()
 	}
@@ -193,12 +193,15 @@ func (s *Stream) adoptCycle(y *cycle1) bool {
 			return false
 		}
 	}
-	last := shape[len(shape)-1]
+	var mean float32
+	for _, value := range shape {
+		mean += value / float32(len(shape))
+	}
 	for i := range shape {
-		shape[i] -= last
+		shape[i] -= mean
 	}
 	p.shape, p.periods, p.error, p.active = shape, profileMemory, profileOn, true
-	s.relearnLevel(s.Count(), true)
+	s.relearnLevel(s.Count())
 	s.relearnSpread()
 	return true
 }
@@ -211,7 +214,7 @@ func (y *cycle1) edges(seen int) (past []pastChange) {
 			rise, fall = max(rise, edge), min(fall, edge)
 		}
 	}
-	for range alikeCount {
+	for range habitCount {
 		past = append(past, pastChange{kind: Step, tau: max(0, seen-blockLen), size: rise}, pastChange{kind: Step, tau: max(0, seen-blockLen), size: fall})
 	}
 	return past
@@ -224,8 +227,9 @@ func (s *Stream) seedNoise(old *version1) {
 	q := &s.level
 	seed := func(h *habit, of history1) {
 		if height := usualShare * math.Sqrt(of.peak/of.square); old.rough && height > notable {
-			for range h {
+			for range h[0] {
 				h.add(height)
+				h.add(-height)
 			}
 		}
 	}

@@ -1,0 +1,34 @@
+package stream
+
+import (
+	"math"
+
+	"github.com/cpmon/cpmon/internal/stats"
+)
+
+// lookAtEscape weighs readings that have all been beyond the usual range for a while.
+// Where bursts dwarf a step, it shows in no mean, but it does in the ranks.
+func (s *Stream) lookAtEscape() {
+	b, seen := &s.band, s.Count()
+	from := s.regimeStart(seen - escapeLen)
+	above, tau := s.Value(seen-1) > b.top, seen
+	for tau > from && tau > seen-2*escapeLen && (above && s.Value(tau-1) > b.top || !above && s.Value(tau-1) < b.top-b.span) {
+		tau--
+	}
+	after, w := seen-tau, s.config.Workspace
+	if after < escapeLen || after == 2*escapeLen || tau-from < 2*after || b.wild > 0 || s.level.trend != 0 || s.frozen(tau) || !s.bridgesAgree() {
+		return
+	}
+	w.terms = s.AppendValues(w.terms[:0], from, seen)
+	values, at := w.terms, tau-from
+	shift := w.median(values[at:at+lasting/2]) - w.median(values[at-lasting/2:at])
+	if math.Abs(shift) < b.span {
+		return
+	}
+	for i, value := range values {
+		values[i] = stats.Clamp(value, b.top-2*b.span-b.grain, b.top+b.span+b.grain)
+	}
+	if rankEvidence(values, after, normalScore, s.needed) >= s.needed*lagOneInflation(values[:at]) {
+		s.propose(change{kind: Step, by: byLevel, tau: tau, from: from, reach: 3 * lasting, local: true, after: shift, reference: 2 * lasting})
+	}
+}
