@@ -96,9 +96,9 @@ func compare(b *testing.B, ours, baseline workload) {
 
 var focusAlarms int
 
-func BenchmarkQuietAgainstFOCuS(b *testing.B) {
+func focusOnNoise() workload {
 	values := benchNoise(0)
-	compare(b, quiet(b), func() int {
+	return func() int {
 		var f focus
 		for _, value := range values {
 			if f.add(value) > 32 {
@@ -106,8 +106,10 @@ func BenchmarkQuietAgainstFOCuS(b *testing.B) {
 			}
 		}
 		return len(values)
-	})
+	}
 }
+
+func BenchmarkQuietAgainstFOCuS(b *testing.B) { compare(b, quiet(b), focusOnNoise()) }
 
 func BenchmarkMemoryAgainstQuiet(b *testing.B) {
 	compare(b, oneSeries(b, cpmon.Settings{}, benchNoise(0.9), 60, withCurves), quiet(b))
@@ -117,25 +119,19 @@ func BenchmarkWindow8192Against512(b *testing.B) {
 	compare(b, oneSeries(b, cpmon.Settings{Window: 8192}, benchNoise(0), 60, withCurves), quiet(b))
 }
 
-// BenchmarkRealSeriesAgainstQuiet has two baselines: one long quiet series, and
-// quiet series as short and as slowly sampled as the real ones.
-func BenchmarkRealSeriesAgainstQuiet(b *testing.B) {
+func BenchmarkRealSeriesAgainstFOCuS(b *testing.B) {
 	paths, _ := filepath.Glob(filepath.Join(*realSeries, "*.csv"))
 	if *realSeries == "" || len(paths) == 0 {
 		b.Skip("name a folder of series with -real")
 	}
-	var alerts, curves, alike []workload
-	noise := benchNoise(0)
+	var alerts, curves []workload
 	for _, path := range paths {
 		values, seconds := readSeries(b, path)
 		alerts = append(alerts, oneSeries(b, cpmon.Settings{}, values, seconds, noCurves))
 		curves = append(curves, oneSeries(b, cpmon.Settings{}, values, seconds, withCurves))
-		from := len(alike) * 40_009 % benchLength
-		alike = append(alike, oneSeries(b, cpmon.Settings{}, noise[from:min(from+len(values), benchLength)], seconds, noCurves))
 	}
-	b.Run("alerts", func(b *testing.B) { compare(b, inARow(alerts), quiet(b)) })
-	b.Run("alerts-and-curves", func(b *testing.B) { compare(b, inARow(curves), quiet(b)) })
-	b.Run("alerts-against-alike", func(b *testing.B) { compare(b, inARow(alerts), inARow(alike)) })
+	b.Run("alerts", func(b *testing.B) { compare(b, inARow(alerts), focusOnNoise()) })
+	b.Run("alerts-and-curves", func(b *testing.B) { compare(b, inARow(curves), focusOnNoise()) })
 }
 
 func inARow(parts []workload) workload {
@@ -166,9 +162,14 @@ func readSeries(b *testing.B, path string) (values []float64, seconds int64) {
 		}
 		values = append(values, value)
 	}
-	first, _ := time.Parse(time.DateTime, rows[1][0])
-	last, _ := time.Parse(time.DateTime, rows[len(rows)-1][0])
-	return values, max(1, int64(last.Sub(first).Round(time.Minute).Seconds())/int64(len(values)-1))
+	day := func(row []string) time.Time {
+		at, err := time.Parse(time.DateOnly, row[0][:min(len(row[0]), len(time.DateOnly))])
+		if err != nil {
+			b.Fatal(err)
+		}
+		return at
+	}
+	return values, max(1, int64(day(rows[len(rows)-1]).Sub(day(rows[1])).Seconds())/int64(len(values)-1))
 }
 
 func heapInUse() float64 {
@@ -208,7 +209,7 @@ func (c crowd) feeder(b *testing.B, monitor *cpmon.Monitor, late func() int64) f
 
 func onTime() int64 { return 0 }
 
-// age fills the windows, and lasts until the tables for a day's and a week's cycle exist.
+// age fills the windows, and lasts until the profile of a day exists.
 func age(add func(i, n int)) {
 	for i := range manySeries {
 		for n := range dayAndAHalf {
@@ -250,13 +251,20 @@ func BenchmarkInterleaved(b *testing.B) {
 	run("shuffled", r.Perm(manySeries), r.Perm(manySeries), r.Perm(manySeries))
 }
 
-// BenchmarkHeap has times that are even, or up to 50 ms late by a clock of either resolution.
+// BenchmarkHeap has 150 days of samples a quarter of an hour apart. Their times are even, or
+// up to 50 ms late by a clock of either resolution.
 func BenchmarkHeap(b *testing.B) {
+	const series, samples = 2000, 150 * 96
 	c, r := newCrowd(), rand.New(rand.NewPCG(9, 9))
 	run := func(name string, late func() int64) {
 		b.Run(name, func(b *testing.B) {
 			empty, monitor := heapInUse(), benchMonitor(b, cpmon.Settings{})
-			age(c.feeder(b, monitor, late))
+			add := c.feeder(b, monitor, late)
+			for i := range series {
+				for n := range samples {
+					add(i, 15*n)
+				}
+			}
 			b.ReportMetric((heapInUse()-empty)/float64(monitor.Len()), "B/series")
 			b.ReportMetric(0, "ns/op")
 		})

@@ -33,7 +33,7 @@ type Sums struct {
 }
 
 // room is the number of totals at which old ones are dropped.
-func (s *Sums) room() int { return s.reach + s.reach/8 + 2 }
+func (s *Sums) room() int { return s.reach + s.reach/10 + 2 }
 
 // Reset empties the sums. They will reach back over so many terms.
 func (s *Sums) Reset(reach int) { s.reach, s.totals = reach, append(s.totals[:0], 0) }
