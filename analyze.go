@@ -62,14 +62,17 @@ func Analyze(ctx context.Context, r Record, o Options) (Analysis, error) {
 	name.Write([]byte(r.Name))
 	options.Seed ^= name.Sum64()
 	options.Alpha = cmp.Or(o.Alpha, defaultAlpha)
-	options.Watch = r.watcher(o.Method)
+	watch := recordWatch{record: r, method: o.Method}
+	options.Watch = watch.run
 
 	result, err := analysis.Run(ctx, record, options)
 	if err != nil {
 		return Analysis{}, err
 	}
 	result.Notes = append(result.Notes, o.unusedNotes(record, result)...)
-	return newAnalysis(r, o.CompareCurve, result), nil
+	found := newAnalysis(r, o.CompareCurve, result)
+	found.Changes = watch.addTo(found.Changes, result.Alerts)
+	return found, nil
 }
 
 // misfitError is a record that a model cannot have given.

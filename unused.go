@@ -48,6 +48,9 @@ func (o Options) unusedNotes(record method.Record, result analysis.Result) (note
 	for _, change := range result.Changes {
 		drawn = append(drawn, change.CurveName)
 	}
+	if len(result.Alerts) > 0 {
+		drawn = append(drawn, "aed-bp")
+	}
 	if len(result.Comparisons) > 0 {
 		drawn = append(drawn, o.CompareCurve)
 	}

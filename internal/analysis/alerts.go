@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/cpmon/cpmon/internal/detect/segment"
-	"github.com/cpmon/cpmon/internal/method"
 )
 
 // Watcher runs the live monitor over the record, with its default budget or at
@@ -16,8 +15,9 @@ type Watcher func(ctx context.Context, leastBudget int) ([]Alert, error)
 
 // Alert is a change that the live monitor settled when it had seen so many samples.
 type Alert struct {
-	method.Change
-	Seen int
+	Outline
+	// Earliest and Latest are the ends of its 99% set.
+	Earliest, Latest, Seen int
 }
 
 // budgetFor keeps the monitor's false alarms in n samples within alpha. The local search
@@ -31,26 +31,33 @@ func budgetFor(found *segment.Result, n int, alpha float64) int {
 
 // candidate is a change of the search, whose curves are yet to be drawn, or else an alert.
 type candidate struct {
-	// index is the change's among the search's. It is of no use if alert is set.
+	// index is its place among the search's changes, or among the alerts.
 	index int
-	alert *Alert
+	alert bool
 	Outline
 }
 
 // merge lists the changes of the search and the alerts in order, each change once.
 // Hindsight tells a change better, unless the alert knows it for something that the search has no name for.
-func merge(found *segment.Result, alerts []Alert) (all []candidate) {
+// It also counts the alerts that hindsight overrules.
+func merge(found *segment.Result, alerts []Alert) (all []candidate, overruled int) {
 	replaced := make([]bool, len(found.Changes))
 	for a := range alerts {
 		alert := &alerts[a]
 		first, end := sameChange(found, alert)
+		if alert.Focus != "stuck" && alert.Seen < burnIn(found) {
+			if first == end {
+				overruled++
+			}
+			continue
+		}
 		betterNamed := alert.Focus == "stuck" || alert.Focus == "swing" &&
 			!slices.ContainsFunc(found.Changes[first:end], func(c segment.Change) bool { return c.Kind == segment.Step })
 		for i := first; i < end && betterNamed; i++ {
 			replaced[i] = true
 		}
 		if betterNamed || first == end {
-			all = append(all, candidate{alert: alert, Outline: Outline{alert.Curve.Best, alert.Focus, alert.Before, alert.After}})
+			all = append(all, candidate{a, true, alert.Outline})
 		}
 	}
 	for i, c := range found.Changes {
@@ -59,21 +66,31 @@ func merge(found *segment.Result, alerts []Alert) (all []candidate) {
 		}
 	}
 	slices.SortStableFunc(all, func(a, b candidate) int { return cmp.Compare(a.Tau, b.Tau) })
-	return slices.CompactFunc(all, func(a, b candidate) bool { return a.Tau == b.Tau })
+	return slices.CompactFunc(all, func(a, b candidate) bool { return a.Tau == b.Tau }), overruled
+}
+
+// burnIn is the number of samples in which the monitor has yet to learn what the model
+// knows of a record's noise and cycles. Up to there the model has the last word.
+func burnIn(found *segment.Result) int {
+	const least, rounds = 1024, 4
+	if found.Local {
+		return 0
+	}
+	return int(max(least, rounds*slices.Max(append(slices.Clip(found.Periods), 0))))
 }
 
 // sameChange returns the range of the search's changes that tell of what an alert does.
 func sameChange(found *segment.Result, alert *Alert) (first, end int) {
 	const near = 2 * segment.MinSamples
-	tau := alert.Curve.Best
+	tau := alert.Tau
 	from, to := tau-near, tau+near
-	switch ranges := alert.Curve.Set(0.99).Ranges; {
+	switch {
 	case alert.Focus == "stuck": // Its place is certain.
 	case !found.Local:
 		// The model has weighed all the samples that the alert rests on, and may tell them as a ramp.
 		from, to = min(from, 2*tau-alert.Seen), max(to, alert.Seen)
-	case len(ranges) > 0:
-		from, to = min(from, ranges[0][0]), max(to, ranges[len(ranges)-1][1])
+	default:
+		from, to = min(from, alert.Earliest), max(to, alert.Latest)
 	}
 	index := func(tau int) int {
 		i, _ := slices.BinarySearchFunc(found.Changes, tau, func(c segment.Change, tau int) int { return c.Tau - tau })

@@ -47,6 +47,8 @@ type Result struct {
 	Threshold float64
 	// Changes are in order of time.
 	Changes []method.Change
+	// Alerts are the indices of those from Options.Watch that are changes too.
+	Alerts []int
 	// Comparisons has an entry for each change if Options.CompareCurve is set.
 	Comparisons []Comparison
 	Regions     []Region
@@ -134,7 +136,7 @@ func (a *analyst) analyze(r method.Record) error {
 	if err != nil {
 		return err
 	}
-	if free && (len(a.result.Changes) > 0 || !a.AssumeChange) {
+	if free && (len(a.result.Changes)+len(a.result.Alerts) > 0 || !a.AssumeChange) {
 		return nil
 	}
 	if !slices.ContainsFunc(s.Columns(), func(c []float64) bool { return floats.Min(c) < floats.Max(c) }) && r.Trials == nil {
@@ -173,7 +175,7 @@ func (a *analyst) findChanges(s method.Stretch, whole method.Conclusion, free bo
 
 func (a *analyst) searchFreely(r method.Record) error {
 	found, err := lookBack(a.ctx, r.Times, r.Values, a.Options)
-	a.result.Changes, a.result.Notes, a.result.Fitted = found.changes, found.notes, found.fitted
+	a.result.Changes, a.result.Alerts, a.result.Notes, a.result.Fitted = found.changes, found.alerts, found.notes, found.fitted
 	return err
 }
 

@@ -21,6 +21,7 @@ import (
 // lookback is what a record shows when nothing is assumed of it.
 type lookback struct {
 	changes []method.Change
+	alerts  []int
 	fitted  []float64
 	notes   []string
 }
@@ -48,7 +49,11 @@ func lookBack(ctx context.Context, times []time.Time, values []float64, o Option
 		}
 	}
 	result := lookback{notes: append(seasonNotes, allowances(&found, axis)...)}
-	kept := slices.DeleteFunc(merge(&found, alerts), func(c candidate) bool { return !inFocus(c.Focus, o.Focus) })
+	kept, overruled := merge(&found, alerts)
+	if overruled > 0 {
+		result.notes = append(result.notes, fmt.Sprintf("Left out early alerts of the live monitor (%d), which the whole record does not bear out.", overruled))
+	}
+	kept = slices.DeleteFunc(kept, func(c candidate) bool { return !inFocus(c.Focus, o.Focus) })
 	if o.MaxChanges > 0 && o.MaxChanges < len(kept) {
 		result.notes = append(result.notes, fmt.Sprintf("Found %d changes, and kept the %d clearest.", len(kept), o.MaxChanges))
 		kept = clearest(&found, values, kept, o.MaxChanges)
@@ -58,7 +63,11 @@ func lookBack(ctx context.Context, times []time.Time, values []float64, o Option
 		if err := ctx.Err(); err != nil {
 			return lookback{}, err
 		}
-		result.changes = append(result.changes, c.withCurves(&found, o.Settings, roomFor(kept, done, len(values))))
+		if c.alert {
+			result.alerts = append(result.alerts, c.index)
+		} else {
+			result.changes = append(result.changes, c.withCurves(&found, o.Settings, roomFor(kept, done, len(values))))
+		}
 		if o.Progress != nil {
 			o.Progress(done+1, len(kept))
 		}
@@ -94,9 +103,6 @@ func roomFor(all []candidate, i, n int) (room [2]int) {
 }
 
 func (c candidate) withCurves(found *segment.Result, settings method.Settings, room [2]int) method.Change {
-	if c.alert != nil {
-		return c.alert.Change
-	}
 	change, ok := resampledChange(found, c.index, settings)
 	if !ok || change.Curve.Best < room[0] || change.Curve.Best > room[1] {
 		change = posteriorChange(found, c.index)
@@ -122,7 +128,7 @@ func spansBothRegimes(change method.Change, length int) bool {
 func clearest(found *segment.Result, values []float64, all []candidate, most int) (kept []candidate) {
 	outlines, evidence, modelled := make([]Outline, len(all)), make([]float64, len(all)), !found.Local
 	for i, c := range all {
-		if outlines[i], modelled = c.Outline, modelled && c.alert == nil; modelled {
+		if outlines[i], modelled = c.Outline, modelled && !c.alert; modelled {
 			evidence[i] = found.Changes[c.index].Evidence
 		}
 	}

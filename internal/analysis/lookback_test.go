@@ -289,14 +289,14 @@ func TestLookBackHonoursItsOptions(t *testing.T) {
 	}
 }
 
-// oddRecord joins a few regimes of any size, slope and spacing.
-func oddRecord(rng *rand.Rand) (times []time.Time, values []float64) {
+// oddRecord joins regimes of any size, slope and spacing.
+func oddRecord(rng *rand.Rand, regimes int) (times []time.Time, values []float64) {
 	sizes := []float64{0, 0, 1, 1, 1, -1, 3, 1e-3, 1e9, 1e-300, 1e300, -math.MaxFloat64 / 10}
 	gaps := []time.Duration{time.Hour, time.Hour, time.Hour, 1, 61 * time.Minute, 24 * time.Hour, 1e5 * time.Hour}
 	sizes, gaps = sizes[:2+rng.IntN(len(sizes)-1)], gaps[:1+rng.IntN(len(gaps))]
 	size := func() float64 { return sizes[rng.IntN(len(sizes))] }
 	now := time.Unix(0, 0)
-	for range 1 + rng.IntN(6) {
+	for range regimes {
 		level, sd, slope, step := size(), size(), size()/100, gaps[rng.IntN(len(gaps))]
 		now = now.Add(gaps[rng.IntN(len(gaps))])
 		for i := range 1 + rng.IntN(60) {
@@ -309,7 +309,11 @@ func oddRecord(rng *rand.Rand) (times []time.Time, values []float64) {
 
 func TestLookBackGivesSoundResultsForAnyRecord(t *testing.T) {
 	for seed := range uint64(100) {
-		times, values := oddRecord(rand.New(rand.NewPCG(seed, 1)))
+		regimes := 1 + int(seed%6)
+		if seed%40 == 0 { // long enough for the local search
+			regimes = 80
+		}
+		times, values := oddRecord(rand.New(rand.NewPCG(seed, 1)), regimes)
 		result := lookBackOver(t, times, values, Options{Settings: method.Settings{Replicates: 20}})
 		if _, err := json.Marshal([]any{result.changes, result.fitted}); err != nil {
 			t.Errorf("seed %d: %v", seed, err)

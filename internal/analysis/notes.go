@@ -45,7 +45,7 @@ func weakEvidenceNotes(found *segment.Result, kept []candidate) []string {
 	const firm, mostNamed = 20, 8
 	var weak []string
 	for number, c := range kept {
-		if !found.Local && c.alert == nil && found.Changes[c.index].Evidence < 2*math.Log(firm) {
+		if !found.Local && !c.alert && found.Changes[c.index].Evidence < 2*math.Log(firm) {
 			weak = append(weak, strconv.Itoa(number+1))
 		}
 	}

@@ -167,6 +167,7 @@ func scenarios() []scenario {
 		stepped("2 sd, 3 changes", 3000, normal, 2, 700, 1500, 2300),
 		stepped("2 steps, then spread x3", 3000, widened("", 0, normal, 3, 2300).draw, 2, 700, 1500).and(2300),
 		stepped("step 2 sd, cycle of half the record", 3000, cyclic(normal, 1440, 3), 2, 1900),
+		stepped("step 2 sd", 100_000, normal, 2, 40_008),
 		stepped("step 0.2 sd", 20_000, normal, 0.2, 8000),
 		stepped("step 8, random walk", 5000, walk, 8, 2000),
 		stepped("step 4 sd, noise in spells", 5000, spells, 4, 2000),

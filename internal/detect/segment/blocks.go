@@ -35,7 +35,7 @@ func (s *series) blockMeans(block int) (means *series, bursts []int) {
 	// A step inside a block leaves its mean in between, which would pass for a ramp.
 	for b := 2; b < n-2; b++ {
 		rise := math.Abs(y[b+1] - y[b-1])
-		if rise > 4*max(math.Abs(y[b-1]-y[b-2]), math.Abs(y[b+2]-y[b+1])) && rise > 12*sideScale(y, b) {
+		if rise > 4*max(math.Abs(y[b-1]-y[b-2]), math.Abs(y[b+2]-y[b+1])) && rise > 7*sideScale(y, b) {
 			if math.Abs(y[b]-y[b-1]) < math.Abs(y[b]-y[b+1]) {
 				y[b] = y[b-1]
 			} else {
