@@ -95,6 +95,10 @@ func balance(members []applicant, layout map[string]int, undivided []string) map
 
 	share, spare := len(units)/len(members), len(units)%len(members)
 	for _, member := range members {
+		// A member that has to give some up keeps the undivided topics, whose move would hold up all others.
+		if whole != nil && slices.Contains(member.held, *whole) {
+			member.held = slices.Insert(slices.Clone(member.held), 0, *whole)
+		}
 		for _, unit := range member.held {
 			fits := load[member.id] < share || load[member.id] == share && spare > 0
 			if fits && free[unit] != nil && slices.Contains(member.topics, unit.Topic) {

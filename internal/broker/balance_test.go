@@ -45,8 +45,9 @@ func TestBalanceIsEvenAndSticky(t *testing.T) {
 func TestUndividedTopicsStayWithOneMember(t *testing.T) {
 	layout, undivided := map[string]int{"a": 3, "z": 2, "shared": 5}, []string{"z", "a"}
 	shares := rebalance(nil, layout, undivided, "2")
+	slices.Reverse(shares["2"]) // an assignment comes in any order
 	shares = rebalance(shares, layout, undivided, "1", "2", "3")
-	if got, want := fmt.Sprint(shares), "map[1:[shared/1 shared/3] 2:[a/0 a/1 a/2 z/0 z/1 shared/0] 3:[shared/2 shared/4]]"; got != want {
+	if got, want := fmt.Sprint(shares), "map[1:[shared/0 shared/2] 2:[a/0 a/1 a/2 z/0 z/1 shared/4] 3:[shared/1 shared/3]]"; got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
 }
