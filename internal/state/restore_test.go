@@ -27,8 +27,11 @@ func TestBacklogIsCutIntoSegmentsThatBrokersTake(t *testing.T) {
 
 // BenchmarkRestore gives the time for a series whose window is full.
 func BenchmarkRestore(b *testing.B) {
-	const series, samples = 10_000, 600
+	const series, samples = 3000, 600
 	topic, input := Log{}, steadyInput(series, series*samples)
+	for i := range input {
+		input[i].millis = int64(i/series*60_000 + i*7919%50) // a minute apart, and uneven
+	}
 	for o := takeOver(b, roomyOptions(), topic, 0); o.next < len(input); {
 		o.work(input, 10*series, topic, map[string]bool{})
 	}
