@@ -41,7 +41,7 @@ func (s *Sums) Reset(reach int) { s.reach, s.totals = reach, append(s.totals[:0]
 // Push adds a term.
 func (s *Sums) Push(term float64) {
 	n := len(s.totals)
-	if n == 1 || n == cap(s.totals) || n >= s.room() {
+	if n == 1 || n == cap(s.totals) || n > s.reach && n >= s.room() {
 		n = s.makeRoom(term)
 	}
 	s.totals = s.totals[:n+1]

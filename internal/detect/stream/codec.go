@@ -105,7 +105,7 @@ func (n *noise) code(c *window.Codec) {
 		window.Integer(c, &s.peakEnds)
 		s.habit.code(c)
 	}
-	c.Require(len(n.scales) != 1 && len(n.scales) <= 20, "noise")
+	c.Require(len(n.scales) != 1 && len(n.scales) <= mostScales, "noise")
 }
 
 func (q *sequence) code(c *window.Codec) {

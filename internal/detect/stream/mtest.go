@@ -120,6 +120,21 @@ func (n *noise) highest(x window.Totals, among distances, bar, overHabit float64
 	return best, found
 }
 
+// mayPass is a quick check, for a sequence without gates. It keeps the distances at which the
+// later mean's own variance leaves room for some square, against a short reference or a long one.
+func (n *noise) mayPass(x window.Totals, among distances, square float64) (kept distances) {
+	for after, bit := 1, distances(1); bit <= among && bit != 0 && enoughBefore(x.Len()-after, after); after, bit = nextDistance(after), bit<<1 {
+		if among&bit != 0 {
+			most := x.Len() - after
+			short, long := shiftOf(x, min(after, most), after, n.trend), shiftOf(x, most, after, n.trend)
+			if own := square * n.at(after).power / float64(after); short*short > own || long*long > 2*own {
+				kept |= bit
+			}
+		}
+	}
+	return kept
+}
+
 // followTrend takes the line through a regime for its trend, if that stands out
 // among the means of eight parts. The newest part is left out, as it may hold a change.
 func (n *noise) followTrend(x window.Totals, settled bool) {

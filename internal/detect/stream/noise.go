@@ -36,6 +36,9 @@ type scale struct {
 	peakEnds int32
 }
 
+// mostScales are enough for the longest window.
+const mostScales = 18
+
 // newNoise has the scales that sums of some reach can teach.
 func newNoise(reach int) noise {
 	return noise{scales: make([]scale, max(2, bits.Len(uint(reach))-2))}
@@ -43,7 +46,7 @@ func newNoise(reach int) noise {
 
 // learn takes in the newest fresh terms. Each scale lags behind by twice its length,
 // so that a change is found before it is learnt. memory is a number of terms.
-func (n *noise) learn(x window.Totals, fresh, reach int, memory, floor float64) {
+func (n *noise) learn(x window.Totals, fresh, reach int, memory, floor float64) (moved bool) {
 	for j := range n.scales {
 		s, length := &n.scales[j], 1<<j
 		if s.peakEnds -= int32(fresh); s.peakEnds < 0 {
@@ -76,15 +79,19 @@ func (n *noise) learn(x window.Totals, fresh, reach int, memory, floor float64) 
 		all := min(float64(s.pairs)+pairs, max(memory/float64(length), 32, pairs))
 		s.allan, s.pairs = s.allan+(squares/(2*count*float64(length*length))-s.allan)*pairs/all, float32(all)
 	}
-	n.believe(floor)
+	return n.believe(floor)
 }
 
 // believe sets the powers from fine to coarse. Coarse scales rest on few pairs, so
 // each is expected to go on as the finer ones did. While those are flat it must
-// clearly say otherwise, so that independent noise costs no power.
-func (n *noise) believe(floor float64) {
+// clearly say otherwise, so that independent noise costs no power. Unless some
+// power has moved by a few percent, all stay as they were, and so can what follows from them.
+func (n *noise) believe(floor float64) (moved bool) {
+	const slack = 0.03
+	var all [mostScales]float64
+	powers := all[:len(n.scales)]
 	first := max(n.scales[0].allan, floor)
-	n.scales[0].power = first
+	powers[0] = first
 	previous, growth := first, 1.0
 	if n.wanders {
 		growth = summaryGrowth
@@ -94,7 +101,7 @@ func (n *noise) believe(floor float64) {
 	for j := 1; j < len(n.scales); j++ {
 		s, expected := &n.scales[j], previous*growth
 		pairs := float64(s.pairs)
-		s.power = expected
+		powers[j] = expected
 		if measured := max(s.allan*float64(int(1)<<j), floor); pairs >= 1 {
 			surprise := (math.Sqrt(measured/expected) - 1) * math.Sqrt(2*pairs)
 			trust := share(math.Abs(surprise), bar, bar+1)
@@ -104,11 +111,20 @@ func (n *noise) believe(floor float64) {
 			if surprise < 0 && pairs < 2*priorPairs {
 				trust /= 2
 			}
-			s.power += trust * (measured - expected)
+			powers[j] += trust * (measured - expected)
 		}
-		previous, growth = s.power, stats.Clamp(s.power/previous, 1, 4)
+		previous, growth = powers[j], stats.Clamp(powers[j]/previous, 1, 4)
 	}
-	n.growth = growth
+	for j, power := range powers {
+		moved = moved || !(math.Abs(power-n.scales[j].power) < slack*power)
+	}
+	if moved {
+		for j, power := range powers {
+			n.scales[j].power = power
+		}
+		n.growth = growth
+	}
+	return moved
 }
 
 // rescale makes the noise that has no memory so many times as strong. A factor taken at an

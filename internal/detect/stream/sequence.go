@@ -51,26 +51,31 @@ func (q *sequence) push(term float64) (high distances) {
 	q.count++
 	q.held++
 	q.unlearnt++
-	x := q.regime()
 	due := q.gates[:min(len(q.gates), bits.Len64(uint64(dueDistances(q.count))))]
-	n := x.Len()
+	x := q.regime()
+	n := len(x) - 1
+	newest := x[n]
 	for i := range due {
 		g := &due[i]
 		middle := n - int(g.after)
-		first, ratio := middle-int(g.before), g.ratio
-		centre := g.centre
-		if first < 0 {
-			if !enoughBefore(middle, int(g.after)) {
-				break
+		first := middle - int(g.before)
+		if uint(first) >= uint(middle) || uint(middle) >= uint(len(x)) {
+			if enoughBefore(middle, int(g.after)) && q.shortGatePasses(x, g) {
+				high |= 1 << (i & 63)
 			}
-			// A shorter reference only widens the variance.
-			first, ratio, centre = 0, float64(g.after)/float64(middle), q.trend*float64(int(g.after)*n)/2
+			continue
 		}
-		if math.Abs(x[n]-x[middle]-ratio*(x[middle]-x[first])-centre) > g.reach {
-			high |= 1 << i
+		if math.Abs(newest-x[middle]-g.ratio*(x[middle]-x[first])-g.centre) > g.reach {
+			high |= 1 << (i & 63)
 		}
 	}
 	return high
+}
+
+// shortGatePasses is for a regime too young for a gate's reference. A shorter one only widens the variance.
+func (q *sequence) shortGatePasses(x window.Totals, g *gate) bool {
+	after := int(g.after)
+	return math.Abs(shiftOf(x, x.Len()-after, after, q.trend))*float64(after) > g.reach
 }
 
 // lessonDue tells whether there are enough new terms to learn from: few while the sequence is young.
@@ -78,15 +83,18 @@ func (q *sequence) lessonDue(reach int) bool { return q.unlearnt >= min(1+q.age/
 
 // learn takes in the new terms. perTerm is the number of samples behind each.
 func (q *sequence) learn(reach, perTerm int, floor float64, trends bool) {
+	trend := q.trend
 	if x := q.regime(); trends && x.Len() >= min(q.age, reach/4) {
 		q.followTrend(x, x.Len() >= min(q.age, reach*3/4))
 	}
-	q.noise.learn(q.sums.Totals(), q.unlearnt, reach, noiseMemory/float64(perTerm), floor)
+	moved := q.noise.learn(q.sums.Totals(), q.unlearnt, reach, noiseMemory/float64(perTerm), floor)
 	if drain := habitDrain / perTerm; (q.age+q.unlearnt)/drain > q.age/drain {
 		q.drainHabits()
 	}
 	q.age, q.unlearnt = q.age+q.unlearnt, 0
-	q.arm(reach)
+	if moved || q.trend != trend || len(q.gates) == 0 {
+		q.arm(reach)
+	}
 }
 
 // arm works out the gates.

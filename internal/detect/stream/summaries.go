@@ -74,11 +74,24 @@ func (s *Stream) summaryTotals(m *summaries, which figure) window.Totals {
 	return w.totals
 }
 
+// lesson is the number of periods to learn from now: each while there are few, and then four at a time.
+func (m *summaries) lesson() int {
+	const batch = 4
+	switch {
+	case m.count <= keptPeriods:
+		return 1
+	case m.count%batch == 0:
+		return batch
+	}
+	return 0
+}
+
 // watchSummaries learns from a period that has closed, and tests each figure.
 func (s *Stream) watchSummaries(m *summaries) {
 	var best change
+	needed := max(math.Log(s.budget*s.spacing/float64(m.length))+summaryMargin, notable*notable/2)
 	for which := range figureCount {
-		n, fresh := &m.noises[which], 1
+		n, fresh := &m.noises[which], m.lesson()
 		if n.scales == nil {
 			*n = newSummaryNoise()
 		}
@@ -87,13 +100,15 @@ func (s *Stream) watchSummaries(m *summaries) {
 		}
 		all := s.summaryTotals(m, which)
 		x := all.Last(m.held)
-		if s.config.uses(Trend) && x.Len() >= min(m.count, keptPeriods/3) {
-			n.followTrend(x, true)
+		if fresh > 0 {
+			if s.config.uses(Trend) && x.Len() >= min(m.count, keptPeriods/3) {
+				n.followTrend(x, true)
+			}
+			floor := stats.Resolution * m.centre
+			n.learn(all, fresh, keptPeriods, summaryMemory, floor*floor+tiny)
 		}
-		floor := stats.Resolution * m.centre
-		n.learn(all, fresh, keptPeriods, summaryMemory, floor*floor+tiny)
 		// A change of swing moves the low or the high too, and is the better name for it.
-		if next, found := s.testFigure(m, which, x); found && (best.kind == 0 || best.kind == Slope && next.kind != Slope) {
+		if next, found := s.testFigure(m, which, x, needed); found && (best.kind == 0 || best.kind == Slope && next.kind != Slope) {
 			best = next
 		}
 	}
@@ -106,13 +121,13 @@ func (s *Stream) watchSummaries(m *summaries) {
 	}
 }
 
-func (s *Stream) testFigure(m *summaries, which figure, x window.Totals) (next change, found bool) {
+// testFigure weighs the highest contrast of one figure as a step, or else as a bend.
+func (s *Stream) testFigure(m *summaries, which figure, x window.Totals, needed float64) (next change, found bool) {
 	n := &m.noises[which]
 	if n.scales[0].pairs < 2 || which == swingFigure && !s.config.watches(Swing) || which == noiseFigure && !s.config.watches(Spread) {
 		return next, false
 	}
-	needed := max(math.Log(s.budget*s.spacing/float64(m.length))+summaryMargin, notable*notable/2)
-	crossing, found := n.highest(x, dueDistances(m.count)&^1, math.Sqrt(2*needed), 0)
+	crossing, found := n.highest(x, n.mayPass(x, dueDistances(m.count)&^1, 2*needed), math.Sqrt(2*needed), 0)
 	if !found || crossing.evidence() < needed {
 		return next, false
 	}
