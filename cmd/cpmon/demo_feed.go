@@ -23,7 +23,7 @@ import (
 // false alarm in a million samples, which here would be a million years. Both have ended.
 func demoRules() []cpmon.Rule {
 	yearly := cpmon.Settings{FalseAlarmEvery: cpmon.Span{Samples: 10_000}, SilentAfter: -1}
-	return []cpmon.Rule{{Match: "nile", Settings: yearly}, {Match: "coal-disasters", Settings: yearly}}
+	return []cpmon.Rule{{Match: "nile", Settings: yearly}, {Match: "coal-disasters", Settings: yearly}, {Match: "pond*", Settings: cpmon.Settings{SilentAfter: -1}}}
 }
 
 func checkDemoInflux(ctx context.Context, c daemon.InfluxDB) error {
@@ -44,7 +44,7 @@ const (
 	demoHistory = 600
 )
 
-// feedDemo plays the two records at once, and then the gauges as they happen, until ctx ends.
+// feedDemo plays the past records at once, and then the gauges as they happen, until ctx ends.
 func feedDemo(ctx context.Context, cluster *kfake.Cluster) {
 	client := ingest.NewKafka(ingest.KafkaOptions{Cluster: broker.Cluster{Brokers: cluster.ListenAddrs()}, Topics: []string{demoTopic}, Report: func(string, error) {}})
 	defer client.Close()
@@ -64,6 +64,18 @@ func feedDemo(ctx context.Context, cluster *kfake.Cluster) {
 
 	random := rand.New(rand.NewPCG(1898, 1891))
 	start, wander := time.Now().Truncate(demoTick), sim.Filtered(0.9, sim.White()).Start(random)
+	// A pond's last five weeks. Eight days ago its algae died, and its daily swing with them.
+	const perDay = 48
+	pond := sim.AR1(0.9, sim.Normal).Start(random)
+	for i := -35 * perDay; i < 0; i++ {
+		swing := 8.0
+		if i >= -8*perDay {
+			swing = 3
+		}
+		at := start.Add(time.Duration(i) * 24 * time.Hour / perDay)
+		add("pond", "pond,site=mill oxygen=%.2f %d", 8+sim.Wave(swing/2, perDay)(float64(i))+0.15*pond(), at.UnixNano())
+	}
+	var depth float64
 	ticker := time.NewTicker(demoTick)
 	defer ticker.Stop()
 	for tick := -demoHistory; ctx.Err() == nil; tick++ {
@@ -74,6 +86,10 @@ func feedDemo(ctx context.Context, cluster *kfake.Cluster) {
 		add("weir", "river,station=weir level=%.3f %d", 1.2+0.15*changed(3)+0.05*random.NormFloat64(), nanos)
 		add("pump", "pump,id=p7 vibration=%.2f %d", 4+(0.1+0.3*changed(12))*random.NormFloat64(), nanos)
 		add("api", "api,host=web1 latency_ms=%.1f %d", 40*math.Exp(0.5*changed(25)+0.3*random.NormFloat64()), nanos)
+		if changed(7) == 0 {
+			depth = 2.4 + 0.02*random.NormFloat64()
+		}
+		add("tank", "tank,id=t1 depth=%.3f %d", depth, nanos)
 		add("room", "room,floor=2 temperature=%.2f %d", 21+0.1*warmth, nanos)
 		if tick < 0 {
 			continue

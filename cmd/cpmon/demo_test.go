@@ -46,6 +46,7 @@ func TestDemo(t *testing.T) {
 	page, broker := await(`Page: +(\S+)`), await(`Broker: +([^,]+)`)
 	await(`nile fell from .* between 1898 and 1899`)
 	await(`coal-disasters fell`)
+	await(`the daily swing of pond\S* oxygen fell`)
 
 	var records []*kgo.Record
 	for i := range 200 {
@@ -53,6 +54,7 @@ func TestDemo(t *testing.T) {
 	}
 	(&testenv.Kafka{Brokers: []string{broker}}).Produce(t, records)
 	await(`mine level rose`)
+	await(`tank\S* depth stuck at one value`)
 	reply, err := http.Get(page + "/readyz")
 	if err != nil {
 		t.Fatal(err)

@@ -90,7 +90,10 @@ func (s *Stream) judgeJump() {
 	if !((after-before)/net >= jumpStays && (now-before)/net >= jumpStays) {
 		return
 	}
-	height := max(0, min(math.Abs(net), jumpMoves*sharpest)-s.unseenDrift(from+first-1, from+last+1)) / local
+	size := min(math.Abs(net), jumpMoves*sharpest)
+	// A blip beside a step is the mark of a sensor that has been handled, and adds to the evidence.
+	size *= math.Sqrt(stats.Clamp(sharpest/size, 1, blipCredit))
+	height := max(0, size-s.unseenDrift(from+first-1, from+last+1)) / local
 	bar := jumpBar
 	if tame {
 		bar = tameJumpBar

@@ -46,6 +46,9 @@ func newSummaryNoise() noise {
 	return n
 }
 
+// isRatio tells whether a figure is a logarithm, whose change is a ratio.
+func (f figure) isRatio() bool { return f == swingFigure || f == noiseFigure }
+
 // keptPeriods is eight weeks of days.
 const keptPeriods = 56
 
@@ -137,11 +140,15 @@ func (s *Stream) testFigure(m *summaries, which figure, x window.Totals, needed 
 	if m.weekly[which] && c.after >= 7 && x.Len() >= 14 { // Weekdays may change alone.
 		steady = max(steady, 2*steadiness(x, min(c.after, x.Len()-c.after), c.after, n.trend))
 	}
+	bar := summarySteadiness
+	if which.isRatio() {
+		bar = ratioSteadiness
+	}
 	hasty := c.after < summaryLasting && (c.after < 2 || m.weekly[which] || crossing.evidence() < hasteFactor*needed)
 	f := s.shapesAround(n, x, c)
-	if hasty || s.config.uses(Shape) && f.bendAfter >= 3 && f.bend > f.stepped() || s.config.uses(Steadiness) && steady < summarySteadiness*max(summaryTrade, math.Sqrt(needed/crossing.evidence())) {
+	if hasty || s.config.uses(Shape) && f.bendAfter >= 3 && f.bend > f.stepped() || s.config.uses(Steadiness) && steady < bar*max(summaryTrade, math.Sqrt(needed/crossing.evidence())) {
 		before := min(2*f.bendAfter, x.Len()-f.bendAfter)
-		if which == swingFigure || which == noiseFigure || !s.config.watches(Slope) || f.bendAfter < 5 || before < f.bendAfter || f.bend < max(f.stepped(), f.smooth) ||
+		if which.isRatio() || !s.config.watches(Slope) || f.bendAfter < 5 || before < f.bendAfter || f.bend < max(f.stepped(), f.smooth) ||
 			bendHeight(x, before, f.bendAfter) < summaryBendSteadiness {
 			return next, false
 		}
@@ -150,7 +157,7 @@ func (s *Stream) testFigure(m *summaries, which figure, x window.Totals, needed 
 	}
 	// A trend that the samples show is no step between periods.
 	climb := s.level.trend / blockLen * float64(m.length) / s.spacing * float64(c.before+c.after) / 2
-	if which != swingFigure && which != noiseFigure && s.level.wander(blockLen) < wandering && climb/c.shift > 0.5 {
+	if !which.isRatio() && s.level.wander(blockLen) < wandering && climb/c.shift > 0.5 {
 		return next, false
 	}
 	at := len(m.periods) - c.after

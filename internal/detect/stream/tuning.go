@@ -20,7 +20,7 @@ const (
 	summaryMemory = 100.0  // periods, likewise
 	learningClip  = 16.0   // variances that one pair may count for, so that a burst does not deafen
 	firstRise     = 2.0    // standard errors by which a flat noise must show memory; less slows the finding of small steps
-	trustedPairs  = 150.0  // after which a sequence gets that benefit of the doubt in full
+	trustedPairs  = 100.0  // after which a sequence gets that benefit of the doubt in full
 	priorPairs    = 4.0    // the weight of what the finer scales foretell
 	summaryGrowth = 2.0    // of the power per octave, expected of summaries: days wander
 	localNoise    = 3.0    // times the learnt variance, beyond which the samples near a change count instead
@@ -80,6 +80,7 @@ const (
 	jumpHabit     = 2.0  // times the usual jump
 	abnormalMove  = 3.0  // local moves, from which one is part of a jump
 	jumpMoves     = 1.1  // times its sharpest move is the most that a jump counts for: a flood rises in many
+	blipCredit    = 4.0  // times the step is the most that a blip counts for
 	slowFloor     = 0.9  // of the window's mean turn is the least local move: a calm night makes no cloud a jump
 	jumpStays     = 0.3  // of a jump must still show in the readings
 	placedTurns   = 5.0  // a step of so many needs no curve to place it
@@ -110,6 +111,7 @@ const (
 	hasteFactor           = 2.0  // times the evidence, for which two will do
 	summarySettling       = 5    // periods outlast a holiday
 	summarySteadiness     = 8.0  // as above, among periods
+	ratioSteadiness       = 5.5  // for the swing and the noise, which wander less than levels
 	summaryTrade          = 0.65 // as above, and more than a ramp has
 	summaryBendSteadiness = 10.0 // as above
 	leastSummaryShift     = 0.15 // of the swing, as leastStep
