@@ -108,7 +108,7 @@ func runDemo(ctx context.Context, flags demoFlags, stdout, stderr io.Writer) err
 	return work.Wait()
 }
 
-const demoIntroduction = `cpmon is watching the Nile, British coal mines and four simulated gauges. Ctrl-C stops it.
+const demoIntroduction = `cpmon is watching the Nile, British coal mines and six simulated gauges. Ctrl-C stops it.
 
   Page:    http://%s
   Broker:  %[2]s, topic %[3]s

@@ -138,8 +138,8 @@ func (s *Stream) describeSummaries(f *Finding, m *summaries) {
 		switch c.figure {
 		case swingFigure:
 			e.Values[i] = p.swing()
-		case noiseFigure: // Normal noise turns by 1.95 standard deviations on average.
-			e.Values[i] = math.Exp(e.Values[i]) / spreadLen / math.Sqrt(12/math.Pi)
+		case noiseFigure:
+			e.Values[i] = math.Exp(e.Values[i]) / spreadLen / normalTurn
 		default:
 			e.Values[i] += m.centre
 		}

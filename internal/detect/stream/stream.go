@@ -168,11 +168,16 @@ func (s *Stream) closeBlock(seen int) {
 func (s *Stream) levelReach() int  { return s.Size() / blockLen }
 func (s *Stream) spreadReach() int { return s.Size() / spreadLen }
 
-// levelFloor is the least variance of a level term: that of rounding.
+// levelFloor is the least variance of a level term: that of rounding. While there are
+// few terms to go by it is what the turns, of which there are more, foretell for independent noise.
 func (s *Stream) levelFloor() float64 {
 	rounding := stats.Resolution * s.level.sums.Centre()
-	return rounding*rounding + tiny
+	deviation := min(s.jumps.usual, huge) / normalTurn
+	return rounding*rounding + tiny + deviation*deviation/blockLen*(1-share(float64(s.level.age), 0, trustedPairs/2))
 }
+
+// normalTurn is the mean turn of standard normal noise: √(12/π).
+const normalTurn = 1.9544
 
 // spreadFloor is about half the variance of a spread term of normal noise.
 const spreadFloor = 0.05
