@@ -136,25 +136,32 @@ func (n *noise) mayPass(x window.Totals, among distances, square float64) (kept 
 }
 
 // followTrend takes the line through a regime for its trend, if that stands out
-// among the means of eight parts. The newest part is left out, as it may hold a change.
+// among the means of eight parts. In a short regime no one step may fit them better.
+// The newest part is left out, as it may hold a change.
 func (n *noise) followTrend(x window.Totals, settled bool) {
 	const parts = 8
-	length := x.Len() / (parts + 1)
-	if length == 0 {
+	terms := x.Len() * parts / (parts + 1)
+	if terms < parts {
 		return
 	}
-	x = x.Last((parts + 1) * length)
-	var sum, products, squares float64
+	length := float64(terms) / parts
+	var sums [parts]float64
+	var sum, products, squares, step float64
 	for i := range parts {
-		mean := x.Mean(i*length, (i+1)*length) - x.Mean(0, length)
+		mean := x.Mean(i*terms/parts, (i+1)*terms/parts) - x.Mean(0, terms)
 		sum, products, squares = sum+mean, products+mean*(float64(i)-3.5), squares+mean*mean
+		sums[i] = sum
+	}
+	for i, part := range sums[:parts-1] {
+		off := part - sum*float64(i+1)/parts
+		step = max(step, off*off*parts/float64((i+1)*(parts-1-i)))
 	}
 	const spread = 42 // Σ (i − 3.5)²
 	explained := products * products / spread
 	residual := (squares - sum*sum/parts - explained) / (parts - 2)
 	// A short regime tells less than the trend knows already, unless it disagrees.
-	slope := products / spread / float64(length)
-	if off := (slope - n.trend) * float64(length); !settled && off*off*spread < 9*residual {
+	slope := products / spread / length
+	if off := (slope - n.trend) * length; !settled && off*off*spread < 9*residual {
 		return
 	}
 	// A trend is kept on less evidence than it takes to find one.
@@ -162,7 +169,7 @@ func (n *noise) followTrend(x window.Totals, settled bool) {
 	if n.trend*products > 0 {
 		bar /= 3
 	}
-	if n.trend = 0; explained > bar*bar*residual {
+	if n.trend = 0; explained > bar*bar*residual && (explained+residual > step || terms > parts*parts) {
 		n.trend = slope
 	}
 }
