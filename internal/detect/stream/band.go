@@ -33,7 +33,7 @@ func (b *band) holds(value float64) bool { return value >= b.low && value <= b.h
 func (s *Stream) measureBand(spared int) {
 	b, w, seen := &s.band, s.config.Workspace, s.Count()
 	w.sorted = s.AppendValues(w.sorted[:0], max(s.Oldest(), seen-2*lasting), seen)
-	lowest, highest := extremes(w.sorted[max(0, len(w.sorted)-lasting):], spared)
+	lowest, highest := extremes(s.readings(max(s.Oldest(), seen-lasting), seen), spared)
 	least, greatest := stats.Clamp(lowest[spared], -huge, huge), stats.Clamp(highest[spared], -huge, huge)
 	b.low, b.high = min(b.low, least), max(b.high, greatest)
 	if grain := b.smallestMove(w.sorted); grain > 0 {

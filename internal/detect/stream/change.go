@@ -155,10 +155,10 @@ func (s *Stream) replaceOpen(next *change) {
 }
 
 // betterAccount tells whether a change explains the open one: a frozen reading has
-// no spread, and noise that has grown can pass for a step.
+// no spread, a jump is sharp turns, and noise that has grown can pass for a step.
 func (s *Stream) betterAccount(next *change) bool {
 	switch open := s.open; {
-	case next.kind == Stuck:
+	case next.kind == Stuck || next.by == byJumps:
 		return open.kind == Spread
 	case next.kind|open.kind == Step|Spread && open.period == 0:
 		step := open

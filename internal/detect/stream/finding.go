@@ -165,7 +165,7 @@ func (s *Stream) describeSamples(f *Finding, to int) {
 	case Step:
 		s.measureStep(f, from)
 	case Spread:
-		s.measureSpread(f)
+		s.measureSpread(f, from)
 	case Slope:
 		for i := range e.Adjusted {
 			e.Adjusted[i] += s.level.trend / blockLen * (float64(i-e.At) + 0.5)

@@ -99,8 +99,13 @@ func passage(w *Workspace, values []float64, tau int, shift float64) (onset, mid
 }
 
 // measureSpread gives the standard deviations. Where the level wanders they are those of the noise about it.
-func (s *Stream) measureSpread(f *Finding) {
+func (s *Stream) measureSpread(f *Finding, from int) {
 	c, e := s.open, &f.Excerpt
+	if b := &s.band; c.shift() > 0 { // What seemed to be blips is the new noise.
+		for i, reading := range s.readings(from+e.At, from+len(e.Values)) {
+			e.Adjusted[e.At+i] += stats.Clamp(e.Values[e.At+i], 2*b.low-b.high, 2*b.high-b.low) - reading
+		}
+	}
 	first := max(0, e.At-max(c.reference, lasting))
 	f.Level, _ = moments(e.Adjusted[first:e.At])
 	if c.local {

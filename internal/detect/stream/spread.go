@@ -18,8 +18,12 @@ func (s *Stream) lookAtSpread(among distances) {
 		return
 	}
 	c := q.placed(x, crossing)
+	// A new wild run may yet prove to be a blip with a step behind it.
+	if s.band.wild > 0 && s.band.wild < spreadLen && c.after == 1 {
+		return
+	}
 	tau := seen - c.after*spreadLen
-	if math.Abs(c.shift) < math.Log(leastSpreadRatio) || tau <= s.Oldest() || s.frozen(tau) || c.shift < 0 && (s.band.wild > 0 || s.band.lastBlip > tau && c.after < 8) {
+	if math.Abs(c.shift) < math.Log(leastSpreadRatio) || tau <= s.Oldest() || s.frozen(tau) || c.shift < 0 && s.band.lastBlip > tau && c.after*spreadLen < longestCode {
 		return
 	}
 	standsOut := s.standsOut(q, x, crossing, c, spreadLen, spreadLasting) && s.bridgesAgree()
@@ -53,7 +57,7 @@ func (s *Stream) ranksShowSpread(held int, c contrast, backing bool) bool {
 	}
 	values := s.levels(from, seen)
 	before := len(values) - after
-	if level := &s.level; !s.profile.active && level.power(8) < 1.2*level.power(1) && lagOneInflation(values[:before]) < 1.2 && seen-level.held*blockLen <= from &&
+	if level := &s.level; !s.profile.active && level.power(8) < 1.2*level.power(1) && lagOneInflation(values[:before]) < 1.2 &&
 		math.Abs(twoSample(values[:before], values[before:])) < sameLevel {
 		centre, _ := moments(values)
 		for i, value := range values {

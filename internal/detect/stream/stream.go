@@ -146,6 +146,9 @@ func (s *Stream) closeBlock(seen int) {
 		s.bridges.push(s.adjusted(seen-blockLen, seen))
 	}
 	if s.band.wild > 0 && s.givenToBlips() {
+		if spread != 0 && s.runs.length == 1 {
+			s.lookAtSpread(spread)
+		}
 		return
 	}
 	if s.bridges != nil {
