@@ -83,4 +83,7 @@ func (s *Sums) Code(c *Codec) {
 	c.Float(&s.centre)
 	c.Floats((*[]float64)(&s.totals))
 	c.Require(s.reach >= 0 && s.reach <= 1<<30 && (s.reach == 0) == (s.totals == nil), "running sums")
+	if c.Err() != nil {
+		*s = Sums{}
+	}
 }
