@@ -86,7 +86,7 @@ func inFocus(focus string, asked []string) bool {
 	if focus == "mean" || focus == "slope" {
 		family = "mean"
 	}
-	return len(asked) == 0 || slices.Contains(asked, focus) || slices.Contains(asked, family)
+	return len(asked) == 0 || slices.Contains(asked, family)
 }
 
 // roomFor returns the places that the i-th change may move to and stay on its own
