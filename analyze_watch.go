@@ -36,9 +36,12 @@ func (w *recordWatch) run(ctx context.Context, leastBudget int) (alerts []analys
 		if years != 0 {
 			t = t.UTC().AddDate(years, 0, 0)
 		}
+		if t.Unix() < earliestSecond || t.Unix() >= latestSecond {
+			break // The record spans more years than a monitor can hold.
+		}
 		pending, err := series.Add(t, r.Values[i], nil)
 		if err != nil {
-			break // Once a monitor refuses a time, its count of samples is no longer the record's.
+			return nil, err
 		}
 		for _, p := range pending {
 			if err := ctx.Err(); err != nil {

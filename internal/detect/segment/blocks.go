@@ -35,7 +35,7 @@ func (s *series) blockMeans(block int) (means *series, bursts []int) {
 	// A step inside a block leaves its mean in between, which would pass for a ramp.
 	for b := 2; b < n-2; b++ {
 		rise := math.Abs(y[b+1] - y[b-1])
-		if rise > 4*max(math.Abs(y[b-1]-y[b-2]), math.Abs(y[b+2]-y[b+1])) && rise > 7*sideScale(y, b) {
+		if rise > 4*max(math.Abs(y[b-1]-y[b-2]), math.Abs(y[b+2]-y[b+1])) && rise > leastRise(y, b) {
 			if math.Abs(y[b]-y[b-1]) < math.Abs(y[b]-y[b+1]) {
 				y[b] = y[b-1]
 			} else {
@@ -45,6 +45,15 @@ func (s *series) blockMeans(block int) (means *series, bursts []int) {
 	}
 	means.y = y
 	return means, bursts
+}
+
+// leastRise is the least rise across a block that is taken for a step inside it. Less will do
+// between flat stretches than in a level that wanders, where evening it out would make a step.
+func leastRise(means []float64, b int) float64 {
+	const side = 16
+	scale := sideScale(means, b)
+	scatter := max(stat.StdDev(means[max(0, b-side):b], nil), stat.StdDev(means[b+1:min(len(means), b+1+side)], nil))
+	return min(12*scale, 7*max(scale, scatter))
 }
 
 func sideScale(values []float64, t int) float64 {
