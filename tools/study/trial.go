@@ -9,7 +9,8 @@ import (
 	"github.com/cpmon/cpmon/tools/internal/trial"
 )
 
-// kind is a kind of series, with the settings under which it is watched.
+// kind is a kind of series, with the settings under which it is watched. Silence
+// is off, since an outage that is reported is no false alarm.
 type kind struct {
 	sim.Kind
 	settings cpmon.Settings
@@ -17,7 +18,7 @@ type kind struct {
 
 func kinds() (all []kind) {
 	for _, k := range sim.Kinds() {
-		all = append(all, kind{k, cpmon.Settings{Method: cpmon.Method{Season: cpmon.Span{Samples: k.Season}}}})
+		all = append(all, kind{k, cpmon.Settings{SilentAfter: -1, Method: cpmon.Method{Season: cpmon.Span{Samples: k.Season}}}})
 	}
 	return all
 }

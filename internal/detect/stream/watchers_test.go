@@ -255,3 +255,14 @@ func TestDriftInAGapIsNoStep(t *testing.T) {
 		})))
 	})
 }
+
+func TestCycleThatMovesOnInAGapIsNoStep(t *testing.T) {
+	eachSeed(t, func(t *testing.T, r *rand.Rand) {
+		const learning, between, outage = 10_000, 700, 5 * time.Hour
+		alerts := watchAt(defaults(), 2*learning, func(i int) (time.Duration, float64) {
+			at := time.Duration(i)*time.Minute + time.Duration(max(0, i-learning)/between)*outage
+			return at, 8*math.Sin(2*math.Pi*at.Hours()/24) + r.NormFloat64()
+		})
+		requireNone(t, after(learning, alerts))
+	})
+}
