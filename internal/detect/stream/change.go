@@ -144,10 +144,11 @@ func (s *Stream) replaceOpen(next *change) {
 	next.from, next.confirmed, next.tests = min(next.from, open.from), open.confirmed, open.tests
 	if next.kind == Stuck {
 		next.confirmed = s.Count()
+	} else {
+		next.told = open.told
 	}
 	next.tau = min(next.tau, next.confirmed-1)
 	next.from = min(next.from, next.tau)
-	next.told = open.told
 	s.recent = slices.DeleteFunc(s.recent, func(past pastChange) bool { return past.tau == open.tau })
 	*open = *next
 	s.remember(open, true)

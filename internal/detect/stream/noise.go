@@ -128,13 +128,15 @@ func (n *noise) believe(floor float64) (moved bool) {
 }
 
 // rescale makes the noise that has no memory so many times as strong. A factor taken at an
-// alarm overstates, which is safe only upwards. So weaker noise is just learnt quickly.
+// alarm overstates, which is safe only upwards. So weaker noise is believed in part, and learnt quickly.
 func (n *noise) rescale(factor, floor float64) {
+	const overstated = 16 // at most: four times in deviation
 	white := n.scales[0].allan
 	for j := range n.scales {
 		if s := &n.scales[j]; factor > 1 {
-			s.allan += (factor - 1) * white * halves(j)
+			s.allan = min(s.allan+(factor-1)*white*halves(j), huge*huge)
 		} else {
+			s.allan *= min(1, overstated*factor)
 			s.pairs = min(s.pairs, float32(priorPairs*priorPairs*halves(j)))
 		}
 	}

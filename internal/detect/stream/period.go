@@ -66,7 +66,7 @@ func (s *Stream) turnSummaries(m *summaries, t int64, index int) (end int64, tur
 func (m *summaries) close(grain float64) {
 	t := &m.present
 	mean := t.sum / float64(t.count)
-	if m.periods == nil {
+	if len(m.periods) == 0 {
 		m.centre = mean
 	}
 	low, high, n := min(t.low, mean), max(t.high, mean), len(m.periods)

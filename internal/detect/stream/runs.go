@@ -89,7 +89,7 @@ func (s *Stream) reportRun() {
 	r := &s.runs
 	r.due, r.stuck = math.MaxInt, true
 	s.propose(change{
-		kind: Stuck, by: byRuns, tau: s.Count() - r.length + 1, from: s.Oldest(), reach: 2 * lasting,
+		kind: Stuck, by: byRuns, tau: s.Count() - r.length + 1, from: min(s.Oldest(), s.Count()-r.length), reach: 2 * lasting,
 		before: r.start.level, after: r.value, stdError: r.start.deviation,
 	})
 }

@@ -70,6 +70,7 @@ func (s *Stream) continuesRamp(tau int, c contrast) bool {
 	if ramp := s.rampFrom(f, c.height()); s.open != nil && s.open.kind == Step && s.open.tau == last.tau && s.config.watches(Slope) {
 		s.replaceOpen(&ramp)
 		s.beginRegime(&ramp, true)
+		s.schedule()
 	} else if s.config.watches(Slope) {
 		s.recent[len(s.recent)-1].reach = 0
 		s.propose(ramp)
@@ -82,6 +83,7 @@ func (s *Stream) continuesRamp(tau int, c contrast) bool {
 // reviewSlope fits the open change of slope anew. If the series has levelled off, it was a slow step.
 func (s *Stream) reviewSlope() {
 	c, q, seen := s.open, &s.level, s.Count()
+	defer q.arm(s.levelReach())
 	q.trend = c.before * blockLen
 	x, at := s.blocksAround(c.tau, max(c.from, c.tau-2*(seen-c.tau)))
 	n := x.Len()

@@ -163,6 +163,9 @@ func (s *Stream) migrate(old *version1) {
 	}
 	if s.open = old.open; s.open != nil {
 		s.open.local = s.level.wander(blockLen) > wandering
+		if o := s.open; o.tau > s.Oldest() {
+			o.told = told{after: o.after, tau: o.tau, lastBefore: s.Time(o.tau - 1), firstAfter: s.Time(o.tau)}
+		}
 		s.remember(s.open, true)
 		s.scheduleReview()
 	}
