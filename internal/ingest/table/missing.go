@@ -93,7 +93,6 @@ type knownCodes struct {
 // roundCode finds a lowest value such as -200 that lies far below varied readings,
 // and counts its cells and its runs. Loggers choose such codes freely.
 func roundCode(values []float64) (code float64, count, runs int) {
-	const unplugged = -127 // what a 1-Wire thermometer reads
 	var next float64
 	for _, value := range values {
 		if value < code {
@@ -102,7 +101,7 @@ func roundCode(values []float64) (code float64, count, runs int) {
 			next = value
 		}
 	}
-	if code == 0 || math.Mod(code, 100) != 0 && code != unplugged || next < code/4 {
+	if code == 0 || math.Mod(code, 100) != 0 || next < code/4 {
 		return 0, 0, 0
 	}
 	fine := 0
