@@ -35,6 +35,7 @@ func allowances(found *segment.Result, axis timeAxis) (notes []string) {
 	note(found.Uneven, "Allowed for noise that is larger in some stretches than in others.")
 	note(found.Glitches == 1, "Set aside 1 lone spike.")
 	note(found.Glitches > 1, fmt.Sprintf("Set aside %d lone spikes.", found.Glitches))
+	note(found.Codes > 0, fmt.Sprintf("Set aside %d values that look like an error code.", found.Codes))
 	note(found.Faint > 0, fmt.Sprintf("Left out faint changes (%d), which are under a twentieth of the range of the values around them.", found.Faint))
 	note(found.TrendRivals, "A steady trend would explain the record almost as well as this change.")
 	return notes

@@ -136,3 +136,18 @@ func TestAWobbleOnASmoothCourseIsNoChange(t *testing.T) {
 		t.Errorf("a plain step gave changes at %v", tausOf(found))
 	}
 }
+
+func TestRunsOfAnErrorCodeAreNoChanges(t *testing.T) {
+	const n, tau = 5000, 3000
+	for _, code := range []float64{-127, 85} {
+		values := shifted(sim.White().Values(rand.New(rand.NewPCG(4, 4)), n), tau, 8)
+		for i := range values {
+			if i%330 < 9 {
+				values[i] = code
+			}
+		}
+		if found := mustSearch(t, values); !slices.Equal(tausOf(found), []int{tau}) || found.Codes != 144 {
+			t.Errorf("with the code %v: changes at %v, and %d codes", code, tausOf(found), found.Codes)
+		}
+	}
+}

@@ -73,6 +73,7 @@ type record struct {
 	x, y                     []float64
 	near                     []float64 // x without vast gaps
 	centre, unit, resolution float64
+	codes                    int // the number of error codes that were replaced
 	periods                  []float64
 	cycle                    cycle
 	sharp                    []placed
@@ -103,6 +104,7 @@ func shorten(x []float64) []float64 {
 func (r *record) standardise(values []float64) {
 	r.y = slices.Clone(values)
 	floats.Scale(0.25, r.y) // so that no difference overflows
+	r.codes = replaceCode(r.y, floats.Min(r.y)) + replaceCode(r.y, floats.Max(r.y))
 	calm, _ := despike(r.y, clipDistance, true)
 	lo, hi := floats.Min(calm), floats.Max(calm)
 	if lo == hi {

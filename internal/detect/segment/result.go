@@ -29,8 +29,8 @@ type Result struct {
 	Bending bool
 	// TrendRivals is set if a trend with no change is almost as probable as the one step found.
 	TrendRivals bool
-	// Glitches counts the lone spikes that were set aside, and Faint the changes that were.
-	Glitches, Faint int
+	// Glitches counts the lone spikes that were set aside, Codes the error codes, and Faint the changes.
+	Glitches, Codes, Faint int
 }
 
 // Change is one change.
@@ -84,6 +84,7 @@ func (r *record) result() Result {
 
 // inUnits undoes standardise.
 func (r *record) inUnits(s Result) Result {
+	s.Codes = r.codes
 	for i := range s.Changes {
 		c := &s.Changes[i]
 		c.Before, c.After = c.Before*r.unit, c.After*r.unit

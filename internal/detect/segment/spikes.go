@@ -43,6 +43,41 @@ func despike(values []float64, clip float64, drop bool) (clean []float64, glitch
 	return clean, glitches
 }
 
+// replaceCode takes an extreme value for an error code if it comes back in brief runs, some
+// too long for despike, and is further from the other values than those are from each other.
+// Each run then mirrors the readings beside it, so that the noise goes on.
+func replaceCode(values []float64, code float64) (count int) {
+	const fewestRuns, longestRun = 3, 20
+	low, high := math.Inf(1), math.Inf(-1)
+	var runs, run, longest int
+	for _, value := range values {
+		if value != code {
+			low, high, run = min(low, value), max(high, value), 0
+			continue
+		}
+		if count, run = count+1, run+1; run == 1 {
+			runs++
+		}
+		longest = max(longest, run)
+	}
+	if runs < fewestRuns || longest < shortestRegime || longest > longestRun || 4*count > len(values) ||
+		low == high || max(low-code, code-high) <= high-low {
+		return 0
+	}
+	for range 2 { // The second pass goes backwards, for a run at the start.
+		run = 0
+		for t, value := range values {
+			if value != code {
+				run = 0
+			} else if run++; t+1 >= 2*run {
+				values[t] = values[t+1-2*run]
+			}
+		}
+		slices.Reverse(values)
+	}
+	return count
+}
+
 // tied reports whether a value often repeats the one before.
 func tied(values []float64) bool {
 	ties := 0
