@@ -13,7 +13,7 @@ import (
 
 // A snapshot is the magic, a version byte, the fields that Series.code and codeSilence list,
 // and a CRC-32C of all that. Any change to those fields, here or in the packages
-// below, needs a new version that still reads the old: see testdata/snapshot-v1.
+// below, needs a new version that still reads the old: see internal/compat.
 const (
 	snapshotMagic   = "cpms"
 	snapshotVersion = 2

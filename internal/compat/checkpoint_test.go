@@ -15,7 +15,7 @@ import (
 	"github.com/cpmon/cpmon/internal/testenv"
 )
 
-// The stored checkpoints are the compacted state topic of a version 1 daemon that
+// The stored checkpoints are the compacted state topic of a daemon that
 // had read the stored series: series i from partition i%2, in 100 messages a
 // partition. Some are in snapshots, some in the journal, and most in both.
 const (
@@ -29,12 +29,12 @@ type storedRecord struct {
 	Value     []byte
 }
 
-func brokerAfterVersion1(t *testing.T) *testenv.Kafka {
+func brokerAfter(t *testing.T, version string) *testenv.Kafka {
 	broker := testenv.StartKafka(t)
 	check(t, broker.CreateTopic(inputTopic, storedPartitions, nil))
 	check(t, broker.CreateTopic("cpmon-state", storedStatePartitions, map[string]string{"cleanup.policy": "compact"}))
 	var records []*kgo.Record
-	for _, r := range readStored[storedRecord](t, "checkpoints.json.gz") {
+	for _, r := range readStored[storedRecord](t, version, "checkpoints.json.gz") {
 		records = append(records, &kgo.Record{Topic: "cpmon-state", Partition: r.Partition, Key: []byte(r.Key), Value: r.Value})
 	}
 	// The old input is blank, so all that is known of the series comes from the checkpoints.
@@ -62,9 +62,11 @@ func (r *running) state(t *testing.T, series string) cpmon.State {
 	return cpmon.State{Phase: view.State, Seen: view.Seen, Time: view.Time, Value: view.Value}
 }
 
-func TestDaemonGoesOnFromVersion1Checkpoints(t *testing.T) {
+func TestDaemonGoesOnFromCheckpoints(t *testing.T) { eachVersion(t, daemonGoesOn) }
+
+func daemonGoesOn(t *testing.T, version string) {
 	t.Parallel()
-	stored, broker := readStored[storedSeries](t, "series.json.gz"), brokerAfterVersion1(t)
+	stored, broker := readStored[storedSeries](t, version, "series.json.gz"), brokerAfter(t, version)
 	d := start(t, broker, daemon.Config{Rules: storedRules(t), State: daemon.State{CheckpointEvery: 50 * time.Millisecond}})
 	testenv.Eventually(t, "the restore", func() bool { return d.get("/readyz").Code == http.StatusOK && d.hasMetric("cpmon_partitions 2\n") })
 	if !d.hasMetric("cpmon_damaged_checkpoints_total 0\n") {

@@ -4,7 +4,8 @@
 // listings have one fact a line, such as a function's signature or a flag's
 // default. A test lists the same facts of the present code, and requires each
 // released line among them: so an addition passes, and a removal or a change
-// fails. A later release adds a folder of its own.
+// fails. A later release adds a folder of its own, as testdata/v2 is for the
+// second format of snapshots and checkpoints.
 package compat
 
 import (

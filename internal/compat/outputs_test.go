@@ -80,7 +80,7 @@ func TestDaemonOutputs(t *testing.T) {
 		})
 	}
 
-	stored := readStored[storedSeries](t, "series.json.gz")
+	stored := readStored[storedSeries](t, "v1", "series.json.gz")
 	steady := stored[slices.IndexFunc(stored, func(s storedSeries) bool { return s.Kind == "steady" })]
 	bayes, faint := faintStep(steady)
 	config.Rules = []cpmon.Rule{bayes}

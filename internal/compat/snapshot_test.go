@@ -17,9 +17,11 @@ func restore(t *testing.T, rules []cpmon.Rule, snapshot []byte) (*cpmon.Monitor,
 	return monitor, series
 }
 
-func TestVersion1SnapshotsOpenWhole(t *testing.T) {
+func TestSnapshotsOpenWhole(t *testing.T) { eachVersion(t, snapshotsOpenWhole) }
+
+func snapshotsOpenWhole(t *testing.T, version string) {
 	rules := storedRules(t)
-	for _, s := range readStored[storedSeries](t, "series.json.gz") {
+	for _, s := range readStored[storedSeries](t, version, "series.json.gz") {
 		t.Run(s.Kind, func(t *testing.T) {
 			_, series := restore(t, rules, s.Snapshot)
 			if series.Name() != s.Name || !slices.Equal(series.Tags(), s.Tags) {
@@ -43,7 +45,9 @@ func TestVersion1SnapshotsOpenWhole(t *testing.T) {
 	}
 }
 
-func TestVersion1SnapshotsGoOn(t *testing.T) {
+func TestSnapshotsGoOn(t *testing.T) { eachVersion(t, snapshotsGoOn) }
+
+func snapshotsGoOn(t *testing.T, version string) {
 	rules := storedRules(t)
 	goOn := func(t *testing.T, s storedSeries, snapshot []byte) (events []cpmon.Event) {
 		monitor, series := restore(t, rules, snapshot)
@@ -57,7 +61,7 @@ func TestVersion1SnapshotsGoOn(t *testing.T) {
 		}
 		return events
 	}
-	eachStored(t, readStored[storedSeries](t, "series.json.gz"), func(t *testing.T, s storedSeries) int {
+	eachStored(t, readStored[storedSeries](t, version, "series.json.gz"), func(t *testing.T, s storedSeries) int {
 		events := goOn(t, s, s.Snapshot)
 		_, migrated := restore(t, rules, s.Snapshot)
 		if !reflect.DeepEqual(goOn(t, s, migrated.AppendSnapshot(nil)), events) {

@@ -4,6 +4,7 @@ import (
 	"compress/gzip"
 	"encoding/json"
 	"os"
+	"path/filepath"
 	"testing"
 	"time"
 
@@ -11,9 +12,15 @@ import (
 	"github.com/cpmon/cpmon/daemon"
 )
 
-const stateFolder = "testdata/v1/state/"
+// eachVersion runs a subtest for each format of stored state. One program wrote
+// them all: testdata/v1/state/write_test.go, with the rules beside it.
+func eachVersion(t *testing.T, test func(t *testing.T, version string)) {
+	for _, version := range []string{"v1", "v2"} {
+		t.Run(version, func(t *testing.T) { test(t, version) })
+	}
+}
 
-// storedSeries is a version 1 snapshot, what that release said of it, and the
+// storedSeries is a snapshot, what its release said of it, and the
 // rest of its signal: 600 more samples of the same kind, and 150 after a large step.
 type storedSeries struct {
 	Kind, Name string
@@ -29,7 +36,7 @@ type storedSeries struct {
 type storedAlert struct {
 	ID, Focus  string
 	DetectedAt time.Time
-	// Tau and Ends are from the event with which version 1 closed the alert.
+	// Tau and Ends are from the event with which that release closed the alert.
 	Tau  int
 	Ends cpmon.Status
 }
@@ -60,9 +67,9 @@ func check(t *testing.T, err error) {
 	}
 }
 
-func readStored[T any](t *testing.T, name string) (stored []T) {
+func readStored[T any](t *testing.T, version, name string) (stored []T) {
 	t.Helper()
-	file, err := os.Open(stateFolder + name)
+	file, err := os.Open(filepath.Join("testdata", version, "state", name))
 	check(t, err)
 	defer file.Close()
 	text, err := gzip.NewReader(file)
@@ -73,12 +80,12 @@ func readStored[T any](t *testing.T, name string) (stored []T) {
 
 func storedRules(t *testing.T) []cpmon.Rule {
 	t.Helper()
-	rules, _, err := daemon.LoadMonitoring(stateFolder + "rules.toml")
+	rules, _, err := daemon.LoadMonitoring("testdata/v1/state/rules.toml")
 	check(t, err)
 	return rules
 }
 
-// A newer monitor may differ from version 1 by this much.
+// A newer monitor may differ from the one that stored a series by this much.
 const (
 	placeTolerance       = 10 // samples
 	falseAlertsPerSeries = 1
