@@ -132,11 +132,16 @@ func (s *Stream) known(next *change) bool {
 		}
 		if open := s.open; open != nil && open.tau <= next.tau+next.reach && s.betterAccount(next) {
 			s.replaceOpen(next)
+			return true
 		}
-		return true
+		// A settled step did not tell that the sensor is dead.
+		return !next.froze() || s.open != nil
 	}
 	return false
 }
+
+// froze tells whether a change is a stuck reading in a series that was moving, unlike a set point.
+func (c *change) froze() bool { return c.kind == Stuck && c.stdError > 0 }
 
 // replaceOpen gives the open alert a better account of its change.
 func (s *Stream) replaceOpen(next *change) {
@@ -156,11 +161,11 @@ func (s *Stream) replaceOpen(next *change) {
 }
 
 // betterAccount tells whether a change explains the open one: a frozen reading has
-// no spread, a jump is sharp turns, and noise that has grown can pass for a step.
+// no spread and any level, a jump is sharp turns, and noise that has grown can pass for a step.
 func (s *Stream) betterAccount(next *change) bool {
 	switch open := s.open; {
 	case next.kind == Stuck || next.by == byJumps:
-		return open.kind == Spread
+		return open.kind == Spread || open.kind == Step && next.froze()
 	case next.kind|open.kind == Step|Spread && open.period == 0:
 		step := open
 		if next.kind == Step {

@@ -266,3 +266,17 @@ func TestCycleThatMovesOnInAGapIsNoStep(t *testing.T) {
 		requireNone(t, after(learning, alerts))
 	})
 }
+
+func TestSensorThatJumpsAndFreezesIsStuck(t *testing.T) {
+	eachSeed(t, func(t *testing.T, r *rand.Rand) {
+		const tau = 2000
+		alerts := watch(defaults(), time.Minute, tau+500, func(i int) float64 {
+			if i >= tau {
+				return 0
+			}
+			return 20 + r.NormFloat64()
+		})
+		a := requireOne(t, alerts, Stuck, tau, 1)
+		requireNear(t, "the level before", a.Before, 20, 1)
+	})
+}
