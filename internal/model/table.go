@@ -49,18 +49,25 @@ func table(o Options) []entry {
 	}
 }
 
+// defaultTable is built once, as a restore checks the settings of every series.
+var defaultTable = table(Options{})
+
 // Names lists the families.
 func Names() []string {
-	var names []string
-	for _, row := range table(Options{}) {
-		names = append(names, row.name)
+	names := make([]string, len(defaultTable))
+	for i, row := range defaultTable {
+		names[i] = row.name
 	}
 	return names
 }
 
 // New returns the family of a name.
 func New(name string, o Options) (Family, error) {
-	for _, row := range table(o) {
+	rows := defaultTable
+	if o != (Options{}) {
+		rows = table(o)
+	}
+	for _, row := range rows {
 		if row.name == name {
 			return row.family, nil
 		}

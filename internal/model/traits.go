@@ -54,7 +54,7 @@ func (t Traits) MeanAndSD() bool { return t.Normal && t.SpreadChanges && !t.Cova
 
 var traitsByName = func() map[string]Traits {
 	byName := map[string]Traits{}
-	for _, row := range table(Options{}) {
+	for _, row := range defaultTable {
 		byName[row.name] = row.traits
 	}
 	return byName
@@ -66,7 +66,7 @@ func TraitsOf(name string) Traits { return traitsByName[name] }
 // NamesWith lists the families whose traits and shape satisfy a condition.
 func NamesWith(holds func(Traits, Shape) bool) []string {
 	var names []string
-	for _, row := range table(Options{}) {
+	for _, row := range defaultTable {
 		if holds(row.traits, row.family.Shape(Record{})) {
 			names = append(names, row.name)
 		}

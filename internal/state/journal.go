@@ -107,7 +107,7 @@ type journalReader struct {
 }
 
 func newJournalReader(body []byte, from int64) *journalReader {
-	r := &journalReader{scanner: scanner{rest: body}, at: from}
+	r := &journalReader{scanner: scanner{data: body}, at: from}
 	r.readClock()
 	return r
 }
@@ -115,7 +115,7 @@ func newJournalReader(body []byte, from int64) *journalReader {
 func (r *journalReader) readClock() { r.clock = clock{time.Duration(r.varint()), r.varint()} }
 
 func (r *journalReader) next() bool {
-	if len(r.rest) == 0 {
+	if len(r.rest()) == 0 {
 		return false
 	}
 	head := r.uvarint()
@@ -143,28 +143,34 @@ func (r *journalReader) next() bool {
 	return !r.failed
 }
 
-// scanner reads zeros once it has failed.
+// scanner reads zeros once it has failed. It moves an index, since moving a slice
+// is slow while the collector runs, and that is much of a restore.
 type scanner struct {
-	rest   []byte
+	data   []byte
+	read   int
 	failed bool
 }
 
+func (s *scanner) rest() []byte { return s.data[s.read:] }
+
+func (s *scanner) fail() { s.read, s.failed = len(s.data), true }
+
 func (s *scanner) take(size int) []byte {
-	if size < 0 || size > len(s.rest) {
-		s.rest, s.failed = nil, true
+	if size > len(s.rest()) {
+		s.fail()
 		return nil
 	}
-	taken := s.rest[:size]
-	s.rest = s.rest[size:]
-	return taken
+	s.read += size
+	return s.data[s.read-size : s.read]
 }
 
 func (s *scanner) uvarint() uint64 {
-	x, size := binary.Uvarint(s.rest)
-	if size == 0 {
-		size = -1
+	x, size := binary.Uvarint(s.rest())
+	if size <= 0 {
+		s.fail()
+		return 0
 	}
-	s.take(size)
+	s.read += size
 	return x
 }
 
@@ -183,8 +189,8 @@ func (s *scanner) uint64() uint64 {
 // count reads the length of something that must fit in what is left.
 func (s *scanner) count() int {
 	n := s.uvarint()
-	if n > uint64(len(s.rest)) {
-		s.take(-1)
+	if n > uint64(len(s.rest())) {
+		s.fail()
 		return 0
 	}
 	return int(n)

@@ -140,14 +140,14 @@ func (r *restorer) restoreSeries(stored storedSnapshot) error {
 	case r.series[stored.name] != nil:
 		r.garbage = append(r.garbage, stored.key)
 	default:
-		r.adoptSnapshot(stored, scanner{rest: body})
+		r.adoptSnapshot(stored, scanner{data: body})
 	}
 	return nil
 }
 
 func (r *restorer) adoptSnapshot(stored storedSnapshot, body scanner) {
 	active := time.Duration(body.varint())
-	watch, err := r.monitor.Restore(body.rest)
+	watch, err := r.monitor.Restore(body.rest())
 	switch {
 	case err != nil:
 		r.discard(stored.key, err)

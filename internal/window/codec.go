@@ -218,12 +218,30 @@ func (c *Codec) Floats32(v *[]float32) {
 }
 
 // Times codes nearly even times by how each gap differs from the one before.
-func (c *Codec) Times(v *[]int64) {
+// It returns them, and reads into the slice that it is given if they fit.
+func (c *Codec) Times(times []int64) []int64 {
 	var last, gap int64
-	times := Slice(c, v, 1)
-	for i := range times {
-		gap += c.varint(times[i] - last - gap)
-		last += gap
-		times[i] = last
+	n := c.Length(len(times), 1)
+	data := c.data
+	if !c.reading {
+		for _, t := range times {
+			data = binary.AppendVarint(data, t-last-gap)
+			last, gap = t, t-last
+		}
+		c.data = data
+		return times
 	}
+	times = slices.Grow(times[:0], n)[:n]
+	for i := range times {
+		change, size := binary.Varint(data)
+		if size <= 0 {
+			c.fail(errShort)
+			return nil
+		}
+		gap += change
+		last += gap
+		times[i], data = last, data[size:]
+	}
+	c.data = data
+	return times
 }

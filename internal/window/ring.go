@@ -142,16 +142,17 @@ func (r *Ring) Code(c *Codec) {
 	c.Int(&r.size, &r.count, &r.next, &r.held)
 	c.Int64(&r.last, &r.step)
 	c.Floats(&r.values)
-	times := r.codeTimes(c)
+	var room [512]int64 // spares a window of the default size an allocation
+	times := r.codeTimes(c, room[:])
 	slots := len(r.values)
 	c.Require(slots <= r.size && r.next >= 0 && r.next <= slots && r.held >= 0 && r.held <= slots && r.Len() <= r.count &&
 		(r.held == slots || r.held <= r.next) &&
-		(times == nil || len(times) == slots), "window")
+		(len(times) == 0 || len(times) == slots), "window")
 	if !c.Reading() || c.Err() != nil {
 		return
 	}
 	copy(r.staged[:], r.openGroup())
-	if times != nil && r.Len() > 0 {
+	if len(times) > 0 && r.Len() > 0 {
 		r.packTimes(func(index int) int64 { return times[r.slot(index)] })
 	}
 }

@@ -106,9 +106,7 @@ func (r *Ring) packTimes(timeOf func(index int) int64) {
 	oldest := r.Oldest()
 	first, unit := timeOf(oldest), uint64(0)
 	for i := oldest + 1; i < r.count && unit != 1; i++ {
-		for rest := uint64(timeOf(i) - first); rest > 0; {
-			unit, rest = rest, unit%rest
-		}
+		unit = commonDivisor(uint64(timeOf(i)-first), unit)
 	}
 	unit = max(unit, 1)
 	gaps := uint64(max(1, r.Len()-1))
@@ -135,6 +133,14 @@ func (r *Ring) packTimes(timeOf func(index int) int64) {
 	r.times = packed
 }
 
+// commonDivisor takes one division if b divides a.
+func commonDivisor(a, b uint64) uint64 {
+	for b > 0 {
+		a, b = b, a%b
+	}
+	return a
+}
+
 // tidyTimes gives back the room that a gap or an odd time took, once it has left the ring.
 func (r *Ring) tidyTimes() {
 	const lapsToRepack = 4
@@ -153,14 +159,14 @@ func (r *Ring) tidyTimes() {
 	r.times, r.step = timeline{}, step
 }
 
-// codeTimes writes or reads uneven times in the order of their slots.
-func (r *Ring) codeTimes(c *Codec) (bySlot []int64) {
+// codeTimes writes or reads uneven times in the order of their slots. It uses room if they fit.
+func (r *Ring) codeTimes(c *Codec, room []int64) []int64 {
+	bySlot := room[:0]
 	if !r.Even() {
-		bySlot = make([]int64, len(r.values))
+		bySlot = append(bySlot, make([]int64, len(r.values))...)
 		for i := r.Oldest(); i < r.count; i++ {
 			bySlot[r.slot(i)] = r.Time(i)
 		}
 	}
-	c.Times(&bySlot)
-	return bySlot
+	return c.Times(bySlot)
 }

@@ -52,7 +52,14 @@ func (n *Decimal) Scan(b []byte, at int) int {
 	}
 	if i < len(b) && b[i] == '.' {
 		first++
-		for i++; i < len(b) && b[i]-'0' <= 9; i++ {
+		for i++; i+8 <= len(b) && digits < 1e11; i += 8 {
+			eight, ok := scanEightDigits(binary.LittleEndian.Uint64(b[i:]))
+			if !ok {
+				break
+			}
+			digits, exponent = digits*1e8+eight, exponent-8
+		}
+		for ; i < len(b) && b[i]-'0' <= 9; i++ {
 			if digits < decimalRoom {
 				digits = digits*10 + uint64(b[i]-'0')
 				exponent--
