@@ -174,15 +174,18 @@ func (s *Stream) soundWindow() bool {
 // sound checks what indexing relies on, for bytes that pass the checksum and yet were not written by Code.
 func (s *Stream) sound() bool {
 	seen, inside := s.Count(), func(low, value, high int) bool { return low <= value && value <= high }
-	if o := s.open; o != nil && !(inside(0, o.from, o.tau) && inside(1, o.tau, seen-1) && inside(o.tau, o.confirmed, seen) && inside(0, o.reference, 1<<40) &&
-		inside(0, o.reach, 1<<50) && inside(0, int(o.figure), int(figureCount)-1) && inside(0, o.told.tau, seen)) {
-		return false
+	if o := s.open; o != nil {
+		placed := inside(0, o.from, o.tau) && inside(1, o.tau, seen-1) && inside(o.tau, o.confirmed, seen) && inside(0, o.told.tau, seen)
+		if !placed || !inside(0, o.reference, 1<<40) || !inside(0, o.reach, 1<<50) || !inside(0, int(o.figure), int(figureCount)-1) {
+			return false
+		}
 	}
 	if b := s.bridges; (b != nil) != s.config.namesBridge() ||
 		b != nil && slices.ContainsFunc(b.powers[:], func(p window.Sums) bool { return len(p.Totals()) != max(1, len(b.powers[0].Totals())) }) {
 		return false
 	}
-	return s.Len() >= 2 && s.spacing >= 1 && s.spacing <= math.MaxUint64 && s.level.scales != nil && inside(0, s.band.wild, min(s.Count(), 1<<10)) && inside(0, s.band.calm, min(s.band.wild, comeBack-1)) && s.band.low <= s.band.high &&
+	return s.Len() >= 2 && s.spacing >= 1 && s.spacing <= math.MaxUint64 && s.level.scales != nil &&
+		inside(0, s.band.wild, min(s.Count(), 1<<10)) && inside(0, s.band.calm, min(s.band.wild, comeBack-1)) && s.band.low <= s.band.high &&
 		inside(1, s.runs.length, seen) && (s.jumps.largest == 0 || inside(0, s.jumps.at, seen)) &&
 		!slices.ContainsFunc(s.summaries, func(m summaries) bool { return m.first > seen }) &&
 		!slices.ContainsFunc(s.recent, func(past pastChange) bool { return !inside(0, past.tau, seen) })

@@ -197,7 +197,8 @@ func (n *noise) reference(after, most float64) (before, variance float64) {
 	}
 	before, variance = after, 2*own+carried/after
 	for j := bits.Len(uint(after)); own < variance; j++ {
-		length, power, inverse := float64(int(1)<<j), 0.0, halves(j)
+		var power float64
+		length, inverse := float64(int(1)<<j), halves(j)
 		if length < most {
 			power = n.powerAt(j)
 		} else {

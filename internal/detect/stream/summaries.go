@@ -162,9 +162,10 @@ func (s *Stream) testFigure(m *summaries, which figure, x window.Totals, needed 
 	}
 	at := len(m.periods) - c.after
 	least := leastSummaryShift * m.usualSwing(max(at-7, 0), at)
-	if which == swingFigure {
+	switch which {
+	case swingFigure:
 		next.kind, least = Swing, math.Log(leastSwingRatio)
-	} else if which == noiseFigure {
+	case noiseFigure:
 		next.kind, least = Spread, math.Log(leastSpreadRatio)
 	}
 	samples := int(float64(m.length) / s.spacing)
