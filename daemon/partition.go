@@ -113,8 +113,8 @@ func (p *partition) read(life, turn context.Context) {
 			p.resave(life)
 		}
 		fetched := p.consume()
-		// On a backlog, samples gather in the table's queue until the next checkpoint.
-		if p.cursor.AtEnd() {
+		// On a backlog, samples gather in the table's queue until it is full or a checkpoint is due.
+		if p.cursor.AtEnd() || p.table.QueueFull() {
 			p.drain(life)
 		}
 		if p.table.Due() || p.unsaved() && !time.Now().Before(p.checkpointAt) {
@@ -192,7 +192,7 @@ func (p *partition) consume() bool {
 			return false
 		}
 		p.intake.message(record)
-		if p.table.Due() || p.intake.batch.full() {
+		if p.table.Due() || p.table.QueueFull() || p.intake.batch.full() {
 			break
 		}
 	}

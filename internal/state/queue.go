@@ -65,6 +65,13 @@ func (q *queue) group() {
 	q.arrived = q.arrived[:0]
 }
 
+// QueueFull reports whether so many samples wait that more would spare few cache
+// misses, and only let reading run further ahead of writing.
+func (t *Table) QueueFull() bool {
+	const perSeries, least = 32, 2048
+	return len(t.queue.arrived) >= max(perSeries*len(t.series), least)
+}
+
 // TakeNext gives one series its queued samples, and reports whether there was one.
 // Go on until there is none before adding more.
 func (t *Table) TakeNext() bool {
