@@ -7,7 +7,7 @@ import (
 
 // The quick version takes the cheapest curve, and pools what one case is too small to show.
 func TestEachFamilyIsQuietAndFindsItsChange(t *testing.T) {
-	const quietSeries, changedSeries = 1, 8
+	const quietSeries, changedSeries = 3, 8
 	wanted := regexp.MustCompile(`^(test (m|bayes)|focus exceedance of 2|normal: (AR.*step of 6|glitches)|poisson: rate 3|binomial: 0 to|` +
 		`multinormal: (one of|log-normal|slow drift|AR.1. 0.5)|multinomial|regression: (wandering|skewed)|connected-trend)`)
 	var cases, alarms, found, alerts, covered float64
