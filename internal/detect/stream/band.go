@@ -43,6 +43,7 @@ func (s *Stream) measureBand(spared int) {
 		w.sorted = s.AppendValues(w.sorted[:0], s.Oldest(), seen)
 		if w.terms = stats.AppendMoves(w.terms[:0], w.sorted); len(w.terms) >= 6 {
 			b.grain = min(slices.Min(w.terms), huge)
+			s.restartSummaries()
 		}
 	}
 

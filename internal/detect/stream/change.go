@@ -62,7 +62,8 @@ type pastChange struct {
 	kind       Kind
 	reported   bool
 	tau, reach int
-	size       float64
+	// size is the shift, or for the end of a stuck run its value.
+	size float64
 }
 
 const (
@@ -125,9 +126,7 @@ func (s *Stream) known(next *change) bool {
 		if past.kind != next.kind {
 			near = max(next.reach, min(past.reach, 4*lasting))
 		}
-		// The way back from a change is one of its own.
-		back := past.kind == next.kind && (past.size*next.shift() < 0 && next.tau-past.tau >= blockLen || next.kind == Stuck)
-		if back || next.tau > past.tau+near || next.tau < past.tau-next.reach {
+		if past.kind == next.kind && past.isFollowedBy(next) || next.tau > past.tau+near || next.tau < past.tau-next.reach {
 			return false
 		}
 		if open := s.open; open != nil && open.tau <= next.tau+next.reach && s.betterAccount(next) {
@@ -135,9 +134,21 @@ func (s *Stream) known(next *change) bool {
 			return true
 		}
 		// A settled step did not tell that the sensor is dead.
-		return !next.froze() || s.open != nil
+		return !next.froze() || s.open != nil || past.kind == Stuck
 	}
 	return false
+}
+
+// isFollowedBy tells whether a change of the same kind is another, however near it is. The way back from a step is,
+// but the bends of one wave are not, nor is a reading that stirs and sticks where it was.
+func (past pastChange) isFollowedBy(next *change) bool {
+	switch next.kind {
+	case Slope:
+		return false
+	case Stuck:
+		return past.size != next.after
+	}
+	return past.size*next.shift() < 0 && next.tau-past.tau >= blockLen
 }
 
 // froze tells whether a change is a stuck reading in a series that was moving, unlike a set point.
@@ -207,7 +218,7 @@ func (s *Stream) habitual(next *change) bool {
 // remember keeps a change, in place of the oldest.
 func (s *Stream) remember(c *change, reported bool) {
 	if len(s.recent) >= keptChanges {
-		s.recent = slices.Delete(s.recent, 0, 1)
+		s.recent = slices.Delete(s.recent, 0, len(s.recent)-keptChanges+1)
 	}
 	s.recent = append(s.recent, pastChange{c.kind, reported, c.tau, c.reach, c.shift()})
 }

@@ -21,7 +21,11 @@ func (s *Stream) lookAtEscape() {
 	}
 	w.terms = s.AppendValues(w.terms[:0], from, seen)
 	values, at := w.terms, tau-from
-	shift := w.median(values[at:at+lasting/2]) - w.median(values[at-lasting/2:at])
+	old := w.median(values[at-lasting/2 : at])
+	shift := w.median(values[at:at+lasting/2]) - old
+	if now := w.median(values[len(values)-lasting/2:]); !((now-old)/shift >= jumpStays) {
+		return
+	}
 	// Across a gap, the cycle or a drift may have carried the readings there.
 	cycle := s.cycleAt(tau+lasting/4) - s.cycleAt(tau-1-lasting/4)
 	if min(math.Abs(shift), math.Abs(shift-cycle))-s.unseenDrift(tau-lasting/2, tau+lasting/2) < b.span {

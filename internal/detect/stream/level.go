@@ -121,7 +121,11 @@ func (s *Stream) ranksShowStep(x window.Totals, c contrast, backing bool) bool {
 		return false
 	}
 	evidence := rankEvidence(values, after, normalScore, needed*inflation)
-	return evidence >= needed*inflation && (backing || evidence >= needed*lagOneInflation(values[:before]))
+	// Where the spread comes and goes, a rough spell has more than its share of extreme ranks.
+	if p := &s.spread; evidence >= needed*inflation && p.scales != nil && max(p.power(4), p.power(8)) > hasMemory*p.power(1) {
+		needed *= scatterNear(values, before)
+	}
+	return evidence >= needed*inflation && (backing || evidence >= needed*memoryOfSides(values, before))
 }
 
 // noiseGrew tells whether the last so many values, with the few before them, scatter so

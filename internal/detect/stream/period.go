@@ -39,6 +39,14 @@ func (s *Stream) chooseSummaries() {
 	s.summaries, s.edge = chosen, math.MinInt64
 }
 
+// restartSummaries forgets periods that were summed up without readings that have proved ordinary.
+func (s *Stream) restartSummaries() {
+	if s.summaries != nil {
+		s.summaries = nil
+		s.chooseSummaries()
+	}
+}
+
 // dropFrom forgets the present period, and those that opened at a time or later.
 func (m *summaries) dropFrom(t int64) {
 	m.periods = slices.DeleteFunc(m.periods, func(p period) bool { return p.opened >= t })
@@ -50,7 +58,7 @@ func (s *Stream) turnSummaries(m *summaries, t int64, index int) (end int64, tur
 	m.present.merge(s.stretch)
 	if t < m.start || uint64(t-m.start) >= uint64(m.length) {
 		if float64(m.present.count) >= completeShare*float64(m.length)/s.spacing && m.present.low <= huge && m.present.high >= -huge {
-			m.close(s.band.grain)
+			m.close(s.band.grain, s.spreadTerm(spreadLen*s.jumps.usual))
 			s.watchSummaries(m)
 		}
 		m.start, m.opened, m.first, m.present = t-floorMod(t, m.length), t, index, emptyTally()
@@ -62,8 +70,9 @@ func (s *Stream) turnSummaries(m *summaries, t int64, index int) (end int64, tur
 	return m.start + m.length, turned
 }
 
-// close sums up the present period. grain keeps the logarithm of no swing finite.
-func (m *summaries) close(grain float64) {
+// close sums up the present period. grain keeps the logarithm of no swing finite, and
+// noise serves for a first period that is too short to show its own.
+func (m *summaries) close(grain, noise float64) {
 	t := &m.present
 	mean := t.sum / float64(t.count)
 	if len(m.periods) == 0 {
@@ -72,7 +81,7 @@ func (m *summaries) close(grain float64) {
 	low, high, n := min(t.low, mean), max(t.high, mean), len(m.periods)
 	var next period
 	// A period without a swing or noise must not count for too much.
-	floor, noise := grain+tiny, math.Log(grain+tiny)
+	floor := grain + tiny
 	if n > 0 {
 		floor, noise = max(floor, m.usualSwing(max(0, n-7), n)/16), m.periods[n-1].figure(noiseFigure)
 	}

@@ -78,3 +78,26 @@ func lagOneInflation(values []float64) float64 {
 	correlation *= share(correlation*math.Sqrt(n), 1, 2.5)
 	return (1 + correlation) / (1 - correlation)
 }
+
+// memoryOfSides is lagOneInflation for the values before a step, or for all about their
+// own side's mean if that is more: a short past hides memory. It overwrites the values.
+func memoryOfSides(values []float64, before int) float64 {
+	past := lagOneInflation(values[:before])
+	for _, side := range [...][]float64{values[:before], values[before:]} {
+		mean, _ := moments(side)
+		for i := range side {
+			side[i] -= mean
+		}
+	}
+	return max(past, lagOneInflation(values))
+}
+
+// scatterNear is the variance of the values near a step and after it over that of all before it, or 1 if that is more.
+func scatterNear(values []float64, before int) float64 {
+	near := min(2*lasting, before)
+	_, usual := moments(values[:before])
+	_, lately := moments(values[before-near : before])
+	_, since := moments(values[before:])
+	after := float64(len(values) - before - 1)
+	return max(1, (lately*float64(near)+since*after)/(float64(near)+after)/(usual+tiny))
+}

@@ -122,7 +122,7 @@ func (s *Stream) resume() {
 		s.close(detect.Settled, seen-1)
 	}
 	s.nextChore = min(s.nextChore, seen)
-	s.recent = append(s.recent[max(0, len(s.recent)-keptChanges+1):], pastChange{kind: Stuck, reported: true, tau: seen - 1, reach: 2 * lasting})
+	s.remember(&change{kind: Stuck, tau: seen - 1, reach: 2 * lasting, after: s.runs.value}, true)
 	s.runs.value, s.jumps.largest, s.jumps.judged = s.Value(seen-1), 0, seen+2
 	s.band.low, s.band.high, s.band.wild, s.band.calm = -huge, huge, 0, 0
 	s.nextMeasure = seen + 4*lasting

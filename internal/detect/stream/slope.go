@@ -10,7 +10,7 @@ func (s *Stream) shapesAround(n *noise, x window.Totals, c contrast) shapes {
 // provenLevel tells whether the series has long kept to one level, so that any departure is a change.
 func (s *Stream) provenLevel() bool {
 	q := &s.level
-	return q.age*blockLen >= matureAge && q.trend == 0 && q.power(float64(s.levelReach())/4) < hasMemory*q.power(1)
+	return q.age*blockLen >= provenAge && q.trend == 0 && q.power(float64(s.levelReach())/4) < hasMemory*q.power(1)
 }
 
 // bends tells whether a broken line fits a stretch better than a step, by some squared standard errors.
@@ -51,7 +51,7 @@ func (s *Stream) continuesRamp(tau int, c contrast) bool {
 		return false
 	}
 	last := s.recent[len(s.recent)-1]
-	if !last.reported || last.kind != Step || last.size*c.shift < 0 || last.tau-4*blockLen < s.Oldest() || tau-last.tau < 2*lasting {
+	if !last.reported || last.kind != Step || last.size*c.shift < 0 || c.shift/last.size > rampSteps || last.tau-4*blockLen < s.Oldest() || tau-last.tau < 2*lasting {
 		return false
 	}
 	x, first := s.blocksAround(last.tau, last.tau-2*(s.Count()-last.tau))

@@ -13,6 +13,7 @@ func (s *Stream) start() {
 	s.stretch.last = s.Value(s.Oldest())
 	values := append([]float64(nil), s.readings(s.Oldest(), seen)...)
 	s.level = newSequence(s.levelReach())
+	var turns float64
 	for i, value := range values {
 		index := s.Oldest() + i
 		if i > 0 {
@@ -20,12 +21,16 @@ func (s *Stream) start() {
 		}
 		if i > 1 {
 			s.jumps.lastMove = value - values[i-1]
-			s.jumps.usual += (math.Abs(s.jumps.lastMove-values[i-1]+values[i-2]) - s.jumps.usual) / float64(min(i-1, 64))
+			s.jumps.usual += (turnAt(values, i) - s.jumps.usual) / float64(min(i-1, 64))
 		}
 		if s.Time(index) >= s.edge {
 			s.turnPeriods(index)
 		}
 		s.stretch.add(value)
+		if turns += turnAt(values, max(i, 2)); i%spreadLen == spreadLen-1 {
+			s.stretch.addNoise(turns, s.spreadTerm(turns))
+			turns = 0
+		}
 	}
 	s.jumps.slow = s.jumps.usual
 	s.relearnLevel(seen)

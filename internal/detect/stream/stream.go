@@ -140,7 +140,8 @@ func (s *Stream) closeBlock(seen int) {
 			term = s.spread.sums.Centre() + x.Mean(max(0, x.Len()-8), x.Len())
 		}
 		spread = s.spread.push(term)
-		s.stretch.noise, s.stretch.noises, s.turns = s.stretch.noise+term, s.stretch.noises+1, 0
+		s.stretch.addNoise(s.turns, term)
+		s.turns = 0
 	}
 	if s.bridges != nil {
 		s.bridges.push(s.adjusted(seen-blockLen, seen))
@@ -239,7 +240,10 @@ func (s *Stream) turnPeriods(index int) {
 		if p.active != active {
 			held := s.level.held
 			s.relearnLevel(index)
-			s.level.held = min(s.level.held, held)
+			// The samples that a young profile was fitted to are closer to it than later ones will be.
+			if s.level.held = min(s.level.held, held); p.active && p.periods <= profileMemory/2 && !s.config.namesSeason() {
+				s.level.held = 0
+			}
 			if s.bridges != nil {
 				s.fillBridges(index)
 			}

@@ -40,9 +40,10 @@ const (
 	figureCount
 )
 
-func newSummaryNoise() noise {
-	n := newNoise(keptPeriods)
-	n.wanders = true
+// newSummaryNoise has scales up to 16 periods, which hold a tide's fortnight. Levels are expected to wander, and ratios not.
+func newSummaryNoise(which figure) noise {
+	n := newNoise(64)
+	n.wanders = !which.isRatio()
 	return n
 }
 
@@ -77,6 +78,20 @@ func (s *Stream) summaryTotals(m *summaries, which figure) window.Totals {
 	return w.totals
 }
 
+// rounding is the least standard deviation of a figure. An extreme that has kept to one
+// value of a coarse scale may yet take the next.
+func (m *summaries) rounding(which figure, grain float64) float64 {
+	const twoReadings = 0.41 // √(2/12): the deviation of their difference, in grains
+	switch n := len(m.periods); which {
+	case lowFigure, highFigure:
+		return stats.Resolution*math.Abs(m.centre) + twoReadings*grain
+	case swingFigure:
+		return twoReadings * grain / (m.usualSwing(max(0, n-7), n) + grain + tiny)
+	default:
+		return stats.Resolution * m.centre
+	}
+}
+
 // lesson is the number of periods to learn from now: each while there are few, and then four at a time.
 func (m *summaries) lesson() int {
 	const batch = 4
@@ -96,10 +111,10 @@ func (s *Stream) watchSummaries(m *summaries) {
 	for which := range figureCount {
 		n, fresh := &m.noises[which], m.lesson()
 		if n.scales == nil {
-			*n = newSummaryNoise()
+			*n = newSummaryNoise(which)
 		}
 		if m.count%7 == 0 && s.config.uses(Weekdays) && m.followsWeek(s.terms(m, which), m.weekly[which]) != m.weekly[which] {
-			*n, m.weekly[which], fresh = newSummaryNoise(), !m.weekly[which], len(m.periods)
+			*n, m.weekly[which], fresh = newSummaryNoise(which), !m.weekly[which], len(m.periods)
 		}
 		all := s.summaryTotals(m, which)
 		x := all.Last(m.held)
@@ -107,7 +122,7 @@ func (s *Stream) watchSummaries(m *summaries) {
 			if s.config.uses(Trend) && x.Len() >= min(m.count, keptPeriods/3) {
 				n.followTrend(x, true)
 			}
-			floor := stats.Resolution * m.centre
+			floor := m.rounding(which, s.band.grain)
 			n.learn(all, fresh, keptPeriods, summaryMemory, floor*floor+tiny)
 		}
 		// A change of swing moves the low or the high too, and is the better name for it.

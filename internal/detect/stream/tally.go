@@ -24,6 +24,13 @@ func (t *tally) add(value float64) {
 	t.last = value
 }
 
+// addNoise takes a term of the spread, unless its block is flat. Such a term tells of the grain alone.
+func (t *tally) addNoise(turns, term float64) {
+	if turns > 0 {
+		t.noise, t.noises = t.noise+term, t.noises+1
+	}
+}
+
 func (t *tally) clear() { t.sum, t.count, t.noise, t.noises = 0, 0, 0, 0 }
 
 func (t *tally) merge(other tally) {

@@ -7,7 +7,7 @@ package stream
 const (
 	evidenceMargin = 0.3  // brings normal noise to its budget
 	farDiscount    = 0.4  // per e-fold of distance: long stretches overlap, and so give noise fewer tries
-	summaryMargin  = -1.0 // summaries must be steady too, which noise seldom is
+	summaryMargin  = -0.5 // summaries must be steady too, which noise seldom is
 	lookShare      = 0.6  // of the evidence, below which a contrast is not worth weighing
 	spreadLook     = 0.73 // of that height, for the spread, whose terms say less than its ranks
 	notable        = 3.0  // the height from which a peak counts towards habit
@@ -26,6 +26,7 @@ const (
 	localNoise    = 3.0    // times the learnt variance, beyond which the samples near a change count instead
 	slowLesson    = 0.4    // of a young series' squared small step is taken for drift, so that no staircase follows
 	matureAge     = 1000   // samples, after which a level series has shown that it is level
+	provenAge     = 2500   // and after which any bend is a change: slow drift has shown by then
 	trendT        = 6.0    // Student's t for a trend; a step gives 4.4 at most
 	hasMemory     = 1.5    // the growth of the power from which noise counts as having memory
 	wandering     = 0.5    // the wander from which only the samples near a change tell of it
@@ -53,6 +54,7 @@ const (
 	bendSteadiness   = 20.0 // for a change of slope; a parabola has about 9
 	shapeMargin      = 2.0  // variances by which a step must fit better than a parabola
 	rampMargin       = 4.0  // and by which a ramp or a step must, to change an open alert's name
+	rampSteps        = 3.0  // times the step before is the most that a ramp makes of the next
 	leastStep        = 0.35 // of the usual range: smaller steps in a series that wanders go unnoticed on a plot
 	leastSpreadRatio = 1.5  // likewise
 	fadedShare       = 0.35 // of its size, below which a change is retracted
@@ -82,7 +84,7 @@ const (
 	jumpMoves     = 1.1  // times its sharpest move is the most that a jump counts for: a flood rises in many
 	blipCredit    = 4.0  // times the step is the most that a blip counts for
 	slowFloor     = 0.9  // of the window's mean turn is the least local move: a calm night makes no cloud a jump
-	jumpStays     = 0.3  // of a jump must still show in the readings
+	jumpStays     = 0.5  // of a jump must still show in the readings: a shower or a blow has faded by more
 	placedTurns   = 5.0  // a step of so many needs no curve to place it
 	gapDeviations = 6.0  // of drift are allowed for across a gap
 	gapSpans      = 6.0  // but at most so many usual ranges

@@ -1,0 +1,69 @@
+package stream
+
+import (
+	"math"
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"github.com/cpmon/cpmon/internal/sim"
+)
+
+// alertsIn counts those of some series.
+func alertsIn(series int, spacing time.Duration, n int, source func(*rand.Rand) func(i int) float64) (count int) {
+	for seed := range series {
+		count += len(watch(defaults(), spacing, n, source(seeded(uint64(seed)))))
+	}
+	return count
+}
+
+func TestDaysOfTheWarmUpHaveTheirNoise(t *testing.T) {
+	if count := alertsIn(40, 3*time.Hour, 200, func(r *rand.Rand) func(int) float64 {
+		return func(int) float64 { return r.NormFloat64() }
+	}); count > 0 {
+		t.Errorf("%d alerts", count)
+	}
+}
+
+func TestRareTicksAreNoNewSwing(t *testing.T) {
+	if count := alertsIn(20, time.Minute, 15_000, func(r *rand.Rand) func(int) float64 {
+		return func(i int) float64 { return since(999, r.IntN(1001), 1) }
+	}); count > 1 {
+		t.Errorf("%d alerts", count)
+	}
+}
+
+func TestBlowsThatFadeAreNoJumps(t *testing.T) {
+	eachSeed(t, func(t *testing.T, r *rand.Rand) {
+		next := sim.AR1(0.9, sim.Normal).Start(r)
+		requireNone(t, after(1000, watch(defaults(), time.Minute, 3000, func(i int) float64 {
+			return next() + since(2000, i, 30*math.Pow(0.92, float64(i-2000)))
+		})))
+	})
+}
+
+func TestReadingThatStirsAndSticksAgainIsOneFault(t *testing.T) {
+	eachSeed(t, func(t *testing.T, r *rand.Rand) {
+		next := river(r)
+		requireOne(t, after(300, watch(defaults(), quarter, 5000, func(i int) float64 {
+			if value := next(i); i < 2000 || i == 3500 {
+				return value
+			}
+			return 80
+		})), Stuck, 2000, 1)
+	})
+}
+
+func TestHalvedNoiseUnderAFortnightsCycle(t *testing.T) {
+	eachSeed(t, func(t *testing.T, r *rand.Rand) {
+		const tau = 120 * 24
+		alerts := after(20*24, watch(defaults(), time.Hour, tau+50*24, func(i int) float64 {
+			hours := float64(i)
+			tide := math.Sin(2*math.Pi*hours/12.42) + 0.25*math.Sin(2*math.Pi*hours/12)
+			return (tide + 0.05*r.NormFloat64()) * (1 - since(tau, i, 0.6))
+		}))
+		if len(alerts) != 1 || alerts[0].Kind&(Swing|Spread) == 0 || math.Abs(float64(alerts[0].Tau-tau)) > 5*24 {
+			t.Errorf("got %v", alerts)
+		}
+	})
+}
