@@ -13,14 +13,11 @@ type Ring struct {
 	last   int64
 	step   int64 // between all times while they are even
 	times  timeline
-	// staged has the values of the newest slots until they fill a group. With many
-	// series, reaching the page of values costs more than the rest of a sample's work.
-	staged [groupSlots]float64
 	size   int
 	held   int // samples held as of the last time the slots filled
 }
 
-const firstSlots, groupSlots = 32, 8
+const firstSlots = 32
 
 // NewRing returns an empty ring for up to size samples.
 func NewRing(size int) Ring { return Ring{size: size} }
@@ -28,11 +25,10 @@ func NewRing(size int) Ring { return Ring{size: size} }
 // TryPush is Push for the usual case, small enough to be inlined. It does nothing
 // and returns false in any other.
 func (r *Ring) TryPush(t int64, value float64) bool {
-	at := uint(r.next) % groupSlots
-	if at == groupSlots-1 || r.next == len(r.values) || t-r.last != r.step || r.times.words != nil {
+	if uint(r.next) >= uint(len(r.values)) || t-r.last != r.step || r.times.words != nil {
 		return false
 	}
-	r.staged[at] = value
+	r.values[r.next] = value
 	r.next++
 	r.count++
 	r.last = t
@@ -44,23 +40,16 @@ func (r *Ring) Push(t int64, value float64) {
 	if r.next == len(r.values) {
 		r.makeRoom()
 	}
-	r.staged[uint(r.next)%groupSlots] = value
+	r.values[r.next] = value
 	r.next++
 	r.count++
-	if uint(r.next)%groupSlots == 0 {
-		*(*[groupSlots]float64)(r.values[r.next-groupSlots:]) = r.staged
-	}
 	if !r.Even() || t-r.last != r.step {
 		r.stamp(t)
 	}
 	r.last = t
 }
 
-// openGroup is the slots whose values are still staged.
-func (r *Ring) openGroup() []float64 { return r.values[r.next&^(groupSlots-1) : r.next] }
-
 func (r *Ring) makeRoom() {
-	copy(r.openGroup(), r.staged[:])
 	r.held = len(r.values)
 	if r.held == r.size {
 		r.next = 0
@@ -99,14 +88,7 @@ func (r *Ring) slot(index int) int {
 }
 
 // Value returns the value of a sample that is held.
-func (r *Ring) Value(index int) float64 {
-	if at := index - r.firstStaged(); at >= 0 {
-		return r.staged[at]
-	}
-	return r.values[r.slot(index)]
-}
-
-func (r *Ring) firstStaged() int { return r.count - r.next&(groupSlots-1) }
+func (r *Ring) Value(index int) float64 { return r.values[r.slot(index)] }
 
 // AppendValues appends the values of the samples from one index up to another.
 func (r *Ring) AppendValues(dst []float64, from, to int) []float64 {
@@ -116,11 +98,7 @@ func (r *Ring) AppendValues(dst []float64, from, to int) []float64 {
 	first := r.slot(from)
 	unwrapped := min(to-from, len(r.values)-first)
 	dst = append(slices.Grow(dst, to-from), r.values[first:first+unwrapped]...)
-	dst = append(dst, r.values[:to-from-unwrapped]...)
-	if start := max(from, r.firstStaged()); start < to {
-		copy(dst[len(dst)-(to-start):], r.staged[start-r.firstStaged():])
-	}
-	return dst
+	return append(dst, r.values[:to-from-unwrapped]...)
 }
 
 // Clear drops all samples, but not their count or the time of the last.
@@ -138,7 +116,6 @@ func (r *Ring) Resize(size int) {
 
 // Code writes or reads the ring.
 func (r *Ring) Code(c *Codec) {
-	copy(r.openGroup(), r.staged[:]) // Staged values are stored in their slots.
 	c.Int(&r.size, &r.count, &r.next, &r.held)
 	c.Int64(&r.last, &r.step)
 	c.Floats(&r.values)
@@ -151,7 +128,6 @@ func (r *Ring) Code(c *Codec) {
 	if !c.Reading() || c.Err() != nil {
 		return
 	}
-	copy(r.staged[:], r.openGroup())
 	if len(times) > 0 && r.Len() > 0 {
 		r.packTimes(func(index int) int64 { return times[r.slot(index)] })
 	}

@@ -1,5 +1,7 @@
 package window
 
+import "math"
+
 // Totals are running totals: the sum of the terms from i up to j is t[j] − t[i].
 type Totals []float64
 
@@ -24,7 +26,7 @@ func (t Totals) Mean(from, to int) float64 { return (t[to] - t[from]) / float64(
 func (t Totals) Last(terms int) Totals { return t[max(0, t.Len()-terms):] }
 
 // Sums keeps the Totals of a sequence's newest terms. Terms are centred, and
-// centred anew whenever old ones are dropped, so neither a large offset nor a long
+// centred anew when their totals grow, so neither a large offset nor a long
 // life costs precision.
 type Sums struct {
 	totals Totals
@@ -53,18 +55,28 @@ func (s *Sums) makeRoom(term float64) int {
 		s.centre = term
 	}
 	if len(s.totals) >= s.room() {
-		kept := s.Totals()
-		centre := s.centre + kept.Mean(0, kept.Len())
-		first, moved := kept[0], centre-s.centre
-		for i, total := range kept {
-			s.totals[i] = total - first - moved*float64(i)
-		}
-		s.totals, s.centre = s.totals[:len(kept)], centre
+		s.totals = s.totals[:copy(s.totals, s.Totals())]
+		s.recentre()
 	}
 	if n := len(s.totals); n == cap(s.totals) {
 		s.totals = append(make(Totals, 0, min(max(16, 4*n), s.room())), s.totals...)
 	}
 	return len(s.totals)
+}
+
+// recentre makes the totals small again, once they are so large beside the last move of the terms that they would blur it.
+func (s *Sums) recentre() {
+	const mostOverMove = 1 << 16
+	x, n := s.totals, s.totals.Len()
+	if n >= 2 && math.Abs(x[n]) <= mostOverMove*math.Abs(x[n]-2*x[n-1]+x[n-2]) {
+		return
+	}
+	centre := s.centre + x.Mean(0, n)
+	first, moved := x[0], centre-s.centre
+	for i, total := range x {
+		x[i] = total - first - moved*float64(i)
+	}
+	s.centre = centre
 }
 
 // Drop takes back the newest terms, as far as they are held.

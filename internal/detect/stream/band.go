@@ -74,16 +74,16 @@ func (s *Stream) admitFrequent() {
 // measureSpan sets the span from some of the window's readings, and returns its ends.
 func (s *Stream) measureSpan() (low, high float64) {
 	w, n := s.config.Workspace, min(s.Len(), 64)
-	w.values = s.AppendValues(w.values[:0], s.Oldest(), s.Count())
-	stride := len(w.values) / n
+	stride := s.Len() / n
+	w.values = w.values[:0]
 	// Uneven strides do not fall into step with a cycle.
 	for i, off := 0, 0; i < n; i++ {
 		if off += i; off >= stride {
 			off = int(uint32(off) % uint32(stride))
 		}
-		w.values[i] = stats.Clamp(w.values[len(w.values)-(n-i)*stride+off], -huge, huge)
+		w.values = append(w.values, stats.Clamp(s.Value(s.Count()-(n-i)*stride+off), -huge, huge))
 	}
-	lowest, highest := extremes(w.values[:n], n/10)
+	lowest, highest := extremes(w.values, n/10)
 	low, high = lowest[n/10], highest[n/10]
 	s.band.top, s.band.span = high, high-low
 	return low, high

@@ -75,6 +75,7 @@ func (c *Config) namesMTest() bool { return c.Deciders == 0 || c.Deciders&MTest 
 type Workspace struct {
 	values, terms, sorted []float64
 	totals                window.Totals
+	figures               [figureCount]window.Totals
 	heights               [2]Height
 	findings              []Finding
 }

@@ -10,9 +10,14 @@ import (
 // Where bursts dwarf a step, it shows in no mean, but it does in the ranks.
 func (s *Stream) lookAtEscape() {
 	b, seen := &s.band, s.Count()
-	from := s.regimeStart(seen - escapeLen)
-	above, tau := s.Value(seen-1) > b.top, seen
-	for tau > from && tau > seen-2*escapeLen && (above && s.Value(tau-1) > b.top || !above && s.Value(tau-1) < b.top-b.span) {
+	above := s.Value(seen-1) > b.top
+	beyond := func(i int) bool { return above && s.Value(i) > b.top || !above && s.Value(i) < b.top-b.span }
+	// An escape is weighed while it is young, so most are told by their two ends.
+	if s.Len() < 3*escapeLen || !beyond(seen-1) || !beyond(seen-escapeLen) || beyond(seen-2*escapeLen) && beyond(seen-3*escapeLen/2) {
+		return
+	}
+	from, tau := s.regimeStart(seen-escapeLen), seen
+	for tau > from && tau > seen-2*escapeLen && beyond(tau-1) {
 		tau--
 	}
 	after, w := seen-tau, s.config.Workspace

@@ -2,6 +2,7 @@ package stream
 
 import (
 	"math"
+	"slices"
 
 	"github.com/cpmon/cpmon/internal/stats"
 )
@@ -115,26 +116,37 @@ func (s *Stream) judgeJump() {
 // appendExcesses appends each value's move from the one before, less the slope of
 // the nine moves around it if seven of them agree on its sign.
 func appendExcesses(dst, values []float64) []float64 {
-	const half = 4
+	const span = 9
+	move := func(i int) float64 { return values[i] - values[i-1] }
+	// around has the moves from first on, in rising order.
+	var around [span]float64
+	for k := range around {
+		around[k] = move(1 + k)
+	}
+	slices.Sort(around[:])
 	dst = append(dst, 0)
-	for i := 1; i < len(values); i++ {
-		first := max(1, min(i-half, len(values)-2*half-1))
-		var moves [2*half + 1]float64
-		rises, falls := 0, 0
-		for k := range moves {
-			moves[k] = values[first+k] - values[first+k-1]
-			if moves[k] > 0 {
-				rises++
-			}
-			if moves[k] < 0 {
-				falls++
-			}
+	for i, first := 1, 1; i < len(values); i++ {
+		if first < i-span/2 && first+span < len(values) {
+			replaceInOrder(around[:], move(first), move(first+span))
+			first++
 		}
-		excess := values[i] - values[i-1]
-		if max(rises, falls) >= 7 {
-			excess -= medianInPlace(moves[:])
+		excess := move(i)
+		if around[2] > 0 || around[span-3] < 0 {
+			excess -= around[span/2]
 		}
 		dst = append(dst, excess)
 	}
 	return dst
+}
+
+// replaceInOrder puts one value in the place of another, and keeps the values in rising order.
+func replaceInOrder(values []float64, old, value float64) {
+	i := slices.Index(values, old)
+	for ; i > 0 && values[i-1] > value; i-- {
+		values[i] = values[i-1]
+	}
+	for ; i < len(values)-1 && values[i+1] < value; i++ {
+		values[i] = values[i+1]
+	}
+	values[i] = value
 }

@@ -126,7 +126,7 @@ func (s *Stream) describeSummaries(f *Finding, m *summaries) {
 	c, noise := s.open, &m.noises[s.open.figure]
 	at := m.indexOf(c.tau)
 	first := min(m.indexOf(c.from), at-1)
-	x, periods := s.summaryTotals(m, c.figure)[first:], m.periods[first:]
+	x, periods := s.summaryTotals(m)[c.figure][first:], m.periods[first:]
 	at, n := at-first, len(periods)
 	e := Excerpt{
 		Times: make([]int64, n), Values: make([]float64, n), Adjusted: make([]float64, n), Process: make([]float64, n),

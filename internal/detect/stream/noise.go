@@ -23,12 +23,13 @@ type noise struct {
 // scale is what is known of means of one length.
 type scale struct {
 	// allan is Allan's variance: half the mean square difference between neighbouring
-	// means. It rests on so many pairs that do not overlap.
+	// means.
 	allan float64
-	pairs float32
 	// power is the length times the variance that is believed. It is the same at all
 	// scales for independent noise, and grows with memory.
 	power float64
+	// pairs that do not overlap are behind both.
+	pairs float32
 	// habit has the past peaks of the M-test's process at this length. The present peak
 	// joins them if the process is not seen high again within so many more terms.
 	habit    habit

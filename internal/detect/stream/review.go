@@ -128,7 +128,7 @@ func (s *Stream) spreadHolds() bool {
 // reviewSummary settles or retracts a change of the summaries, a period after its alarm at the soonest.
 func (s *Stream) reviewSummary(m *summaries) {
 	c := s.open
-	x, at := s.summaryTotals(m, c.figure), m.indexOf(c.tau)
+	x, at := s.summaryTotals(m)[c.figure], m.indexOf(c.tau)
 	n := x.Len()
 	least := summarySettling
 	if c.height > hasteFactor*c.threshold && !m.weekly[c.figure] {

@@ -68,14 +68,32 @@ func (s *Stream) terms(m *summaries, which figure) []float64 {
 	return w.terms
 }
 
-// summaryTotals returns the totals of a figure, less its weekdays if it has them.
-func (s *Stream) summaryTotals(m *summaries, which figure) window.Totals {
-	w, terms := s.config.Workspace, s.terms(m, which)
-	if m.weekly[which] {
-		m.removeWeekdays(terms)
+// summaryTotals returns the totals of each figure, less its weekdays if it has them. They are valid until more are asked for.
+func (s *Stream) summaryTotals(m *summaries) [figureCount]window.Totals {
+	w, n := s.config.Workspace, len(m.periods)
+	for which := range w.figures {
+		w.figures[which] = append(slices.Grow(w.figures[which][:0], n+1), 0)[:n+1]
 	}
-	w.totals = window.AppendTotals(slices.Grow(w.totals[:0], keptPeriods+1), terms)
-	return w.totals
+	// Five sums in one loop take little longer than one.
+	var swing, mean, low, high, noise float64
+	x, first := &w.figures, m.periods[0].figures
+	for i := range m.periods {
+		p := &m.periods[i]
+		swing += p.figure(swingFigure) - float64(first[swingFigure])
+		mean += p.figure(meanFigure) - float64(first[meanFigure])
+		low += p.figure(lowFigure) - float64(first[lowFigure])
+		high += p.figure(highFigure) - float64(first[highFigure])
+		noise += p.figure(noiseFigure) - float64(first[noiseFigure])
+		x[swingFigure][i+1], x[meanFigure][i+1], x[lowFigure][i+1], x[highFigure][i+1], x[noiseFigure][i+1] = swing, mean, low, high, noise
+	}
+	for which := range figureCount {
+		if m.weekly[which] {
+			terms := s.terms(m, which)
+			m.removeWeekdays(terms)
+			x[which] = window.AppendTotals(x[which][:0], terms)
+		}
+	}
+	return w.figures
 }
 
 // rounding is the least standard deviation of a figure. An extreme that has kept to one
@@ -104,19 +122,28 @@ func (m *summaries) lesson() int {
 	return 0
 }
 
+// followWeeks readies each figure's noise, which is learnt anew if the figure has begun or ceased
+// to follow the weekdays. It returns the number of periods that each is to learn from.
+func (s *Stream) followWeeks(m *summaries) (fresh [figureCount]int) {
+	for which := range figureCount {
+		if fresh[which] = m.lesson(); m.noises[which].scales == nil {
+			m.noises[which] = newSummaryNoise(which)
+		}
+		if m.length == dayLength && m.count%7 == 0 && s.config.uses(Weekdays) && m.followsWeek(s.terms(m, which), m.weekly[which]) != m.weekly[which] {
+			m.noises[which], m.weekly[which], fresh[which] = newSummaryNoise(which), !m.weekly[which], len(m.periods)
+		}
+	}
+	return fresh
+}
+
 // watchSummaries learns from a period that has closed, and tests each figure.
 func (s *Stream) watchSummaries(m *summaries) {
 	var best change
 	needed := max(math.Log(s.budget*s.spacing/float64(m.length))+summaryMargin, notable*notable/2)
-	for which := range figureCount {
-		n, fresh := &m.noises[which], m.lesson()
-		if n.scales == nil {
-			*n = newSummaryNoise(which)
-		}
-		if m.count%7 == 0 && s.config.uses(Weekdays) && m.followsWeek(s.terms(m, which), m.weekly[which]) != m.weekly[which] {
-			*n, m.weekly[which], fresh = newSummaryNoise(which), !m.weekly[which], len(m.periods)
-		}
-		all := s.summaryTotals(m, which)
+	fresh := s.followWeeks(m)
+	for i, all := range s.summaryTotals(m) {
+		which := figure(i)
+		n, fresh := &m.noises[which], fresh[which]
 		x := all.Last(m.held)
 		if fresh > 0 {
 			if s.config.uses(Trend) && x.Len() >= min(m.count, keptPeriods/3) {

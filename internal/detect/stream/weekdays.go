@@ -9,7 +9,7 @@ func (m *summaries) weekday(i int) int {
 // followsWeek tells whether a daily figure is much nearer to that of a week before
 // than to that of the day before. It takes less to go on thinking so.
 func (m *summaries) followsWeek(terms []float64, did bool) bool {
-	if m.length != dayLength || len(terms) < 14 {
+	if len(terms) < 14 {
 		return false
 	}
 	var daily, weekly float64
