@@ -68,7 +68,7 @@ func NewInflux(o InfluxOptions) (*Influx, error) {
 	s.service = influxhttp.NewService(strings.TrimSuffix(o.URL, "/")+"/", authorization,
 		influxhttp.DefaultOptions().SetHTTPDoer(influxDoer{s.client}).SetApplicationName("cpmon"))
 	s.writer = api.NewWriteAPIBlocking(o.Org, o.Bucket, s.service, write.DefaultOptions())
-	s.batches.New = func() any { return &pointBatch{report: s.retry} }
+	s.batches.New = func() any { return newPointBatch(s.retry) }
 	return s, nil
 }
 

@@ -28,6 +28,12 @@ type pointBatch struct {
 	report      *retrier
 }
 
+func newPointBatch(report *retrier) *pointBatch {
+	b := &pointBatch{report: report}
+	b.encoder.SetLax(true) // The keys of fields are constants, and setTags mends all that it would check.
+	return b
+}
+
 // setTags fixes the tags of the points that follow.
 func (b *pointBatch) setTags(series string, source []cpmon.Tag, own ...cpmon.Tag) {
 	b.series, b.measurement = series, ""

@@ -435,7 +435,7 @@ func TestInfluxWithLimitsAndUsers(t *testing.T) {
 }
 
 func TestEncodingStatesAllocatesNothing(t *testing.T) {
-	b, state := &pointBatch{}, testStates(1)[0]
+	b, state := newPointBatch(nil), testStates(1)[0]
 	state.Series, state.Tags = "river,station=a1 flow", []cpmon.Tag{{Key: "station", Value: "a1"}}
 	expectEqual(t, testing.AllocsPerRun(100, func() {
 		b.lines = b.lines[:0]

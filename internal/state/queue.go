@@ -11,20 +11,22 @@ import (
 // caches. So samples wait in a queue and are taken series by series. That changes
 // no result, as a series depends on its own samples alone.
 type queue struct {
-	// arrived is in the order of the input, and grouped is the same by series.
-	arrived []queued
-	grouped []Sample
+	// arrived is in the order of the input, and slots has the place in series of each.
+	arrived []Sample
+	slots   []int32
+	// order lists the places in arrived series by series. It is empty until they are grouped.
+	order []int32
 	// series are those with samples, and from counts those that have had theirs.
 	series []*Series
 	from   int
 	// counts has each series' number of samples, and once they are grouped the end of its run.
 	counts []int32
+	// usual follows the number of samples up at once, and down slowly.
+	usual int
 }
 
-type queued struct {
-	Sample
-	slot int32
-}
+// samplesInRun is how many samples a series gets at a time on a backlog.
+const samplesInRun = 32
 
 // Sample is one that a series was given.
 type Sample struct {
@@ -40,56 +42,73 @@ type Taken func(s *Series, sample Sample, pending []*cpmon.Pending, err error)
 
 func (q *queue) push(s *Series, sample Sample) {
 	if s.slot == 0 {
-		q.series, q.counts = append(q.series, s), append(q.counts, 0)
+		q.series = append(q.series, s)
 		s.slot = int32(len(q.series))
 	}
-	q.counts[s.slot-1]++
-	q.arrived = append(q.arrived, queued{sample, s.slot - 1})
+	q.arrived = append(q.arrived, sample)
+	q.slots = append(q.slots, s.slot-1)
 }
 
 // group is a counting sort, which keeps each series' samples in their order.
 func (q *queue) group() {
+	counts := append(q.counts[:0], make([]int32, len(q.series))...)
+	for _, slot := range q.slots {
+		counts[slot]++
+	}
 	var start int32
-	for i, count := range q.counts {
-		q.counts[i], start = start, start+count
+	for i, count := range counts {
+		counts[i], start = start, start+count
 	}
-	q.grouped = slices.Grow(q.grouped[:0], len(q.arrived))[:len(q.arrived)]
-	for _, next := range q.arrived {
-		q.grouped[q.counts[next.slot]] = next.Sample
-		q.counts[next.slot]++
+	order := slices.Grow(q.order, len(q.slots))[:len(q.slots)]
+	for i, slot := range q.slots {
+		order[counts[slot]] = int32(i)
+		counts[slot]++
 	}
-	// The room that a backlog needed goes once it is over.
-	if taken := len(q.arrived); cap(q.arrived) > max(8*taken, 4096) {
-		q.arrived, q.grouped = nil, slices.Clone(q.grouped)
+	q.counts, q.order = counts, order
+}
+
+// empty keeps the room that a backlog needs until it is over.
+func (q *queue) empty() {
+	usual := max(len(q.arrived), q.usual*3/4)
+	if cap(q.arrived) > max(8*usual, 4096) {
+		*q = queue{}
 	}
-	q.arrived = q.arrived[:0]
+	clear(q.series)
+	*q = queue{arrived: q.arrived[:0], slots: q.slots[:0], order: q.order[:0], series: q.series[:0], counts: q.counts, usual: usual}
 }
 
 // QueueFull reports whether so many samples wait that more would spare few cache
 // misses, and only let reading run further ahead of writing.
 func (t *Table) QueueFull() bool {
-	const perSeries, least = 32, 2048
-	return len(t.queue.arrived) >= max(perSeries*len(t.series), least)
+	const least = 2048
+	return len(t.queue.arrived) >= max(samplesInRun*len(t.series), least)
 }
 
 // TakeNext gives one series its queued samples, and reports whether there was one.
 // Go on until there is none before adding more.
 func (t *Table) TakeNext() bool {
 	q := &t.queue
-	if len(q.arrived) > 0 {
-		q.group()
-	}
 	if q.from == len(q.series) {
-		clear(q.series)
-		q.series, q.counts, q.from = q.series[:0], q.counts[:0], 0
+		q.empty()
 		return false
 	}
-	s, run := q.series[q.from], q.grouped[:q.counts[q.from]]
-	if q.from > 0 {
-		run = run[q.counts[q.from-1]:]
+	if q.from == 0 {
+		q.group()
 	}
-	if s.slot, q.from = 0, q.from+1; s.Watch != nil {
-		for _, sample := range run {
+	s, places := q.series[q.from], q.order[:q.counts[q.from]]
+	if q.from > 0 {
+		places = places[q.counts[q.from-1]:]
+	}
+	if s.slot, q.from = 0, q.from+1; s.Watch == nil {
+		return true
+	}
+	// Samples that are fetched in a loop of their own wait for memory side by side.
+	var run [samplesInRun]Sample
+	for some := range slices.Chunk(places, len(run)) {
+		for i, place := range some {
+			run[i] = q.arrived[place]
+		}
+		for _, sample := range run[:len(some)] {
 			t.apply(s, sample, nil)
 		}
 	}
