@@ -93,7 +93,7 @@ func (p *partition) readCheckpoints(ctx context.Context, home ingest.TopicPartit
 		}
 	})
 	p.showAlerts(alerts)
-	p.home = ingest.Appender{Kafka: d.kafka, To: home, Last: new(stored.last)}
+	p.home = ingest.Appender{Kafka: d.kafka, To: home, Last: new(stored.last), Spent: state.Recycle}
 	return stored, err
 }
 

@@ -30,6 +30,8 @@ type Appender struct {
 	// Last, if set, is a record of the partition that those to come depend on. It is
 	// looked for before each write, and then moves on to the last record written.
 	Last *Mark
+	// Spent, if set, is handed values that are written and will not be read again.
+	Spent func(value []byte)
 }
 
 // Mark is where a record was written. The zero value marks none.
@@ -46,6 +48,8 @@ var ErrTailLost = errors.New("the partition has lost its latest records")
 // Append is Produce, but that it stops with ErrTailLost rather than write after a hole.
 func (a *Appender) Append(ctx context.Context, records []Record, refused func(Record, error) *Record) error {
 	task := "writing to " + a.To.String()
+	// A request that has been given up may still be reading its records.
+	abandoned := false
 	for limit := produceBatchBytes; len(records) > 0; {
 		count, size := 1, records[0].size()
 		for count < len(records) && size+records[count].size() <= limit {
@@ -63,6 +67,7 @@ func (a *Appender) Append(ctx context.Context, records []Record, refused func(Re
 			if errors.Is(err, kafka.MessageSizeTooLarge) || errors.Is(err, kafka.RecordListTooLarge) || errors.Is(err, kafka.InvalidRecord) {
 				refusal, err = fmt.Errorf("%w: %w", ErrRefused, err), nil
 			}
+			abandoned = abandoned || err != nil
 			return err
 		})
 		switch {
@@ -71,6 +76,9 @@ func (a *Appender) Append(ctx context.Context, records []Record, refused func(Re
 		case !intact:
 			return ErrTailLost
 		case refusal == nil:
+			for i := 0; i < count && a.Spent != nil && !abandoned; i++ {
+				a.Spent(records[i].Value)
+			}
 			records = records[count:]
 		case count > 1:
 			limit = size / 2

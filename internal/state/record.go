@@ -6,8 +6,10 @@ import (
 	"fmt"
 	"hash/crc32"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
+	"sync"
 )
 
 // Record is a record of the state topic. A nil Value deletes its key.
@@ -66,7 +68,31 @@ func (t *Table) parseSnapshotKey(key string) (name string, position int64, ok bo
 }
 
 // newValue starts a value, with room for a body of about that size.
-func newValue(size int) []byte { return append(make([]byte, 0, size+64), formatVersion) }
+func newValue(size int) []byte {
+	const frame = 64
+	var room []byte
+	if spare, ok := sparesOf(size + frame).Get().(*[]byte); ok {
+		room = *spare
+	}
+	return append(slices.Grow(room, size+frame), formatVersion)
+}
+
+// Values would be most of a daemon's garbage, and each collection goes through all series.
+var smallSpares, largeSpares sync.Pool
+
+func sparesOf(size int) *sync.Pool {
+	if size < 32<<10 {
+		return &smallSpares
+	}
+	return &largeSpares
+}
+
+// Recycle takes back the value of a record, which nothing may read any more.
+func Recycle(value []byte) {
+	if value != nil {
+		sparesOf(cap(value)).Put(new(value[:0]))
+	}
+}
 
 func seal(key string, value []byte) Record {
 	return Record{[]byte(key), binary.LittleEndian.AppendUint32(value, checksum(key, value))}
