@@ -100,22 +100,21 @@ func (r *Ring) stamp(t int64) {
 	}
 }
 
-// packTimes fits the timeline to the times of the samples held. It has read a
-// slot's time for the last time when it writes that slot.
+// packTimes fits the timeline to the times of the samples held.
 func (r *Ring) packTimes(timeOf func(index int) int64) {
+	var room [512]uint64 // spares a window of the default size an allocation
 	oldest := r.Oldest()
-	first, unit := timeOf(oldest), uint64(0)
-	for i := oldest + 1; i < r.count && unit != 1; i++ {
-		unit = commonDivisor(uint64(timeOf(i)-first), unit)
-	}
-	unit = max(unit, 1)
-	gaps := uint64(max(1, r.Len()-1))
-	stride := (uint64(timeOf(r.count-1)-first)/unit + gaps/2) / gaps
-	deviation := func(i int) int64 { return int64(uint64(timeOf(i)-first)/unit - uint64(i-oldest)*stride) }
-	var low, high int64
+	first, ticks := timeOf(oldest), room[:0]
 	for i := oldest; i < r.count; i++ {
-		ticks := deviation(i)
-		low, high = min(low, ticks), max(high, ticks)
+		ticks = append(ticks, uint64(timeOf(i)-first))
+	}
+	unit := divideByCommon(ticks)
+	gaps := uint64(max(1, r.Len()-1))
+	stride := (ticks[len(ticks)-1] + gaps/2) / gaps
+	var low, high int64
+	for i := range ticks {
+		ticks[i] -= uint64(i) * stride
+		low, high = min(low, int64(ticks[i])), max(high, int64(ticks[i]))
 	}
 	// Spare bits let the clock stray for a lap or more before all must be packed again.
 	spread := uint64(high - low)
@@ -128,17 +127,33 @@ func (r *Ring) packTimes(timeOf func(index int) int64) {
 	low -= int64((packed.mask() - spread) / 2)
 	packed.origin = uint64(first-int64(oldest)*packed.step) + uint64(low)*unit
 	for i := oldest; i < r.count; i++ {
-		packed.setTicks(r.slot(i), uint64(deviation(i)-low))
+		packed.setTicks(r.slot(i), ticks[i-oldest]-uint64(low))
 	}
 	r.times = packed
 }
 
-// commonDivisor takes one division if b divides a.
-func commonDivisor(a, b uint64) uint64 {
-	for b > 0 {
-		a, b = b, a%b
+// divideByCommon divides numbers by their greatest common divisor, and returns it.
+// Divisions are slow, so most numbers get only one.
+func divideByCommon(numbers []uint64) (unit uint64) {
+	for i, n := range numbers {
+		if unit == 1 || n == 0 {
+			continue
+		}
+		if unit > 0 {
+			if numbers[i] = n / unit; numbers[i]*unit == n {
+				continue
+			}
+		}
+		was := unit
+		for b := n; b > 0; {
+			unit, b = b, unit%b
+		}
+		for j, factor := 0, was/unit; j < i; j++ {
+			numbers[j] *= factor
+		}
+		numbers[i] = n / unit
 	}
-	return a
+	return max(unit, 1)
 }
 
 // tidyTimes gives back the room that a gap or an odd time took, once it has left the ring.
