@@ -166,21 +166,18 @@ func (k *counter) code(c *window.Codec) {
 // sound checks what indexing relies on, for bytes that pass the checksum and yet
 // were not written by code.
 func (s *Series) sound(w *workspace) bool {
-	var basis Settings
-	if s.rows != nil {
-		basis = s.rows.basis
-	} else if basis.Transform = s.quantity; s.quantity == "none" {
-		return false
-	}
-	if basis.Validate() != nil {
-		return false
-	}
-	r := newRule(Rule{Settings: basis}, w)
-	if r.quantity != s.quantity || slices.ContainsFunc(s.order.held, func(held reading) bool { return len(held.inputs) != len(r.inputs) }) {
-		return false
+	holds := func(inputs int) bool {
+		return !slices.ContainsFunc(s.order.held, func(held reading) bool { return len(held.inputs) != inputs })
 	}
 	if s.rows == nil {
-		return true
+		return slices.Contains([]string{"", transformLog, transformRate, transformAngle}, s.quantity) && holds(0)
+	}
+	if s.rows.basis.Validate() != nil {
+		return false
+	}
+	r := newRule(Rule{Settings: s.rows.basis}, w)
+	if r.quantity != s.quantity || !holds(len(r.inputs)) {
+		return false
 	}
 	inStep := func(ring *window.Ring) bool { return ring.Size() == s.stream.Size() && ring.Len() == s.stream.Len() }
 	columns := s.rows.columns
