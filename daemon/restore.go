@@ -6,6 +6,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/cpmon/cpmon/internal/garbage"
 	"github.com/cpmon/cpmon/internal/state"
 )
 
@@ -27,6 +28,7 @@ func (p *partition) restore(ctx context.Context) error {
 		if err != nil || d.config.State.Disabled {
 			return err
 		}
+		defer garbage.Restoring()()
 		stored, err := p.findCheckpoints(ctx)
 		if err == nil {
 			restored, err = p.table.Restore(stored, first)

@@ -13,6 +13,7 @@ import (
 	"go.uber.org/zap/zapcore"
 
 	"github.com/cpmon/cpmon/daemon"
+	"github.com/cpmon/cpmon/internal/garbage"
 )
 
 func newRunCommand() *cobra.Command {
@@ -45,7 +46,7 @@ func newRunCommand() *cobra.Command {
 			ctx, cancel := context.WithCancel(cmd.Context())
 			defer cancel()
 			if os.Getenv("GOGC") == "" {
-				go limitGarbage(ctx)
+				go garbage.Limit(ctx)
 			}
 			go reloadOn(ctx, hangUps, d, path, log)
 			if err := d.Run(ctx); err != nil {
