@@ -231,6 +231,23 @@ func TestProduceWaitsForAllReplicasAndIsolatesWhatIsTooLarge(t *testing.T) {
 	}
 }
 
+func TestAppenderKeepsValuesThatAFailedRequestMayStillRead(t *testing.T) {
+	cluster, client := startKafka(t)
+	var spent []string
+	appender := Appender{Kafka: client, To: testPartition, Spent: func(value []byte) { spent = append(spent, string(value)) }}
+	for _, value := range []string{"before", "retried", "after"} {
+		if value == "retried" {
+			cluster.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Produce}, Count: 1})
+		}
+		if err := appender.Append(t.Context(), []Record{{Value: []byte(value)}}, nil); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if got, _, _ := readToEnd(t, client, 0); len(got) != 3 || !slices.Equal(spent, []string{"before", "after"}) {
+		t.Errorf("wrote %q, and gave back %q", got, spent)
+	}
+}
+
 type idleMember struct{ assigned chan int }
 
 func (m idleMember) Assign(p map[TopicPartition]broker.Commit) { m.assigned <- len(p) }

@@ -114,6 +114,45 @@ func newJournalReader(body []byte, from int64) *journalReader {
 
 func (r *journalReader) readClock() { r.clock = clock{time.Duration(r.varint()), r.varint()} }
 
+// journaled is a sample without fields.
+type journaled struct {
+	at, nanos int64
+	id        uint64
+	value     float64
+}
+
+// samplesAtOnce is as many as stay in the processor's nearest cache.
+const samplesAtOnce = 256
+
+// samples fills room with those that come next. It leaves to next any other entry,
+// any fault, and the last few bytes.
+func (r *journalReader) samples(room []journaled) []journaled {
+	const longest = 2*binary.MaxVarintLen64 + 2*8
+	rest, at, nanos, count := r.rest(), r.at, r.nanos, 0
+	for ; count < len(room) && len(rest) >= longest; count++ {
+		head, idAt := uint64(rest[0]), 1
+		if head >= 0x80 {
+			head, idAt = binary.Uvarint(rest)
+		}
+		if idAt <= 0 || head&(1<<kindBits-1) != entrySample {
+			break
+		}
+		zigzag, size := uint64(rest[idAt+8]), 1
+		if zigzag >= 0x80 {
+			if zigzag, size = binary.Uvarint(rest[idAt+8:]); size <= 0 {
+				break
+			}
+		}
+		at, nanos = at+int64(head>>kindBits), nanos+signed(zigzag)
+		sample := &room[count]
+		sample.at, sample.nanos, sample.id = at, nanos, binary.LittleEndian.Uint64(rest[idAt:])
+		rest = rest[idAt+8+size:]
+		sample.value, rest = math.Float64frombits(binary.LittleEndian.Uint64(rest)), rest[8:]
+	}
+	r.read, r.at, r.nanos = len(r.data)-len(rest), at, nanos
+	return room[:count]
+}
+
 func (r *journalReader) next() bool {
 	if len(r.rest()) == 0 {
 		return false
@@ -174,10 +213,9 @@ func (s *scanner) uvarint() uint64 {
 	return x
 }
 
-func (s *scanner) varint() int64 {
-	zigzag := s.uvarint()
-	return int64(zigzag>>1) ^ -int64(zigzag&1)
-}
+func (s *scanner) varint() int64 { return signed(s.uvarint()) }
+
+func signed(zigzag uint64) int64 { return int64(zigzag>>1) ^ -int64(zigzag&1) }
 
 func (s *scanner) uint64() uint64 {
 	if b := s.take(8); b != nil {

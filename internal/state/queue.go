@@ -49,6 +49,12 @@ func (q *queue) push(s *Series, sample Sample) {
 	q.slots = append(q.slots, s.slot-1)
 }
 
+// reserve spares a long queue the many copies that append would make on the way.
+func (q *queue) reserve(samples int) {
+	q.arrived, q.slots = slices.Grow(q.arrived, samples), slices.Grow(q.slots, samples)
+	q.usual = samples
+}
+
 // group is a counting sort, which keeps each series' samples in their order.
 func (q *queue) group() {
 	counts := append(q.counts[:0], make([]int32, len(q.series))...)

@@ -44,14 +44,16 @@ type restorer struct {
 	*Table
 	Restored
 	store   Store
-	byID    map[uint64]*Series
+	byID    idIndex
 	pending map[*Series][]*cpmon.Pending
+	room    [samplesAtOnce]journaled
+	owners  []*Series
 }
 
 // Restore fills a new table. earliest is the first offset that the input still
 // has. After an error, which is ErrNewerFormat or the store's, Close the table.
 func (t *Table) Restore(store Store, earliest int64) (Restored, error) {
-	r := restorer{Table: t, Restored: Restored{Offset: none}, store: store, byID: map[uint64]*Series{}, pending: map[*Series][]*cpmon.Pending{}}
+	r := restorer{Table: t, Restored: Restored{Offset: none}, store: store, byID: newIDIndex(), pending: map[*Series][]*cpmon.Pending{}}
 	t.taken = r.keepPending
 	defer func() { t.taken = t.options.Taken }()
 	for _, s := range r.sortOut() {
@@ -59,6 +61,7 @@ func (t *Table) Restore(store Store, earliest int64) (Restored, error) {
 			return Restored{}, err
 		}
 	}
+	t.queue.reserve(r.replayedAtOnce() + samplesAtOnce)
 	if err := r.replayJournal(earliest); err != nil {
 		return Restored{}, err
 	}
@@ -111,14 +114,22 @@ func (r *restorer) open(key string) (body []byte, damage, err error) {
 	return body, damage, nil
 }
 
-func wellFormed(body []byte, s segment) bool {
+func (r *restorer) wellFormed(body []byte, s segment) bool {
 	entries := newJournalReader(body, s.from)
-	for entries.next() {
-		if entries.at < s.from || entries.at >= s.to {
+	outside := func(at int64) bool { return at < s.from || at >= s.to }
+	for {
+		for _, sample := range entries.samples(r.room[:]) {
+			if outside(sample.at) {
+				return false
+			}
+		}
+		if !entries.next() {
+			return !entries.failed
+		}
+		if outside(entries.at) {
 			return false
 		}
 	}
-	return !entries.failed
 }
 
 func (r *restorer) discard(key string, err error) {
@@ -159,7 +170,7 @@ func (r *restorer) adoptSnapshot(stored storedSnapshot, body scanner) {
 		}
 		s := r.adopt(watch)
 		s.active, s.savedAt = active, stored.position
-		r.byID[s.ID] = s
+		r.byID.put(s)
 	}
 }
 
@@ -195,7 +206,7 @@ func (r *restorer) replayJournal(earliest int64) error {
 func (r *restorer) openSegment(s *segment) ([]byte, error) {
 	key := r.segmentKey(*s)
 	body, damage, err := r.open(key)
-	if damage == nil && !wellFormed(body, *s) {
+	if damage == nil && !r.wellFormed(body, *s) {
 		damage = errMalformed
 	}
 	if s.damaged = damage != nil; s.damaged {
@@ -206,18 +217,21 @@ func (r *restorer) openSegment(s *segment) ([]byte, error) {
 
 func (r *restorer) replay(segment segment, body []byte) {
 	entries, done := newJournalReader(body, segment.from), r.at
-	for entries.next() {
-		if entries.at < done {
-			continue
+	for {
+		r.clock = entries.clock
+		r.replaySamples(entries.samples(r.room[:]), nil, done)
+		if !entries.next() {
+			break
 		}
-		r.at, r.clock = entries.at, entries.clock
-		switch entries.kind {
-		case entryBirth:
+		sample := []journaled{{entries.at, entries.nanos, entries.id, entries.value}}
+		switch {
+		case entries.kind == entryBirth && entries.at >= done:
+			r.at = entries.at
 			r.replayBirth(entries.name, entries.tags)
-		case entrySample:
-			r.replaySample(entries, nil)
-		case entrySampleFields:
-			r.replaySample(entries, entries.fields)
+		case entries.kind == entrySample:
+			r.replaySamples(sample, nil, done)
+		case entries.kind == entrySampleFields:
+			r.replaySamples(sample, entries.fields, done)
 		}
 	}
 	r.at, r.shift, r.clock = segment.to, segment.shift, entries.clock
@@ -228,30 +242,36 @@ func (r *restorer) replayBirth(name string, tags []cpmon.Tag) {
 		if r.at < old.savedAt {
 			return
 		}
-		delete(r.byID, old.ID)
 		r.remove(old) // it had expired
 	}
 	if watch := r.monitor.Series(name, tags); watch != nil {
 		s := r.adopt(watch)
-		r.byID[s.ID] = s
+		r.byID.put(s)
 		r.touch(s)
 	}
 }
 
-func (r *restorer) replaySample(entry *journalReader, fields []cpmon.Field) {
-	s := r.byID[entry.id]
-	if s == nil || r.at < s.savedAt {
-		return
+// replaySamples passes over those before a position. It finds all their series first,
+// so that the waits for memory overlap.
+func (r *restorer) replaySamples(samples []journaled, fields []cpmon.Field, from int64) {
+	owners := r.owners[:0]
+	for i := range samples {
+		owners = append(owners, r.byID.slot(samples[i].id).series)
 	}
-	r.touch(s)
-	r.give(s, Sample{Nanos: entry.nanos, Value: entry.value}, fields)
-	if len(r.queue.arrived) >= max(replayedAtOnce*len(r.series), 1<<16) {
+	for i, s := range owners {
+		if sample := &samples[i]; s != nil && s.Watch != nil && sample.at >= max(from, s.savedAt) {
+			r.at = sample.at
+			r.touch(s)
+			r.give(s, Sample{Nanos: sample.nanos, Value: sample.value}, fields)
+		}
+	}
+	if r.owners = owners; len(r.queue.arrived) >= r.replayedAtOnce() {
 		r.takeAll()
 	}
 }
 
-// replayedAtOnce is how many samples a series gets at a time during a restore.
-const replayedAtOnce = 32
+// replayedAtOnce is how many samples wait in the queue. A restore has no results to hurry for.
+func (r *restorer) replayedAtOnce() int { return 2 * samplesInRun * len(r.series) }
 
 // keepPending passes refusals over, which were counted the first time.
 func (r *restorer) keepPending(s *Series, _ Sample, pending []*cpmon.Pending, _ error) {
