@@ -51,21 +51,27 @@ func (s *Stream) measureBand(spared int) {
 	if s.config.uses(Band) {
 		low, high = min(low, least), max(high, greatest)
 		reach := max(bandReach*(high-low), 2*b.grain, stats.Resolution*math.Abs(high))
+		old := *b
 		b.low, b.high = low-reach, high+reach
-		s.admitFrequent()
+		s.admitFrequent(&old)
 	}
 }
 
 // admitFrequent widens the band for blips that come so often that they are the series' noise.
-func (s *Stream) admitFrequent() {
+// It takes fewer to keep it so, or a machine's short runs would count on one day and not on the next.
+func (s *Stream) admitFrequent(old *band) {
 	b, w := &s.band, s.config.Workspace
 	w.values, w.sorted = s.AppendValues(w.values[:0], max(s.Oldest(), s.Count()-512), s.Count()), w.sorted[:0]
+	admitted := 0
 	for i, value := range w.values[1:] {
 		if !b.holds(value) && b.holds(w.values[i]) {
 			w.sorted = append(w.sorted, max(b.low-value, value-b.high))
+			if old.holds(value) && i+2 < len(w.values) && !b.holds(w.values[i+2]) {
+				admitted++
+			}
 		}
 	}
-	if len(w.sorted) >= frequentBlips {
+	if len(w.sorted) >= frequentBlips || admitted >= habitCount {
 		reach := 2 * medianInPlace(w.sorted)
 		b.low, b.high = max(-huge, b.low-reach), min(huge, b.high+reach)
 	}

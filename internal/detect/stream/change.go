@@ -66,11 +66,7 @@ type pastChange struct {
 	size float64
 }
 
-const (
-	keptChanges = 12
-	// shortestRegime is the number of samples below which a change that comes undone was a burst.
-	shortestRegime = 20
-)
+const keptChanges = 12
 
 func (c *change) shift() float64 { return c.after - c.before }
 
@@ -96,11 +92,14 @@ func (s *Stream) propose(next change) {
 	if s.profileFails(&next) {
 		return
 	}
-	news := s.started && !s.awaitsSeason() && !s.known(&next) && s.config.watches(next.kind) && !s.habitual(&next)
-	if news && s.open != nil {
-		news = s.yieldTo(&next)
+	if s.endsBurst(&next) {
+		return
 	}
+	news := s.started && !s.awaitsSeason() && !s.known(&next) && s.config.watches(next.kind) && !s.habitual(&next)
 	if news {
+		if s.open != nil {
+			s.close(detect.Settled, max(next.tau, s.open.tau+1))
+		}
 		s.remember(&next, true)
 		s.open = &next
 		s.scheduleReview()
@@ -131,6 +130,7 @@ func (s *Stream) known(next *change) bool {
 		}
 		if open := s.open; open != nil && open.tau <= next.tau+next.reach && s.betterAccount(next) {
 			s.replaceOpen(next)
+			s.beginRegime(next, next.by == byJumps)
 			return true
 		}
 		// A settled step did not tell that the sensor is dead.
@@ -176,7 +176,7 @@ func (s *Stream) replaceOpen(next *change) {
 func (s *Stream) betterAccount(next *change) bool {
 	switch open := s.open; {
 	case next.kind == Stuck || next.by == byJumps:
-		return open.kind == Spread || open.kind == Step && next.froze()
+		return open.kind == Spread || open.kind == Step && (next.froze() || next.by == byJumps && open.period == 0 && !alike(next.shift(), open.shift()))
 	case next.kind|open.kind == Step|Spread && open.period == 0:
 		step := open
 		if next.kind == Step {
@@ -223,26 +223,6 @@ func (s *Stream) remember(c *change, reported bool) {
 	s.recent = append(s.recent, pastChange{c.kind, reported, c.tau, c.reach, c.shift()})
 }
 
-// yieldTo ends the open change for the next, and tells whether that is to be opened.
-// If it merely undoes a change that did not last, the two were a burst.
-func (s *Stream) yieldTo(next *change) bool {
-	open := s.open
-	end, shift := next.tau, next.shift()
-	if next.by == byLevel && next.kind == Step && open.tau >= s.Oldest() { // The scan does not look so near the start of a regime.
-		values := s.levels(open.tau, s.Count())
-		at := placeStep(values, 1, len(values))
-		old, _ := moments(values[:at])
-		level, _ := moments(values[at:])
-		end, shift = open.tau+at, level-old
-	}
-	if open.kind == next.kind && open.period == next.period && alike(shift, -open.shift()) && end-open.tau < shortestRegime {
-		s.close(detect.Retracted, s.Count())
-		return false
-	}
-	s.close(detect.Settled, max(next.tau, open.tau+1))
-	return true
-}
-
 // beginRegime keeps all that came before a change out of later contrasts.
 func (s *Stream) beginRegime(c *change, news bool) {
 	seen := s.Count()
@@ -255,9 +235,10 @@ func (s *Stream) beginRegime(c *change, news bool) {
 	}
 	first := c.tau
 	if c.by == byJumps {
-		first += lasting / 2
+		first = max(first+lasting/2, min(s.jumps.judged, seen))
 	}
-	if c.kind == Spread {
+	// A jump's sharp turns are no change of spread.
+	if c.kind == Spread || c.by == byJumps {
 		s.spread.held = min(s.spread.held, max(0, seen/spreadLen-first/spreadLen-1))
 	}
 	q := &s.level

@@ -36,80 +36,132 @@ func (s *Stream) noteTurn(turn float64) float64 {
 	return max(wildTurn*j.usual, min(turn, s.band.grain))
 }
 
-// due is the number of samples seen at which a turn is to be judged.
+// due is the number of samples seen at which a turn is to be judged, or what it has left.
 func (j *jumps) due() int {
-	if j.largest == 0 {
+	switch {
+	case j.largest == 0:
 		return math.MaxInt
+	case j.at < j.judged:
+		return j.at + 3*lasting
 	}
 	return j.at + lasting
 }
 
+// chain is the abnormal moves of a jump, with at most a few ordinary ones between them.
+type chain struct {
+	// first and last are positions among the moves. last is 0 if there is none.
+	first, last int
+	// net is the sum of the abnormal moves, and sharpest the size of the largest.
+	net, sharpest float64
+	// closing is the position of a late move back, which may end a longer blip, or 0.
+	closing int
+}
+
+// findChain looks around the move at top, from a position on. Moves beyond edge may be a blip's.
+func findChain(excess []float64, from, top int, abnormal, edge float64) chain {
+	const near = lasting / 2
+	c := chain{first: len(excess)}
+	for i := from; i < len(excess); i++ {
+		size := math.Abs(excess[i])
+		if !(size > abnormal) {
+			continue
+		}
+		if i >= top+near && size > edge && c.first > top-near && excess[i]*c.net < 0 {
+			return chain{closing: i}
+		}
+		if i > top-near && i < top+near || i < top && size > edge && excess[i]*excess[top] < 0 {
+			c.first, c.last = min(c.first, i), i
+		}
+		c.net, c.sharpest = c.net+excess[i], max(c.sharpest, size)
+	}
+	return c
+}
+
+// size is what a chain counts for, given the size of an ordinary move.
+func (c chain) size(local float64) float64 {
+	size := min(math.Abs(c.net), jumpMoves*c.sharpest)
+	if c.sharpest > 2*size { // During a blip the series goes its way unseen.
+		size = max(tiny, size-local*math.Sqrt(float64(max(0, c.last-c.first-3))))
+	}
+	// A blip beside a step is the mark of a sensor that has been handled, and adds to the evidence.
+	return size * math.Sqrt(stats.Clamp(c.sharpest/size, 1, blipCredit))
+}
+
 func (s *Stream) judgeJump() {
 	j, w, seen := &s.jumps, s.config.Workspace, s.Count()
-	at := j.at
+	at, largest := j.at, j.largest
 	j.largest = 0
 	from := at - 2*lasting
 	// A run of one wild value may be an error code. If it lasts, the M-test sees it.
 	if from < s.Oldest() || s.band.wild > 0 && s.givenToBlips() && s.runs.length > blockLen {
 		return
 	}
+	if at < j.judged {
+		s.judgeRemainder(at)
+		return
+	}
 	w.values = s.AppendValues(w.values[:0], from, seen)
-	y, top := w.values, at-from
+	y := w.values
 	for i, value := range y {
 		y[i] = stats.Clamp(value, -huge, huge)
 	}
 	w.terms = appendExcesses(w.terms[:0], y)
-	excess := w.terms
-	w.sorted = w.sorted[:0]
-	for _, e := range excess[1:] {
-		w.sorted = append(w.sorted, math.Abs(e))
-	}
-	local := max(stats.NthSmallest(w.sorted, len(w.sorted)*4/5), s.band.grain/2, j.usual/3, slowFloor*j.slow, tiny)
-
-	// The jump is the chain of abnormal moves, with at most a few ordinary ones between them.
-	abnormal := func(i int) bool { return math.Abs(excess[i]) > abnormalMove*local }
-	var net, sharpest float64
-	first, last := len(y), 0
-	for i := lasting; i < len(y); i++ {
-		if abnormal(i) {
-			net, sharpest = net+excess[i], max(sharpest, math.Abs(excess[i]))
-			if i > top-8 && i < top+8 {
-				first, last = min(first, i), i
-			}
-		}
+	local := s.localMove(w.terms[1:])
+	c := findChain(w.terms, max(lasting, j.judged-1-from), at-from, abnormalMove*local, largest/4)
+	if c.closing > 0 { // The two edges of a blip are judged together.
+		j.largest, j.at = largest, from+c.closing
+		return
 	}
 	tame := s.level.age*blockLen >= matureAge && seen-j.lastSharp > habitDrain
 	if s.unseenDrift(at-2, at+1) == 0 {
 		j.lastSharp = at
 	}
-	if last == 0 || net == 0 {
+	if c.last == 0 || c.net == 0 {
 		return
 	}
-	j.judged = from + last + 2
-	// The readings themselves must have moved, and stayed.
-	before, after, now := w.median(y[first-5:first]), w.median(y[last:last+5]), w.median(y[len(y)-5:])
-	if !((after-before)/net >= jumpStays && (now-before)/net >= jumpStays) {
-		return
-	}
-	size := min(math.Abs(net), jumpMoves*sharpest)
-	// A blip beside a step is the mark of a sensor that has been handled, and adds to the evidence.
-	size *= math.Sqrt(stats.Clamp(sharpest/size, 1, blipCredit))
-	height := max(0, size-s.unseenDrift(from+first-1, from+last+1)) / local
+	j.judged = from + c.last + 2
 	bar := jumpBar
 	if tame {
 		bar = tameJumpBar
 	} else if s.config.uses(PeakHabit) {
-		bar = max(bar, jumpHabit*j.habit.usual(net))
+		bar = max(bar, jumpHabit*j.habit.usual(c.net))
 	}
-	j.habit.add(math.Copysign(height, net))
+	before, after, now := w.median(y[c.first-5:c.first]), w.median(y[c.last:c.last+5]), w.median(y[len(y)-5:])
+	var height float64
+	// The readings themselves must have moved, and stayed.
+	if (after-before)/c.net >= jumpStays && (now-before)/c.net >= jumpStays {
+		height = max(0, c.size(local)-s.unseenDrift(from+c.first-1, from+c.last+1)) / local
+		j.habit.add(math.Copysign(height, c.net))
+	}
 	if height > bar {
 		s.measureSpan()
 	}
-	if height > bar && (tame || !s.tooSmall(net)) && s.bridgesAgree() {
+	switch {
+	case height > bar && (tame || !s.tooSmall(c.net)) && s.bridgesAgree():
 		s.propose(change{
-			kind: Step, by: byJumps, tau: from + first, from: s.regimeStart(from + first), reach: lasting, local: s.level.wander(blockLen) > wandering/2,
+			kind: Step, by: byJumps, tau: from + c.first, from: s.regimeStart(from + c.first), reach: lasting, local: s.level.wander(blockLen) > wandering/2,
 			before: before, after: after, reference: 4 * lasting, height: height, threshold: bar,
 		})
+	case min(c.sharpest, math.Abs(now-before)) > bar*local:
+		j.largest, j.at = tiny, from+c.first
+	}
+}
+
+// localMove is the size that four in five of some excesses stay below, but no less than the series' past suggests.
+func (s *Stream) localMove(excesses []float64) float64 {
+	j, w := &s.jumps, s.config.Workspace
+	w.sorted = w.sorted[:0]
+	for _, excess := range excesses {
+		w.sorted = append(w.sorted, math.Abs(excess))
+	}
+	return max(stats.NthSmallest(w.sorted, len(w.sorted)*4/5), s.band.grain/2, j.usual/3, slowFloor*j.slow, tiny)
+}
+
+// judgeRemainder looks again at a jump that was fading. A sensor that overshoots settles at another level.
+func (s *Stream) judgeRemainder(at int) {
+	if step, found := s.stepAcross(at, s.Count()-lasting); found && math.Abs(step.shift()) > leastRemainder*s.band.span && s.bridgesAgree() {
+		step.from = s.regimeStart(at)
+		s.propose(step)
 	}
 }
 

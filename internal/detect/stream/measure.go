@@ -71,7 +71,7 @@ func passage(w *Workspace, values []float64, tau int, shift float64) (onset, mid
 		}
 	}
 	level := w.median(values[min(tau+lasting/2, (tau+n)/2):min(n, tau+lasting)])
-	if ratio := (level - old) / shift; !(ratio > 0.5) {
+	if ratio := (level - old) / shift; !(ratio > 0.5 && ratio < 2) {
 		level = old + shift
 	}
 	away := func(i int, from, share float64) bool { return math.Abs(values[i]-from) > share*math.Abs(level-old) }
@@ -83,15 +83,15 @@ func passage(w *Workspace, values []float64, tau int, shift float64) (onset, mid
 	}
 	for middle = onset; middle < min(last, tau+lasting) && !away(middle, old, 0.5); middle++ {
 	}
-	for arrival = middle; arrival < min(last, middle+lasting) && away(arrival, level, near); arrival++ {
+	for arrival = middle; arrival < min(last, middle+shortestRegime) && away(arrival, level, near); arrival++ {
 	}
-	// Where one move makes the step, the small ones beside it are the series' own slope.
+	// Where one move makes the step, the small ones beside it are the series' own slope, unless they end an overshoot.
 	move := func(i int) float64 { return math.Abs((values[i] - values[i-1]) / shift) }
 	if middle < n && move(middle) > 1-near {
 		for onset < middle && move(onset) < near {
 			onset++
 		}
-		for arrival > middle && move(arrival) < near {
+		for arrival > middle && move(arrival) < near && (values[arrival-1]-level)/shift < near {
 			arrival--
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/cpmon/cpmon/internal/detect"
+	"github.com/cpmon/cpmon/internal/stats"
 	"github.com/cpmon/cpmon/internal/window"
 )
 
@@ -33,7 +34,10 @@ func (s *Stream) scheduleReview() {
 func (s *Stream) review() {
 	c, seen := s.open, s.Count()
 	due, holds := seen >= s.settlesAt(), true
-	if due && s.provesSwing(seen) {
+	if c.kind == Step && c.period == 0 {
+		s.followGain(c.tau)
+	}
+	if due && s.provesSwing(seen) || !due && !s.config.Independent && s.wasBurst(false) {
 		return
 	}
 	if c.period == 0 && c.tau > s.Oldest() {
@@ -55,6 +59,30 @@ func (s *Stream) review() {
 		if s.scheduleReview(); s.config.Repeats {
 			s.report(detect.Open, seen)
 		}
+	}
+}
+
+// followGain scales what is known of the noise if the turns have grown since a step, as when a unit changes.
+func (s *Stream) followGain(tau int) {
+	j, w, seen := &s.jumps, s.config.Workspace, s.Count()
+	from := max(tau+blockLen, seen-2*lasting)
+	if seen-from < lasting/2 || tau-2*lasting < s.Oldest() {
+		return
+	}
+	usualTurn := func(from, to int) float64 {
+		w.values, w.terms = s.AppendValues(w.values[:0], from, to), w.terms[:0]
+		for i := 2; i < len(w.values); i++ {
+			w.terms = append(w.terms, turnAt(w.values, i))
+		}
+		return stats.NthSmallest(w.terms, len(w.terms)*2/3)
+	}
+	if gain := usualTurn(from, seen) / max(j.slow, usualTurn(tau-2*lasting, tau)); gain > plainGain && gain < huge {
+		j.slow, j.usual = j.slow*gain, max(j.usual, j.slow*gain)
+		for i := range s.level.scales {
+			s.level.scales[i].allan = min(s.level.scales[i].allan*gain*gain, huge*huge)
+		}
+		s.level.believe(s.levelFloor())
+		s.level.arm(s.levelReach())
 	}
 }
 

@@ -173,7 +173,14 @@ func (s *Stream) testFigure(m *summaries, which figure, x window.Totals, needed 
 		return next, false
 	}
 	crossing, found := n.highest(x, n.mayPass(x, dueDistances(m.count)&^1, 2*needed), math.Sqrt(2*needed), 0)
-	if !found || crossing.evidence() < needed {
+	if found && !which.isRatio() {
+		// Levels vary with the swing, which may have grown faster than the noise has been learnt.
+		at := len(m.periods) - crossing.after
+		if gain := m.usualSwing(at-min(crossing.before, 7), at) / m.usualSwing(0, max(1, len(m.periods)/2)); gain > plainGain {
+			crossing.variance *= gain * gain
+		}
+	}
+	if !found || !(crossing.evidence() >= needed) {
 		return next, false
 	}
 	c := n.placed(x, crossing)
@@ -207,6 +214,10 @@ func (s *Stream) testFigure(m *summaries, which figure, x window.Totals, needed 
 	switch which {
 	case swingFigure:
 		next.kind, least = Swing, math.Log(leastSwingRatio)
+		// The figure rests on a floor that moves. The swings themselves have the last word.
+		if ratio := m.usualSwing(at, len(m.periods)) / m.usualSwing(max(at-c.before, 0), at); !(math.Log(ratio)/c.shift > 0.5) && s.config.uses(Readings) {
+			return next, false
+		}
 	case noiseFigure:
 		next.kind, least = Spread, math.Log(leastSpreadRatio)
 	}

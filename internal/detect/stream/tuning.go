@@ -29,6 +29,7 @@ const (
 	provenAge     = 2500   // and after which any bend is a change: slow drift has shown by then
 	trendT        = 6.0    // Student's t for a trend; a step gives 4.4 at most
 	hasMemory     = 1.5    // the growth of the power from which noise counts as having memory
+	plainGain     = 2.0    // times the turns or the swing, from which the noise is scaled and not slowly learnt
 	wandering     = 0.5    // the wander from which only the samples near a change tell of it
 	plainStep     = 4.0    // standard deviations of a block's mean, beyond which a step is no drift
 )
@@ -55,7 +56,7 @@ const (
 	shapeMargin      = 2.0  // variances by which a step must fit better than a parabola
 	rampMargin       = 4.0  // and by which a ramp or a step must, to change an open alert's name
 	rampSteps        = 3.0  // times the step before is the most that a ramp makes of the next
-	leastStep        = 0.35 // of the usual range: smaller steps in a series that wanders go unnoticed on a plot
+	leastStep        = 0.3  // of the usual range: smaller steps in a series that wanders go unnoticed on a plot
 	leastSpreadRatio = 1.5  // likewise
 	fadedShare       = 0.35 // of its size, below which a change is retracted
 	fadeDrift        = 2.0  // standard deviations of drift that are no fading
@@ -72,22 +73,24 @@ const (
 
 // Wild readings and jumps. Turns are measured against the usual one.
 const (
-	bandReach     = 1.3  // usual ranges beyond the usual range: 4.6 standard deviations of normal noise
-	wildTurn      = 4.0  // a reading that leaves the band more gently has wandered out
-	frequentBlips = 12   // in 512 samples, from which they are the series' noise
-	longestCode   = 64   // samples for which an error code is waited out
-	jumpTrigger   = 5.0  // the turn that is worth judging
-	jumpBar       = 11.0 // local moves; lower, real gauges give more alerts and show no more faults
-	tameJumpBar   = 6.0  // in a series that has lately made no sharp turn at all
-	jumpHabit     = 2.0  // times the usual jump
-	abnormalMove  = 3.0  // local moves, from which one is part of a jump
-	jumpMoves     = 1.1  // times its sharpest move is the most that a jump counts for: a flood rises in many
-	blipCredit    = 4.0  // times the step is the most that a blip counts for
-	slowFloor     = 0.9  // of the window's mean turn is the least local move: a calm night makes no cloud a jump
-	jumpStays     = 0.5  // of a jump must still show in the readings: a shower or a blow has faded by more
-	placedTurns   = 5.0  // a step of so many needs no curve to place it
-	gapDeviations = 6.0  // of drift are allowed for across a gap
-	gapSpans      = 6.0  // but at most so many usual ranges
+	bandReach      = 1.3 // usual ranges beyond the usual range: 4.6 standard deviations of normal noise
+	wildTurn       = 4.0 // a reading that leaves the band more gently has wandered out
+	frequentBlips  = 12  // in 512 samples, from which they are the series' noise
+	longestCode    = 64  // samples for which an error code is waited out
+	jumpTrigger    = 5.0 // the turn that is worth judging
+	jumpBar        = 9.0 // local moves; lower, real gauges give more alerts and show no more faults
+	tameJumpBar    = 6.0 // in a series that has lately made no sharp turn at all
+	jumpHabit      = 1.8 // times the usual jump
+	abnormalMove   = 3.0 // local moves, from which one is part of a jump
+	jumpMoves      = 1.1 // times its sharpest move is the most that a jump counts for: a flood rises in many
+	blipCredit     = 4.0 // times the step is the most that a blip counts for
+	slowFloor      = 0.9 // of the window's mean turn is the least local move: a calm night makes no cloud a jump
+	jumpStays      = 0.5 // of a jump must still show in the readings: a shower or a blow has faded by more
+	leastRemainder = 0.5 // of the usual range, that a jump which has faded must leave
+	plainRemainder = 1.5 // and from which that is no drift
+	placedTurns    = 5.0 // a step of so many needs no curve to place it
+	gapDeviations  = 6.0 // of drift are allowed for across a gap
+	gapSpans       = 6.0 // but at most so many usual ranges
 )
 
 // Runs of one value.
@@ -116,6 +119,6 @@ const (
 	ratioSteadiness       = 5.5  // for the swing and the noise, which wander less than levels
 	summaryTrade          = 0.65 // as above, and more than a ramp has
 	summaryBendSteadiness = 10.0 // as above
-	leastSummaryShift     = 0.15 // of the swing, as leastStep
+	leastSummaryShift     = 0.1  // of the swing, as leastStep
 	leastSwingRatio       = 1.35 // likewise
 )

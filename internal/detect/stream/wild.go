@@ -67,7 +67,7 @@ func (s *Stream) endBlip(from, to int) {
 	if to-from >= blockLen-1 {
 		s.band.lastBlip = to
 	}
-	if to-from > lasting/2 { // Its edges are too far apart to net to nothing.
+	if to-from >= lasting { // Its edges are too far apart to net to nothing.
 		s.jumps.largest, s.jumps.judged = 0, to+2
 	}
 	if c := s.open; c != nil && c.kind == Step && c.period == 0 && c.tau >= from-blockLen && c.tau < to && s.band.lastBlip == to {
