@@ -7,7 +7,7 @@ package stream
 const (
 	evidenceMargin = 0.3  // brings normal noise to its budget
 	farDiscount    = 0.4  // per e-fold of distance: long stretches overlap, and so give noise fewer tries
-	summaryMargin  = -0.5 // summaries must be steady too, which noise seldom is
+	summaryMargin  = -1.3 // summaries must be steady too, which noise seldom is
 	lookShare      = 0.6  // of the evidence, below which a contrast is not worth weighing
 	spreadLook     = 0.73 // of that height, for the spread, whose terms say less than its ranks
 	notable        = 3.0  // the height from which a peak counts towards habit
