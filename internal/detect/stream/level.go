@@ -125,7 +125,7 @@ func (s *Stream) ranksShowStep(x window.Totals, c contrast, backing bool) bool {
 	if p := &s.spread; evidence >= needed*inflation && p.scales != nil && max(p.power(4), p.power(8)) > hasMemory*p.power(1) {
 		needed *= scatterNear(values, before)
 	}
-	return evidence >= needed*inflation && (backing || evidence >= needed*memoryOfSides(values, before))
+	return evidence >= needed*inflation && (backing || evidence >= needed*s.config.Workspace.memoryOfSides(values, before))
 }
 
 // noiseGrew tells whether the last so many values, with the few before them, scatter so

@@ -79,17 +79,21 @@ func lagOneInflation(values []float64) float64 {
 	return (1 + correlation) / (1 - correlation)
 }
 
-// memoryOfSides is lagOneInflation for the values before a step, or for all about their
-// own side's mean if that is more: a short past hides memory. It overwrites the values.
-func memoryOfSides(values []float64, before int) float64 {
-	past := lagOneInflation(values[:before])
-	for _, side := range [...][]float64{values[:before], values[before:]} {
+// memoryOfSides is the largest lagOneInflation of the scores before a step, of their sizes, since extremes
+// may come in bursts, and of all scores about their own side's mean, since a short past hides memory. It overwrites them.
+func (w *Workspace) memoryOfSides(scores []float64, before int) float64 {
+	w.sorted = w.sorted[:0]
+	for _, score := range scores[:before] {
+		w.sorted = append(w.sorted, math.Abs(score))
+	}
+	past := max(lagOneInflation(scores[:before]), lagOneInflation(w.sorted))
+	for _, side := range [...][]float64{scores[:before], scores[before:]} {
 		mean, _ := moments(side)
 		for i := range side {
 			side[i] -= mean
 		}
 	}
-	return max(past, lagOneInflation(values))
+	return max(past, lagOneInflation(scores))
 }
 
 // scatterNear is the variance of the values near a step and after it over that of all before it, or 1 if that is more.

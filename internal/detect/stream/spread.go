@@ -82,7 +82,7 @@ func (s *Stream) ranksShowSpread(held int, c contrast, backing bool) bool {
 		score = normalScore
 	}
 	evidence := rankEvidence(values, after, score, needed*inflation)
-	return evidence >= needed*inflation && (backing || evidence >= needed*memoryOfSides(values, len(values)-after))
+	return evidence >= needed*inflation && (backing || evidence >= needed*s.config.Workspace.memoryOfSides(values, len(values)-after))
 }
 
 // spreadTerm is the logarithm of a sum of turns. The grain keeps it finite.
