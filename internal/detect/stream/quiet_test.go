@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cpmon/cpmon/internal/detect"
 	"github.com/cpmon/cpmon/internal/sim"
 )
 
@@ -66,4 +67,31 @@ func TestHalvedNoiseUnderAFortnightsCycle(t *testing.T) {
 			t.Errorf("got %v", alerts)
 		}
 	})
+}
+
+func TestYoungTrendSeldomSettlesAStep(t *testing.T) {
+	var settled int
+	for seed := range uint64(200) {
+		next := sim.AR1(0.5, sim.Normal).Start(seeded(seed))
+		for _, a := range watch(defaults(), time.Minute, 1000, func(i int) float64 { return 0.1*float64(i) + next() }) {
+			if a.Stage == detect.Settled {
+				settled++
+			}
+		}
+	}
+	if settled > 12 {
+		t.Errorf("%d alerts stand in 200 series", settled)
+	}
+}
+
+func TestBurstsOfNoiseAreSeldomSteps(t *testing.T) {
+	if count := alertsIn(10, time.Minute, 25_000, func(r *rand.Rand) func(int) float64 {
+		var last float64
+		return func(int) float64 {
+			last = r.NormFloat64() * math.Sqrt(1+last*last/2)
+			return last
+		}
+	}); count > 3 {
+		t.Errorf("%d alerts", count)
+	}
 }

@@ -82,11 +82,14 @@ func lagOneInflation(values []float64) float64 {
 // memoryOfSides is the largest lagOneInflation of the scores before a step, of their sizes, since extremes
 // may come in bursts, and of all scores about their own side's mean, since a short past hides memory. It overwrites them.
 func (w *Workspace) memoryOfSides(scores []float64, before int) float64 {
-	w.sorted = w.sorted[:0]
-	for _, score := range scores[:before] {
-		w.sorted = append(w.sorted, math.Abs(score))
+	past := lagOneInflation(scores[:before])
+	if before >= rankReference { // Fewer show bursts by chance.
+		w.sorted = w.sorted[:0]
+		for _, score := range scores[:before] {
+			w.sorted = append(w.sorted, math.Abs(score))
+		}
+		past = max(past, lagOneInflation(w.sorted))
 	}
-	past := max(lagOneInflation(scores[:before]), lagOneInflation(w.sorted))
 	for _, side := range [...][]float64{scores[:before], scores[before:]} {
 		mean, _ := moments(side)
 		for i := range side {

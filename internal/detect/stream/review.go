@@ -124,6 +124,12 @@ func (s *Stream) reviewStep(due bool) bool {
 	if !due || !s.config.uses(Fading) || n-at < 2 {
 		return true
 	}
+	// What has followed a small step may show that it was a trend's, which was not yet known well.
+	if unsure := q.trend != 0 || q.age*blockLen < matureAge; unsure && c.by == byLevel && !s.profile.active && at >= 2 && math.Abs(c.shift()) < placedTurns*s.jumps.usual {
+		if f := s.config.Workspace.fitShapes(x, n-at, 0); f.slopedStep < f.smooth+trendMargin*q.power(2) && (q.trend != 0 || f.step < f.smooth) {
+			return false
+		}
+	}
 	// The step has faded if its later half is nearly back, and further than the series drifts in that time.
 	late := (n - at + 1) / 2
 	before := max(1, c.reference/blockLen)

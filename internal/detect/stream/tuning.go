@@ -55,6 +55,7 @@ const (
 	bendSteadiness   = 20.0 // for a change of slope; a parabola has about 9
 	shapeMargin      = 2.0  // variances by which a step must fit better than a parabola
 	rampMargin       = 4.0  // and by which a ramp or a step must, to change an open alert's name
+	trendMargin      = 10.0 // and by which a step on a line must, in the end, if there may be a trend
 	rampSteps        = 3.0  // times the step before is the most that a ramp makes of the next
 	leastStep        = 0.3  // of the usual range: smaller steps in a series that wanders go unnoticed on a plot
 	leastSpreadRatio = 1.5  // likewise
