@@ -125,7 +125,7 @@ func (s *Stream) known(next *change) bool {
 		if past.kind != next.kind {
 			near = max(next.reach, min(past.reach, 4*lasting))
 		}
-		if past.kind == next.kind && past.isFollowedBy(next) || next.tau > past.tau+near || next.tau < past.tau-next.reach {
+		if past.kind == next.kind && past.isFollowedBy(next, s.band.grain) || next.tau > past.tau+near || next.tau < past.tau-next.reach {
 			return false
 		}
 		if open := s.open; open != nil && open.tau <= next.tau+next.reach && s.betterAccount(next) {
@@ -141,12 +141,12 @@ func (s *Stream) known(next *change) bool {
 
 // isFollowedBy tells whether a change of the same kind is another, however near it is. The way back from a step is,
 // but the bends of one wave are not, nor is a reading that stirs and sticks where it was.
-func (past pastChange) isFollowedBy(next *change) bool {
+func (past pastChange) isFollowedBy(next *change, grain float64) bool {
 	switch next.kind {
 	case Slope:
 		return false
 	case Stuck:
-		return past.size != next.after
+		return math.Abs(past.size-next.after) > grain/2
 	}
 	return past.size*next.shift() < 0 && next.tau-past.tau >= blockLen
 }

@@ -130,6 +130,9 @@ func (s *Stream) reviewStep(due bool) bool {
 			return false
 		}
 	}
+	if faded, known := s.fadedInADay(); known {
+		return !faded
+	}
 	// The step has faded if its later half is nearly back, and further than the series drifts in that time.
 	late := (n - at + 1) / 2
 	before := max(1, c.reference/blockLen)
@@ -138,7 +141,24 @@ func (s *Stream) reviewStep(due bool) bool {
 	}
 	now := x.Mean(n-late, n) - x.Mean(max(0, at-before), at)
 	drift := math.Sqrt(2 * q.power(float64(n-at)) / float64(n-at))
-	return now/c.shift() > fadedShare || math.Abs(c.shift()-now) < fadeDrift*drift || c.local && s.profile.periods > 0 && math.Abs(c.shift()) < 2*s.band.span
+	return !hasFaded(c.shift(), now, drift) || c.local && s.profile.periods > 0 && math.Abs(c.shift()) < 2*s.band.span
+}
+
+// fadedInADay sets the last day against that before the open step, if so much is known. A cycle may have sharp edges.
+func (s *Stream) fadedInADay() (faded, known bool) {
+	c, m, day := s.open, s.summariesOf(dayLength), int(float64(dayLength)/s.spacing+0.5)
+	if m == nil || !c.local || m.count <= 7 || day > s.Count()-c.tau || c.tau-day < s.Oldest() {
+		return false, false
+	}
+	values := s.readings(c.tau-day, s.Count())
+	old, _ := moments(values[:day])
+	level, _ := moments(values[len(values)-day:])
+	return hasFaded(c.shift(), level-old, math.Sqrt(2*m.noises[meanFigure].power(1))), true
+}
+
+// hasFaded tells whether a shift is nearly gone now, and by more than a series drifts.
+func hasFaded(shift, now, drift float64) bool {
+	return !(now/shift > fadedShare || math.Abs(shift-now) < fadeDrift*drift)
 }
 
 // spreadHolds tells whether the later half of the new regime still has the new spread.
