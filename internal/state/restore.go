@@ -61,7 +61,7 @@ func (t *Table) Restore(store Store, earliest int64) (Restored, error) {
 			return Restored{}, err
 		}
 	}
-	t.queue.reserve(r.replayedAtOnce() + samplesAtOnce)
+	t.queue.reserve(samplesInRun*len(t.series) + samplesAtOnce)
 	if err := r.replayJournal(earliest); err != nil {
 		return Restored{}, err
 	}
@@ -265,13 +265,10 @@ func (r *restorer) replaySamples(samples []journaled, fields []cpmon.Field, from
 			r.give(s, Sample{Nanos: sample.nanos, Value: sample.value}, fields)
 		}
 	}
-	if r.owners = owners; len(r.queue.arrived) >= r.replayedAtOnce() {
+	if r.owners = owners; r.QueueFull() {
 		r.takeAll()
 	}
 }
-
-// replayedAtOnce is how many samples wait in the queue. A restore has no results to hurry for.
-func (r *restorer) replayedAtOnce() int { return 2 * samplesInRun * len(r.series) }
 
 // keepPending passes refusals over, which were counted the first time.
 func (r *restorer) keepPending(s *Series, _ Sample, pending []*cpmon.Pending, _ error) {
