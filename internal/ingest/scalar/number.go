@@ -4,7 +4,6 @@ package scalar
 
 import (
 	"bytes"
-	"encoding/binary"
 	"errors"
 	"math"
 	"math/bits"
@@ -22,76 +21,72 @@ type Decimal struct {
 // FromInteger returns a whole number as a Decimal.
 func FromInteger(n int64) Decimal { return Decimal{digits: uint64(max(n, -n)), negative: n < 0} }
 
-// decimalRoom is the bound under which digits can take one more.
-const decimalRoom = 1e18
+// decimalRoom is the bound under which digits can take one more, and mostDigits always fit.
+const decimalRoom, mostDigits = 1e18, 19
 
 // Scan reads a number at b[at:], and returns its end, or at if there is none. It
 // takes more than JSON does: a plus sign, leading zeros, ".5" and "5.". Digits
 // after the nineteenth are dropped.
 func (n *Decimal) Scan(b []byte, at int) int {
 	i, negative := at, false
-	if i < len(b) && (b[i] == '-' || b[i] == '+') {
+	if uint(i) < uint(len(b)) && (b[i] == '-' || b[i] == '+') { // unsigned, to spare the bounds check
 		negative = b[i] == '-'
 		i++
 	}
-	var digits uint64
-	first, exponent := i, 0
-	for ; i+8 <= len(b) && digits < 1e11; i += 8 {
-		eight, ok := scanEightDigits(binary.LittleEndian.Uint64(b[i:]))
-		if !ok {
-			break
-		}
-		digits = digits*1e8 + eight
+	first := i
+	digits, i := scanDigits(0, b, i)
+	count, exponent := i-first, 0
+	if uint(i) < uint(len(b)) && b[i] == '.' {
+		point := i + 1
+		digits, i = scanDigits(digits, b, point)
+		count, exponent = count+i-point, point-i
 	}
-	for ; i < len(b) && b[i]-'0' <= 9; i++ {
-		if digits < decimalRoom {
-			digits = digits*10 + uint64(b[i]-'0')
-		} else {
-			exponent++
-		}
+	if count == 0 {
+		return at
 	}
-	if i < len(b) && b[i] == '.' {
-		first++
-		for i++; i+8 <= len(b) && digits < 1e11; i += 8 {
-			eight, ok := scanEightDigits(binary.LittleEndian.Uint64(b[i:]))
-			if !ok {
-				break
+	*n = Decimal{digits, int32(exponent), negative}
+	if count > mostDigits || uint(i) < uint(len(b)) && b[i]|0x20 == 'e' {
+		return n.scanRare(b, first, i)
+	}
+	return i
+}
+
+// scanRare mends a number, whose digits lie between two offsets, if they are too many or an exponent follows.
+func (n *Decimal) scanRare(b []byte, from, end int) int {
+	exponent, inFraction := int(n.exponent), false
+	if end-from > mostDigits {
+		n.digits, exponent = 0, 0
+		for _, c := range b[from:end] {
+			switch {
+			case c == '.':
+				inFraction = true
+				continue
+			case n.digits < decimalRoom:
+				n.digits = n.digits*10 + uint64(c-'0')
+			default:
+				exponent++
 			}
-			digits, exponent = digits*1e8+eight, exponent-8
-		}
-		for ; i < len(b) && b[i]-'0' <= 9; i++ {
-			if digits < decimalRoom {
-				digits = digits*10 + uint64(b[i]-'0')
+			if inFraction {
 				exponent--
 			}
 		}
 	}
-	if i == first {
-		return at
-	}
-	if i < len(b) && b[i]|0x20 == 'e' {
+	if end < len(b) && b[end]|0x20 == 'e' {
 		var power int
-		power, i = scanExponent(b, i)
+		power, end = scanExponent(b, end)
 		exponent += power
 	}
 	const farBeyondFloats = 1 << 20
-	*n = Decimal{digits, int32(max(-farBeyondFloats, min(exponent, farBeyondFloats))), negative}
-	return i
+	n.exponent = int32(max(-farBeyondFloats, min(exponent, farBeyondFloats)))
+	return end
 }
 
-// eachByte times a byte gives a word of eight of them.
-const eachByte = 0x0101010101010101
-
-// scanEightDigits converts eight bytes at once, by adding up neighbouring digits,
-// then pairs, then fours.
-func scanEightDigits(word uint64) (uint64, bool) {
-	digits := word - '0'*eachByte
-	if (digits|(word+(0x7f-'9')*eachByte))&(0x80*eachByte) != 0 {
-		return 0, false
+// scanDigits appends those at b[at:] to a number, which may overflow, and returns their end.
+func scanDigits(number uint64, b []byte, at int) (uint64, int) {
+	for ; uint(at) < uint(len(b)) && b[at]-'0' <= 9; at++ {
+		number = number*10 + uint64(b[at]-'0')
 	}
-	pairs := (digits*10 + digits>>8) & 0x00ff00ff00ff00ff
-	fours := (pairs*100 + pairs>>16) & 0x0000ffff0000ffff
-	return (fours*10000 + fours>>32) & 0xffffffff, true
+	return number, at
 }
 
 // scanExponent reads what follows the "e" at b[at]. Without digits it reads nothing.
