@@ -91,7 +91,11 @@ func (d *Decoder) readAvroContainer(t *avroType, at, index, depth int) int {
 	}
 	if t.form == avroRecord {
 		for i := 0; i < len(t.parts) && at >= 0; i++ {
-			at = d.readAvroMember(t.parts[i].avroType, t.parts[i].name, at, depth)
+			field := d.addMember(t.parts[i].name)
+			if field < 0 {
+				return -1
+			}
+			at = d.readAvro(t.parts[i].avroType, at, field, depth)
 		}
 	} else {
 		at = d.readAvroBlocks(t, at, depth)
@@ -104,14 +108,6 @@ func (d *Decoder) readAvroContainer(t *avroType, at, index, depth int) int {
 		d.joinDecimal(index)
 	}
 	return at
-}
-
-func (d *Decoder) readAvroMember(t *avroType, key span, at, depth int) int {
-	index := d.addMember(key)
-	if index < 0 {
-		return -1
-	}
-	return d.readAvro(t, at, index, depth)
 }
 
 // readAvroBlocks reads the items of an array or a map. A negative count is followed by the block's size.
@@ -139,7 +135,11 @@ func (d *Decoder) readAvroBlocks(t *avroType, at, depth int) int {
 				}
 				key = span{int32(start), int32(at), scanSpecial}
 			}
-			if at = d.readAvroMember(t.parts[0].avroType, key, at, depth); at < 0 {
+			item := d.addMember(key)
+			if item < 0 {
+				return -1
+			}
+			if at = d.readAvro(t.parts[0].avroType, at, item, depth); at < 0 {
 				return -1
 			}
 		}

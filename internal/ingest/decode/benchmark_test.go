@@ -76,10 +76,17 @@ func workloads(t testing.TB) []workload {
 		return s.protobuf(t, `message R { string station = 1; int64 at = 2; double flow = 3; }`, fmt.Sprintf(`{"station":%q,"at":%d,"flow":%v}`, station, ten.UnixMilli(), value), 0)
 	})
 	const line = "river,station=%s flow=%v 1767607200000000000\n"
+	const telegraf = `{"fields":{"flow":%[2]v},"name":"river","tags":{"station":"%[1]s"},"timestamp":1767607200}`
+	const connect = `{"schema":{"type":"struct","fields":[{"type":"string","optional":false,"field":"station"},{"type":"string","optional":true,"field":"unit"},` +
+		`{"type":"int64","optional":false,"field":"at"},{"type":"double","optional":false,"field":"flow"}],"optional":false,"name":"gauge"},` +
+		`"payload":{"station":"%s","unit":"cumec","at":1767607200000,"flow":%v}}`
 	return []workload{
 		spell("line", Options{}, 1, text(line)),
 		spell("line-100", Options{}, 100, text(line)),
 		spell("otlp", Options{}, 1, otlp),
+		spell("otlp-uneven", Options{}, 1, func(stations []string, values []float64) string {
+			return otlp([]string{stations[0] + strings.Repeat("x", int(1000*values[0])%8)}, values)
+		}),
 		spell("otlp-100", Options{}, 100, otlp),
 		spell("line-host-100", Options{}, 100, text("river.%s,host.name=logger-7,service.name=gauges,state=used value=%v 1767607200000000000\n")),
 		spell("otlp-host-100", Options{}, 100, otlpHost),
@@ -87,7 +94,12 @@ func workloads(t testing.TB) []workload {
 		spell("avro-row", Options{}, 1, viaAvro),
 		spell("protobuf", paths("station|at|flow"), 1, viaProtobuf),
 		spell("flat", Options{}, 1, text(`{"series":"%s","time":"2026-01-05T10:00:00Z","value":%v}`)),
-		spell("telegraf", Options{}, 1, text(`{"fields":{"flow":%[2]v},"name":"river","tags":{"station":"%[1]s"},"timestamp":1767607200}`)),
+		spell("telegraf", Options{}, 1, text(telegraf)),
+		spell("telegraf-100", Options{}, 100, func(stations []string, values []float64) string {
+			return `{"metrics":[` + strings.TrimSuffix(text(telegraf+",")(stations, values), ",") + `]}`
+		}),
+		spell("connect", paths("payload.station|payload.at|payload.flow"), 1, text(connect)),
+		spell("connect-tagged", paths("payload.station|payload.at|payload.flow|payload.unit"), 1, text(connect)),
 		spell("nested", paths("r.id|at|r.v"), 1, text(`{"at":1767607200,"r":[{"id":"%s","v":%v}]}`)),
 		spell("graphite", Options{}, 1, text("river.%s.flow %v 1767607200")),
 	}

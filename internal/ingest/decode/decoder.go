@@ -143,6 +143,7 @@ type Decoder struct {
 	columns     map[string]*column
 	senml       senmlBase
 	framed
+	otlp     otlp
 	shape    jsonShape
 	template template
 	point    point

@@ -149,8 +149,10 @@ func (d *Decoder) addMember(key span) int {
 	if len(d.members) == maxDocumentValues {
 		return d.fail(ReasonTooLarge, tooManyElements)
 	}
-	d.members = append(d.members, member{key: key})
-	return len(d.members) - 1
+	index := len(d.members)
+	d.members = append(d.members, member{})
+	d.members[index].key = key
+	return index
 }
 
 // setString makes a member some bytes of the message, which may need escaping.

@@ -22,8 +22,8 @@ type point struct {
 	prefix []byte
 	// wall marks a time with no zone, and counter a number that its format says only grows.
 	wall, counter bool
-	// unparsed marks an entry that fitted the template, of which only start is known.
-	unparsed bool
+	// unparsed marks an entry that fitted the template or a layout, of which only start is known.
+	unparsed unparsed
 	// text holds names that had to be rewritten, and name the series' name.
 	text, name []byte
 
@@ -31,6 +31,14 @@ type point struct {
 	siblings   []cpmon.Field
 	fieldNames map[string]string
 }
+
+type unparsed uint8
+
+const (
+	parsed unparsed = iota
+	unparsedText
+	unparsedOTLP
+)
 
 type pair struct{ key, value []byte }
 
@@ -49,7 +57,7 @@ const (
 var valueField = []byte("value")
 
 func (p *point) reset(start int) {
-	p.start, p.unparsed = start, false
+	p.start, p.unparsed = start, parsed
 	p.clear(0)
 }
 

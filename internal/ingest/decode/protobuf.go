@@ -47,22 +47,26 @@ func (d *Decoder) readProtobuf() bool {
 
 // gatherProto appends the occurrences of a message's known fields to protoFields, in the schema's order.
 func (d *Decoder) gatherProto(t *protoMessage, start, end int) int {
-	first, fields := len(d.protoFields), wire{rest: d.message[start:end]}
-	for fields.next() {
-		i, known := slices.BinarySearchFunc(t.fields, fields.number, func(f protoField, n protowire.Number) int { return cmp.Compare(f.number, n) })
+	first, message := len(d.protoFields), d.message[:end]
+	field := fieldAt(message, start)
+	for ; field.found(); field = fieldAt(message, field.end) {
+		i, known := slices.BinarySearchFunc(t.fields, field.number(), func(f protoField, n protowire.Number) int { return cmp.Compare(f.number, n) })
 		if !known {
 			continue
 		}
-		if f := &t.fields[i]; fields.form != f.form && (!f.repeated || fields.form != protowire.BytesType) {
+		if f := &t.fields[i]; field.form() != f.form && (!f.repeated || field.form() != protowire.BytesType) {
 			return d.fail(ReasonMalformed, protobufDamaged)
 		}
 		if len(d.protoFields) == maxDocumentValues {
 			return d.fail(ReasonTooLarge, tooManyElements)
 		}
-		after := end - len(fields.rest)
-		d.protoFields = append(d.protoFields, protoOccurrence{int32(i), fields.form, int32(after - len(fields.bytes)), int32(after), fields.value})
+		o := protoOccurrence{int32(i), field.form(), int32(field.end), int32(field.end), field.value}
+		if o.form == protowire.BytesType {
+			o.start, o.value = o.end-int32(o.value), 0
+		}
+		d.protoFields = append(d.protoFields, o)
 	}
-	if fields.broken {
+	if field.tag == wireBroken {
 		return d.fail(ReasonMalformed, protobufDamaged)
 	}
 	slices.SortStableFunc(d.protoFields[first:], func(a, b protoOccurrence) int { return cmp.Compare(a.field, b.field) })
@@ -127,8 +131,8 @@ func (d *Decoder) readProtoField(f *protoField, from, to, index, depth int) int 
 			}
 			continue
 		}
-		for packed := (wire{rest: d.message[o.start:o.end], form: f.form}); len(packed.rest) > 0; {
-			if !packed.read() {
+		for packed := (wireField{end: int(o.start)}); packed.end < int(o.end); {
+			if packed = valueAt(d.message[:o.end], packed.end, f.number, f.form); !packed.found() {
 				return d.fail(ReasonMalformed, protobufDamaged)
 			}
 			if !add(protoOccurrence{value: packed.value}) {

@@ -80,7 +80,7 @@ func (d *Decoder) decodeLikeTemplate(start int) int {
 		return -1
 	}
 	p := &d.point
-	p.start, p.unparsed, p.counter, p.wall, d.reading.Time = start, true, false, false, *when
+	p.start, p.unparsed, p.counter, p.wall, d.reading.Time = start, unparsedText, false, false, *when
 	d.emit(series, value)
 	return end
 }
@@ -122,16 +122,19 @@ func (d *Decoder) fillTime(kind blankKind, from int) (end int) {
 	return end
 }
 
-// parsePoint gives an entry that fitted the template its tags and fields.
+// parsePoint gives an entry that fitted the template or a layout its tags and fields.
 func (d *Decoder) parsePoint() {
-	if !d.point.unparsed {
+	if d.point.unparsed == parsed {
 		return
 	}
 	to := d.to
 	d.to = deafReceiver{}
-	if d.template.line {
+	switch {
+	case d.point.unparsed == unparsedOTLP:
+		d.parseOTLP()
+	case d.template.line:
 		d.decodeLine(d.point.start)
-	} else {
+	default:
 		d.decodeJSON(d.point.start)
 	}
 	d.to = to

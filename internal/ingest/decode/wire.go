@@ -6,77 +6,74 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 )
 
-// wire walks through the fields of a Protobuf message.
-type wire struct {
-	rest []byte
-	// These describe the field just read. It has either bytes or a value.
-	bytes  []byte
-	value  uint64
-	number protowire.Number
-	form   protowire.Type
-	// broken is set if the fields did not end with the message.
-	broken bool
+// wireField is a field of a Protobuf message. It is small enough to stay in registers.
+type wireField struct {
+	// tag is the field's number above three bits for its form, or else one of the two below.
+	tag uint64
+	// value is the number of bytes, for a field that has bytes.
+	value uint64
+	end   int
 }
 
-// next reads a field, and reports whether there was one.
-func (w *wire) next() bool {
-	b := w.rest
-	if len(b) < 2 || b[0] >= 0x80 || b[0] < 1<<3 {
-		return len(b) > 0 && w.nextRare()
+const (
+	wireEnd    = 0 // the message has no more fields
+	wireBroken = 1 // the fields did not end with the message
+
+	// These forms are untyped, for spelling tags.
+	wireVarint, wireFixed64, wireBytes = 0, 1, 2
+)
+
+func (f wireField) found() bool              { return f.tag > wireBroken }
+func (f wireField) number() protowire.Number { return protowire.Number(f.tag >> 3) }
+func (f wireField) form() protowire.Type     { return protowire.Type(f.tag & 7) }
+
+// in returns the bytes of a field that has them.
+func (f wireField) in(message []byte) []byte { return message[f.end-int(f.value) : f.end] }
+
+// fieldAt reads the field that begins at an offset.
+func fieldAt(message []byte, at int) wireField {
+	if at >= len(message) {
+		return wireField{tag: wireEnd}
 	}
+	return readField(message, at)
+}
+
+func readField(b []byte, at int) wireField {
 	// Most fields have a tag of one byte, and are short or of a fixed size.
-	switch w.number, w.form = protowire.Number(b[0]>>3), protowire.Type(b[0]&7); {
-	case w.form == protowire.BytesType && b[1] < 0x80 && int(b[1])+2 <= len(b):
-		end := int(b[1]) + 2
-		w.bytes, w.value, w.rest = b[2:end], 0, b[end:]
-	case w.form == protowire.Fixed64Type && len(b) > 8:
-		w.bytes, w.value, w.rest = nil, binary.LittleEndian.Uint64(b[1:]), b[9:]
-	default:
-		return w.nextRare()
-	}
-	return true
-}
-
-func (w *wire) nextRare() bool {
-	var n int
-	if w.number, w.form, n = protowire.ConsumeTag(w.rest); n > 0 {
-		w.rest = w.rest[n:]
-		return w.read()
-	}
-	w.rest, w.broken = nil, true
-	return false
-}
-
-// read takes a value of the present form. Groups, which proto3 has dropped, are not read.
-func (w *wire) read() bool {
-	n := -1
-	w.bytes, w.value = nil, 0
-	switch w.form {
-	case protowire.VarintType:
-		w.value, n = protowire.ConsumeVarint(w.rest)
-	case protowire.Fixed64Type:
-		w.value, n = protowire.ConsumeFixed64(w.rest)
-	case protowire.Fixed32Type:
-		var value uint32
-		value, n = protowire.ConsumeFixed32(w.rest)
-		w.value = uint64(value)
-	case protowire.BytesType:
-		w.bytes, n = protowire.ConsumeBytes(w.rest)
-	}
-	if n < 0 {
-		w.rest, w.broken = nil, true
-		return false
-	}
-	w.rest = w.rest[n:]
-	return true
-}
-
-// nextBytes goes on to the next field that has a number and holds bytes.
-func (w *wire) nextBytes(number protowire.Number) bool {
-	for w.next() {
-		if w.number == number && w.form == protowire.BytesType {
-			return true
+	if rest := b[at:]; len(rest) > 1 && rest[0] >= 1<<3 && rest[0] < 0x80 {
+		switch tag, size := uint64(rest[0]), int(rest[1]); {
+		case tag&7 == wireBytes && size < 0x80 && size+2 <= len(rest):
+			return wireField{tag, uint64(size), at + 2 + size}
+		case tag&7 == wireFixed64 && len(rest) > 8:
+			return wireField{tag, binary.LittleEndian.Uint64(rest[1:]), at + 9}
 		}
 	}
-	return false
+	number, form, n := protowire.ConsumeTag(b[at:])
+	if n < 0 {
+		return wireField{tag: wireBroken}
+	}
+	return valueAt(b, at+n, number, form)
+}
+
+// valueAt reads what follows a tag. Groups, which proto3 has dropped, are not read.
+func valueAt(b []byte, at int, number protowire.Number, form protowire.Type) wireField {
+	value, n := uint64(0), -1
+	switch form {
+	case protowire.VarintType:
+		value, n = protowire.ConsumeVarint(b[at:])
+	case protowire.Fixed64Type:
+		value, n = protowire.ConsumeFixed64(b[at:])
+	case protowire.Fixed32Type:
+		var short uint32
+		short, n = protowire.ConsumeFixed32(b[at:])
+		value = uint64(short)
+	case protowire.BytesType:
+		var bytes []byte
+		bytes, n = protowire.ConsumeBytes(b[at:])
+		value = uint64(len(bytes))
+	}
+	if n < 0 {
+		return wireField{tag: wireBroken}
+	}
+	return wireField{protowire.EncodeTag(number, form), value, at + n}
 }
