@@ -1,9 +1,10 @@
 package sink
 
 import (
-	"cmp"
+	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -15,22 +16,22 @@ import (
 // pointBatch builds line protocol, a point a line. It mends or leaves out what
 // the protocol cannot carry, so that one odd value costs no other.
 type pointBatch struct {
-	encoder lineprotocol.Encoder
-	lines   []byte
-	points  int
+	lines  []byte
+	points int
 
 	series string
 	tags   []cpmon.Tag
-	// head is a measurement and the tags, spelt once for a run of points. headErr is their fault.
+	// head is a measurement and the tags, spelt once for a run of points.
 	measurement string
-	head        []byte
-	headErr     error
-	report      *retrier
+	head        lineprotocol.Encoder
+	// fields are those of the open point, each after a comma.
+	fields []byte
+	report *retrier
 }
 
 func newPointBatch(report *retrier) *pointBatch {
 	b := &pointBatch{report: report}
-	b.encoder.SetLax(true) // The keys of fields are constants, and setTags mends all that it would check.
+	b.head.SetLax(true) // setTags mends all that it would check.
 	return b
 }
 
@@ -58,37 +59,39 @@ func tagText(text string) string {
 	return text
 }
 
-// standIn takes the head's place in the encoder.
-const standIn = "m"
-
+// start begins a point, with no fields yet.
 func (b *pointBatch) start(measurement string) {
 	if measurement != b.measurement {
-		b.encoder.Reset()
-		b.encoder.StartLine(measurement)
+		b.measurement = measurement
+		b.head.Reset()
+		b.head.StartLine(measurement)
 		for _, tag := range b.tags {
-			b.encoder.AddTag(tag.Key, tag.Value)
+			b.head.AddTag(tag.Key, tag.Value)
 		}
-		b.measurement, b.head, b.headErr = measurement, append(b.head[:0], b.encoder.Bytes()...), b.encoder.Err()
 	}
-	b.encoder.Reset()
-	b.encoder.StartLine(standIn)
+	b.fields = b.fields[:0]
+}
+
+// field takes one of our own keys, which need no escapes.
+func (b *pointBatch) field(key string, value lineprotocol.Value) {
+	b.fields = value.AppendBytes(append(append(append(b.fields, ','), key...), '='))
 }
 
 // float adds a field, unless it is NaN or infinite.
 func (b *pointBatch) float(key string, x float64) {
 	if value, finite := lineprotocol.FloatValue(x); finite {
-		b.encoder.AddField(key, value)
+		b.field(key, value)
 	}
 }
 
 func (b *pointBatch) integer(key string, n int64) {
-	b.encoder.AddField(key, lineprotocol.IntValue(n))
+	b.field(key, lineprotocol.IntValue(n))
 }
 
 // text adds a field, unless it is empty.
 func (b *pointBatch) text(key, text string) {
 	if value, valid := lineprotocol.StringValue(printable(text)); valid && text != "" {
-		b.encoder.AddField(key, value)
+		b.field(key, value)
 	}
 }
 
@@ -104,11 +107,11 @@ func (b *pointBatch) end(t time.Time) {
 		b.report.rejected(1, b.series, fmt.Errorf("the year %d is outside InfluxDB's 1678 to 2261", year))
 		return
 	}
-	b.encoder.EndLine(t)
-	if err := cmp.Or(b.headErr, b.encoder.Err()); err != nil {
-		b.report.rejected(1, b.series, err)
+	if len(b.fields) == 0 {
+		b.report.rejected(1, b.series, errors.New("the point has no field that line protocol can carry"))
 		return
 	}
-	b.lines = append(append(b.lines, b.head...), b.encoder.Bytes()[len(standIn):]...)
+	b.lines = append(append(append(b.lines, b.head.Bytes()...), ' '), b.fields[len(","):]...)
+	b.lines = append(strconv.AppendInt(append(b.lines, ' '), t.UnixNano(), 10), '\n')
 	b.points++
 }
