@@ -8,7 +8,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cpmon/cpmon/internal/ingest"
 	"github.com/cpmon/cpmon/internal/state"
 )
 
@@ -31,13 +30,16 @@ func BenchmarkIntake(b *testing.B) {
 				ends[i+1] = int32(len(text))
 			}
 			p := offlinePartition(b, state.Options{MaxSeries: series, IdleExpiry: time.Hour})
-			var next ingest.Record
+			var offset int64
 			feed := func(ticks int) {
-				for range ticks * series {
-					next.Value = text[ends[next.Offset]:ends[next.Offset+1]]
-					p.intake.message(&next)
-					if next.Offset++; p.table.Due() {
-						p.table.Checkpoint(next.Offset)
+				for end := offset + int64(ticks*series); offset < end; {
+					few := p.fetched[:min(messagesAtOnce, end-offset)]
+					for i := range few {
+						few[i].Offset, few[i].Value = offset, text[ends[offset]:ends[offset+1]]
+						offset++
+					}
+					if p.intake.take(few); p.table.Due() {
+						p.table.Checkpoint(offset)
 						p.intake.batch = newBatch()
 					}
 				}

@@ -150,7 +150,7 @@ func (in *input) Refuse(refusal *decode.Refusal) {
 	}
 }
 
-// forwardedMessage is intake.message for a record of the repartition topic.
+// forwardedMessage takes a record of the repartition topic.
 func (in *intake) forwardedMessage(record *ingest.Record) {
 	// These leave the clock of idleness alone, which must stand still while nothing is sent.
 	if when, ok := merge.Progress(record.Value); ok {

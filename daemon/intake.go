@@ -55,17 +55,64 @@ func (p *partition) lastTime(name []byte) time.Time {
 	return time.Time{}
 }
 
-func (in *intake) message(record *ingest.Record) {
+// messagesAtOnce is how many go through each step of take together.
+const messagesAtOnce = 64
+
+// lone is a message that is one sample of a known series, or else has no series.
+type lone struct {
+	name   []byte
+	series *state.Series
+	time   time.Time
+	value  float64
+}
+
+// take goes through up to messagesAtOnce records. Most are lone samples, which are
+// read and looked up in short loops of their own, as that overlaps the waits for
+// memory. Those loops change nothing, so any other message can simply be decoded in its turn.
+func (in *intake) take(records []ingest.Record) {
 	if in.forwarded != nil {
-		in.forwardedMessage(record)
+		for i := range records {
+			in.forwardedMessage(&records[i])
+		}
 		return
 	}
-	in.messages++
-	if len(record.Key) == 0 && in.wantsKeys {
-		in.unkeyed++
+	var room [messagesAtOnce]lone
+	table, lones := in.partition.table, room[:len(records)]
+	for i := range lones {
+		l := &lones[i]
+		l.name, l.time, l.value = in.decoder.Lone(records[i].Key, records[i].Value)
 	}
-	in.begin(record)
-	in.decode(record, in)
+	for i := range lones {
+		if l := &lones[i]; l.name != nil {
+			l.series = table.Find(l.name)
+		}
+	}
+	for i := range lones {
+		if l := &lones[i]; l.series != nil && (l.series.NeedsFields || in.awaitsFirstPoint(l.series)) {
+			l.series = nil
+		}
+	}
+	in.messages += len(records)
+	for i := range lones {
+		l, record := &lones[i], &records[i]
+		if len(record.Key) == 0 && in.wantsKeys {
+			in.unkeyed++
+		}
+		// Beginning a message may expire its series.
+		if in.begin(record); l.series == nil || l.series.Watch == nil {
+			in.decode(record, in)
+			continue
+		}
+		if l.time.IsZero() {
+			l.time = record.Time()
+		}
+		table.Add(l.series, l.time, l.value, nil)
+	}
+}
+
+// awaitsFirstPoint holds for a series that is new or restored, until its next sample.
+func (in *intake) awaitsFirstPoint(series *state.Series) bool {
+	return series.NextPoint == 0 && in.pointEvery > 0
 }
 
 func (in *intake) begin(record *ingest.Record) {
@@ -103,7 +150,7 @@ func (in *intake) sample(name []byte, when time.Time, value float64, rest detail
 			return
 		}
 	}
-	if series.NextPoint == 0 && in.pointEvery > 0 {
+	if in.awaitsFirstPoint(series) {
 		series.NextPoint = in.pointAfter(series.Watch.Progress())
 	}
 	var fields []cpmon.Field

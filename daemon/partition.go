@@ -45,6 +45,7 @@ type partition struct {
 
 	rules        *[]cpmon.Rule
 	cursor       *ingest.Cursor
+	fetched      [messagesAtOnce]ingest.Record
 	intake       intake
 	listener     listener
 	checkpointed int64
@@ -179,24 +180,35 @@ func (p *partition) consume() bool {
 			p.log.Error("the new rules were refused", zap.Error(err))
 		}
 	}
-	for range messagesPerLock {
-		record := p.cursor.Next()
-		if record == nil {
+	for taken := 0; taken < messagesPerLock; {
+		records := p.cursor.NextFew(p.fetched[:])
+		if len(records) == 0 {
+			clear(p.fetched[:]) // an idle partition keeps no buffer
 			return false
 		}
-		if p.intake.forwarded == nil {
-			p.missingSchema = p.daemon.registry.Missing(record.Key, record.Value)
-		}
-		if p.missingSchema > 0 {
-			p.cursor.MoveTo(record.Offset)
+		readable := p.haveSchemas(records)
+		if p.intake.take(records[:readable]); readable < len(records) {
+			p.cursor.MoveTo(records[readable].Offset)
 			return false
 		}
-		p.intake.message(record)
-		if p.table.Due() || p.table.QueueFull() || p.intake.batch.full() {
+		if taken += readable; p.table.Due() || p.table.QueueFull() || p.intake.batch.full() {
 			break
 		}
 	}
 	return true
+}
+
+// haveSchemas counts the records before the first whose schema is missing.
+func (p *partition) haveSchemas(records []ingest.Record) int {
+	if p.daemon.registry == nil || p.intake.forwarded != nil {
+		return len(records)
+	}
+	for i := range records {
+		if p.missingSchema = p.daemon.registry.Missing(records[i].Key, records[i].Value); p.missingSchema > 0 {
+			return i
+		}
+	}
+	return len(records)
 }
 
 // drain gives the series all their queued samples, and sends the batches that this fills.

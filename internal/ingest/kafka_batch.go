@@ -187,24 +187,35 @@ func (b *batchReader) next() (*Record, error) {
 		b.fault = nil
 		return nil, fault
 	}
-	size, at := varintAt(b.records, 0)
-	if size <= 0 || size > int64(len(b.records)-at) {
+	size := b.parse(b.records, &b.record)
+	if size == 0 {
 		return nil, b.giveUp()
 	}
-	r, body := &b.record, b.records[:at+int(size)]
+	b.records = b.records[size:]
+	return &b.record, nil
+}
+
+// parse reads the record that data begins with. It returns its size, or 0 if it is corrupt.
+func (b *batchReader) parse(data []byte, r *Record) int {
+	size, at := varintAt(data, 0)
+	if size <= 0 || size > int64(len(data)-at) {
+		return 0
+	}
+	body := data[:at+int(size)]
 	millis, at := varintAt(body, at+1)
 	offset, at := varintAt(body, at)
-	r.Key, at = bytesAt(body, at)
-	r.Value, at = bytesAt(body, at)
+	size, at = varintAt(body, at)
+	r.Key, at = bytesOf(body, at, size)
+	size, at = varintAt(body, at)
+	r.Value, at = bytesOf(body, at, size)
 	if at > len(body) || offset < 0 || offset > int64(b.header.LastOffsetDelta) {
-		return nil, b.giveUp()
+		return 0
 	}
-	b.records, r.rawHeaders = b.records[len(body):], body[at:]
-	r.Offset, r.Millis = b.header.FirstOffset+offset, b.header.FirstTimestamp+millis
+	r.Offset, r.Millis, r.rawHeaders = b.header.FirstOffset+offset, b.header.FirstTimestamp+millis, body[at:]
 	if b.header.Attributes&batchLogAppendTime != 0 {
 		r.Millis = b.header.MaxTimestamp
 	}
-	return r, nil
+	return len(body)
 }
 
 func (b *batchReader) giveUp() error {
@@ -231,6 +242,10 @@ func varintAt(data []byte, at int) (value int64, next int) {
 // bytesAt is varintAt for bytes that follow their length. A negative length stands for nil.
 func bytesAt(data []byte, at int) (value []byte, next int) {
 	size, at := varintAt(data, at)
+	return bytesOf(data, at, size)
+}
+
+func bytesOf(data []byte, at int, size int64) (value []byte, next int) {
 	switch {
 	case size < 0:
 		return nil, at

@@ -230,3 +230,23 @@ func (c *Cursor) Next() *Record {
 		}
 	}
 }
+
+// NextFew is Next for as many small records as fit in room and lie together in memory.
+func (c *Cursor) NextFew(room []Record) []Record {
+	const enoughBytes = 8 << 10
+	first := c.Next()
+	if first == nil {
+		return nil
+	}
+	room[0] = *first
+	count, rest := 1, c.batches.records
+	for bytes := len(first.Value); count < len(room) && bytes < enoughBytes; count++ {
+		size := c.batches.parse(rest, &room[count])
+		if size == 0 || room[count].Offset < c.offset {
+			break // Next knows what to do
+		}
+		c.offset, rest, bytes = room[count].Offset+1, rest[size:], bytes+size
+	}
+	c.batches.records = rest
+	return room[:count]
+}

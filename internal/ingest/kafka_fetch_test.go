@@ -95,7 +95,7 @@ func TestSnappyMayNotClaimWhatItCannotHold(t *testing.T) {
 	for _, packed := range [][]byte{block, framed} {
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
-		got, _ := walkBatches(batchOf(1, kafka.Snappy, packed))
+		got, _ := walkBatches(t, batchOf(1, kafka.Snappy, packed))
 		if runtime.ReadMemStats(&after); !slices.Equal(got, []string{"{corrupt 0 1}"}) || after.TotalAlloc-before.TotalAlloc > 100<<20 {
 			t.Errorf("got %q, having allocated %d MB", got, (after.TotalAlloc-before.TotalAlloc)>>20)
 		}
@@ -110,7 +110,7 @@ func TestCompressedMessagesOfTheOldFormat(t *testing.T) {
 		t.Fatal(err)
 	}
 	binary.BigEndian.PutUint64(raw.Bytes()[4:], 41) // as the broker numbers it
-	if got, offset := walkBatches(raw.Bytes()[4:]); !slices.Equal(got, []string{"40 a at 5", "41 b at 6"}) || offset != 42 {
+	if got, offset := walkBatches(t, raw.Bytes()[4:]); !slices.Equal(got, []string{"40 a at 5", "41 b at 6"}) || offset != 42 {
 		t.Errorf("got %q, and stopped at %d", got, offset)
 	}
 }

@@ -152,14 +152,24 @@ func reframe(raw []byte) []byte {
 	return raw
 }
 
-func walkBatches(raw []byte) (seen []string, offset int64) {
-	cursor := &Cursor{end: 100, onGap: func(gap Gap) { seen = append(seen, fmt.Sprint(gap)) }}
-	cursor.batches.unpackers, cursor.batches.keptBytes = newUnpackers(), leastKeptBytes
-	cursor.batches.reset(raw, nil)
-	for record := cursor.Next(); record != nil; record = cursor.Next() {
-		seen = append(seen, fmt.Sprintf("%d %s at %d", record.Offset, record.Value, record.Millis))
+// walkBatches reads records one by one, and checks that reading a few at a time gives the same.
+func walkBatches(t *testing.T, raw []byte) (seen []string, offset int64) {
+	walk := func(room []Record) (seen []string, offset int64) {
+		cursor := &Cursor{end: 100, onGap: func(gap Gap) { seen = append(seen, fmt.Sprint(gap)) }}
+		cursor.batches.unpackers, cursor.batches.keptBytes = newUnpackers(), leastKeptBytes
+		cursor.batches.reset(raw, nil)
+		for few := cursor.NextFew(room); few != nil; few = cursor.NextFew(room) {
+			for _, record := range few {
+				seen = append(seen, fmt.Sprintf("%d %s at %d", record.Offset, record.Value, record.Millis))
+			}
+		}
+		return seen, cursor.Offset()
 	}
-	return seen, cursor.Offset()
+	seen, offset = walk(make([]Record, 1))
+	if together, end := walk(make([]Record, 3)); !slices.Equal(together, seen) || end != offset {
+		t.Errorf("a few at a time give %.100q and stop at %d, and one by one %.100q and %d", together, end, seen, offset)
+	}
+	return seen, offset
 }
 
 func TestOddBatches(t *testing.T) {
@@ -181,9 +191,11 @@ func TestOddBatches(t *testing.T) {
 		"a wrong checksum":             {slices.Concat(corrupt, rawBatch(2, 1, 0, "c")), []string{"{corrupt 0 2}", "2 c at 1000"}, 3},
 		"an unknown codec":             {rawBatch(0, 1, 7, "a"), []string{"{corrupt 0 1}"}, 1},
 		"the broker's timestamps":      {rawBatch(0, 1, batchLogAppendTime, "a"), []string{"0 a at 2000"}, 1},
+		"an offset that goes back":     {reframe(slices.Concat(rawBatch(0, 2, 0, "a", "b"), rawBatch(0, 1, 0, "c")[61:])), []string{"0 a at 1000", "1 b at 1000"}, 2},
+		"a record cut short":           {reframe(append(rawBatch(0, 5, 0, "a", "b"), 40, 0)), []string{"0 a at 1000", "1 b at 1000", "{corrupt 2 5}"}, 5},
 		"the old format":               {legacy.Bytes()[4:], []string{"0 old at 5"}, 1},
 	} {
-		if got, offset := walkBatches(c.raw); !slices.Equal(got, c.want) || offset != c.offset {
+		if got, offset := walkBatches(t, c.raw); !slices.Equal(got, c.want) || offset != c.offset {
 			t.Errorf("%s: got %q, and stopped at %d", name, got, offset)
 		}
 	}
@@ -193,7 +205,7 @@ func FuzzRecordsOfABatch(f *testing.F) {
 	f.Add(rawBatch(0, 2, 0, "a", "bc")[61:], uint8(0))
 	f.Fuzz(func(t *testing.T, records []byte, codec uint8) {
 		raw := batchOf(2, kafka.Compression(codec%5), records)
-		if _, offset := walkBatches(raw); offset != 2 {
+		if _, offset := walkBatches(t, raw); offset != 2 {
 			t.Errorf("stopped at %d, not at the batch's end", offset)
 		}
 	})

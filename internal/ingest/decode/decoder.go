@@ -199,7 +199,7 @@ func (d *Decoder) Decode(m *Message, to Receiver) {
 		d.readFramedKey()
 		d.readOrigins(m)
 	}
-	if len(message) > 0 && (message[0] <= '\n' || message[0] == byteOrderMark[0]) && d.decodeMarked() {
+	if len(message) > 0 && isMarked(message) && d.decodeMarked() {
 		return
 	}
 	// Most messages are one entry, like the last.
@@ -211,6 +211,9 @@ func (d *Decoder) Decode(m *Message, to Receiver) {
 }
 
 const byteOrderMark = "\ufeff"
+
+// isMarked tells the first bytes that plain text seldom has.
+func isMarked(message []byte) bool { return message[0] <= '\n' || message[0] == byteOrderMark[0] }
 
 // decodeText reads on from an offset. tried says that the entry there does not fit the template.
 func (d *Decoder) decodeText(at int, tried bool) {

@@ -2,6 +2,7 @@ package decode
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"maps"
@@ -118,7 +119,9 @@ func FuzzShapes(f *testing.F) {
 			{`:"`, `:"\"`}, {":", ": "}, {"true", "false"}, {"}", ""}, {"e", "E"},
 			{"1", "1\\"}, {"1", "1 1"}, {"1", "1\n"}, {"00", "000"}, {"=", "=\xff"}, {"=", "=,"}, {"gauge-1234", ""}, {"Z", "Z1"}, {"10:", "25:"},
 		} {
-			f.Add([]byte(earlier), []byte(" "+strings.ReplaceAll(earlier, change[0], change[1])))
+			changed := strings.ReplaceAll(earlier, change[0], change[1])
+			f.Add([]byte(earlier), []byte(changed))
+			f.Add([]byte(earlier), []byte(" "+changed))
 		}
 	}
 	f.Fuzz(func(t *testing.T, earlier, message []byte) {
@@ -126,7 +129,12 @@ func FuzzShapes(f *testing.F) {
 			var got, want decodeRecord
 			d := New(options)
 			d.Decode(&Message{Value: earlier, Stamp: recordStamp}, &decodeRecord{})
+			name, when, value := d.Lone([]byte("key"), message)
 			d.Decode(&Message{Key: []byte("key"), Value: message, Stamp: recordStamp}, &got)
+			if s := got.samples; name != nil && utf8.Valid(name) &&
+				(len(s) != 1 || s[0].Series != string(name) || !s[0].Time.Equal(cmp.Or(when, recordStamp)) || s[0].Value != value) {
+				t.Fatalf("alone it is %s = %v at %v, and decoded %v", name, value, when, got)
+			}
 			forgetful := New(options)
 			forgetful.template.rest, forgetful.shape.rest = math.MaxInt, math.MaxInt
 			if forgetful.Decode(&Message{Key: []byte("key"), Value: message, Stamp: recordStamp}, &want); fmt.Sprint(got) != fmt.Sprint(want) {

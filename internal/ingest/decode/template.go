@@ -41,15 +41,42 @@ const (
 	blankDate
 )
 
+// Lone returns the one reading of a message that fits the template, and no series for
+// any other. It changes no later result, and does not check that the name is UTF-8.
+// The time is zero if the message has none.
+func (d *Decoder) Lone(key, message []byte) (series []byte, when time.Time, value float64) {
+	if len(d.origins) > 0 || len(message) == 0 || len(message) > d.options.MaxMessageBytes || isMarked(message) {
+		return nil, when, 0
+	}
+	series, value, end := d.template.fit(message, 0, key, d.options.TimeUnit)
+	if end < 0 || len(series) > d.options.MaxNameBytes || end < len(message) && string(message[end:]) != "\n" {
+		return nil, when, 0
+	}
+	return series, d.template.time, value
+}
+
 // decodeLikeTemplate returns the end of the entry at start, or -1 if it does not fit.
 func (d *Decoder) decodeLikeTemplate(start int) int {
-	t, b, at := &d.template, d.message, start
-	series, when := d.key, &d.stamp
-	var value float64
+	series, value, end := d.template.fit(d.message, start, d.key, d.options.TimeUnit)
+	if end < 0 {
+		return -1
+	}
+	if d.reading.Time = d.template.time; d.reading.Time.IsZero() {
+		d.reading.Time = d.stamp
+	}
+	p := &d.point
+	p.start, p.unparsed, p.counter, p.wall = start, unparsedText, false, false
+	d.emit(series, value)
+	return end
+}
+
+// fit reads the entry at start, and leaves its time in the template. The end is -1 if it does not fit.
+func (t *template) fit(b []byte, start int, key []byte, unit time.Duration) (series []byte, value float64, end int) {
+	at, series := start, key
 	for i := range t.blanks {
 		blank := &t.blanks[i]
 		if !hasAt(b, at, blank.before) {
-			return -1
+			return nil, 0, -1
 		}
 		from := at + len(blank.before)
 		var n scalar.Decimal
@@ -69,20 +96,17 @@ func (d *Decoder) decodeLikeTemplate(start int) int {
 			}
 			value = n.Float(b[from:at])
 		default:
-			at, when = d.fillTime(blank.kind, from), &t.time
+			at = t.fillTime(b, from, blank.kind, unit)
 		}
 		if at == from {
-			return -1
+			return nil, 0, -1
 		}
 	}
-	end := at + len(t.tail)
+	end = at + len(t.tail)
 	if len(t.blanks) == 0 || len(series) == 0 || !hasAt(b, at, t.tail) || t.line && end < len(b) && b[end] != '\n' {
-		return -1
+		return nil, 0, -1
 	}
-	p := &d.point
-	p.start, p.unparsed, p.counter, p.wall, d.reading.Time = start, unparsedText, false, false, *when
-	d.emit(series, value)
-	return end
+	return series, value, end
 }
 
 func hasAt(b []byte, at int, text []byte) bool {
@@ -97,8 +121,7 @@ func hasAt(b []byte, at int, text []byte) bool {
 }
 
 // fillTime reads a time into the template and returns its end, or from if it is none.
-func (d *Decoder) fillTime(kind blankKind, from int) (end int) {
-	t, b := &d.template, d.message
+func (t *template) fillTime(b []byte, from int, kind blankKind, unit time.Duration) (end int) {
 	if len(t.timeText) > 0 && hasAt(b, from, t.timeText) {
 		// If the time goes on, the text that should follow will not be found.
 		return from + len(t.timeText)
@@ -113,7 +136,7 @@ func (d *Decoder) fillTime(kind blankKind, from int) (end int) {
 	} else {
 		var n scalar.Decimal
 		end = n.Scan(b, from)
-		t.time, ok = n.Epoch(d.options.TimeUnit)
+		t.time, ok = n.Epoch(unit)
 	}
 	if !ok || t.time.IsZero() {
 		end = from
