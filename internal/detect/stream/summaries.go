@@ -72,7 +72,7 @@ func (s *Stream) terms(m *summaries, which figure) []float64 {
 func (s *Stream) summaryTotals(m *summaries) [figureCount]window.Totals {
 	w, n := s.config.Workspace, len(m.periods)
 	for which := range w.figures {
-		w.figures[which] = append(slices.Grow(w.figures[which][:0], n+1), 0)[:n+1]
+		w.figures[which] = append(slices.Grow(w.figures[which][:0], max(n, keptPeriods)+1), 0)[:n+1]
 	}
 	// Five sums in one loop take little longer than one.
 	var swing, mean, low, high, noise float64
