@@ -67,6 +67,24 @@ func uneven(r *rand.Rand) time.Duration {
 
 func outages(r *rand.Rand) time.Duration { return time.Minute * time.Duration(1+300*Chance(0.002)(r)) }
 
+func dailyCounts(r *rand.Rand) Source {
+	return func(minutes float64) float64 { return Poisson(6 + Wave(5, 24*60)(minutes))(r) }
+}
+
+// volatile is GARCH(1, 1) noise of variance 1, whose rough spells come and go.
+func volatile(shock, persistence float64) Noise {
+	return func(r *rand.Rand) Source {
+		variance, value := 1.0, 0.0
+		return func(float64) float64 {
+			variance = 1 - shock - persistence + shock*value*value + persistence*variance
+			value = math.Sqrt(variance) * Normal(r)
+			return value
+		}
+	}
+}
+
+func shower(r *rand.Rand) float64 { return Chance(0.01)(r) * 10 * r.ExpFloat64() }
+
 // Kinds lists the gauges on which the monitor is studied.
 func Kinds() []Kind {
 	trend := func(perMinute float64) Noise {
@@ -116,5 +134,10 @@ func Kinds() []Kind {
 		{Name: "unnamed season of 100", Noise: Shaped(Wave(5, 100.0/60)), Step: 12},
 		{Name: "random walk with outages", Noise: WalkInTime(), Gap: outages, Step: 12},
 		{Name: "daily wave with outages", Noise: Shaped(Wave(5, 24)), Gap: outages, Step: 3},
+		{Name: "counts with a daily wave", Noise: dailyCounts, Gap: every(5 * time.Minute), Step: 10},
+		{Name: "ARCH 0.5", Noise: volatile(0.5, 0), Step: 3},
+		{Name: "GARCH 0.1, 0.85", Noise: volatile(0.1, 0.85), Step: 3},
+		{Name: "AR(1) 0.9, t3 moves", Noise: AR1(0.9, Student3), Step: 16},
+		{Name: "showers", Noise: Filtered(0.9, Independent(shower)).Plus(White().Times(0.3)), Step: 8},
 	}
 }

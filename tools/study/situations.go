@@ -100,6 +100,34 @@ func cloggingFilter(r *rand.Rand) func(float64, bool) float64 {
 	}
 }
 
+// shop sells much less at weekends, and later a fifth less on every day.
+func shop(r *rand.Rand) func(float64, bool) float64 {
+	return func(day float64, changed bool) float64 {
+		return (50-30*oneIf(int(day)%7 >= 5))*(1-0.2*oneIf(changed)) + 1.5*sim.Normal(r)
+	}
+}
+
+// handled is a pond's sensor that is lifted out for ten readings, and then reads higher by some amount.
+func handled(offset float64) func(*rand.Rand) func(float64, bool) float64 {
+	return func(r *rand.Rand) func(float64, bool) float64 {
+		since := 0
+		return pond(func(wave, level, _ float64) float64 {
+			if since++; since <= 10 {
+				return 0.1 * sim.Normal(r)
+			}
+			return wave + level + offset
+		})(r)
+	}
+}
+
+// doused is a pond that takes a load of salt on its fortieth day, which is gone within hours.
+func doused(r *rand.Rand) func(float64, bool) float64 {
+	next := pond(nil)(r)
+	return func(day float64, _ bool) float64 {
+		return next(day, false) + oneIf(day > 40)*40*math.Exp(-4*max(0, day-40))
+	}
+}
+
 func situations() []situation {
 	const quarter = 15 * time.Minute
 	return []situation{
@@ -109,8 +137,11 @@ func situations() []situation {
 		{"its floor lifts", time.Minute, 20, 1, 12.3, pump(40, 12, 3)},
 		{"a school, with a holiday and a change of the clocks", quarter, 70, 15, 0, school(10)},
 		{"it draws more", quarter, 70, 15, 49, school(15)},
+		{"a shop that sells a fifth less", time.Hour, 90, 15, 59, shop},
 		{"a pond's daily wave", quarter, 60, 3, 0, pond(nil)},
 		{"its sensor is moved", quarter, 60, 3, 40.2, pond(func(wave, level, _ float64) float64 { return wave + level + 1.5 })},
+		{"its sensor is lifted out, and moved", quarter, 60, 3, 40.2, handled(4)},
+		{"it is doused, and recovers", quarter, 60, 3, 0, doused},
 		{"its sensor freezes", quarter, 60, 3, 40.2, pond(func(_, _, last float64) float64 { return last })},
 		{"its swing halves", quarter, 60, 3, 40, pond(func(wave, level, _ float64) float64 { return wave/2 + level })},
 		{"a step among error codes", time.Minute, 8, 1, 6, badContact},

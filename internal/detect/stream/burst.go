@@ -39,6 +39,9 @@ func (s *Stream) wasBurst(seenToReturn bool) bool {
 		return false
 	}
 	end := open.tau + length
+	if !seenToReturn && s.stillFading(open.tau, end) {
+		return false
+	}
 	step, found := s.stepAcross(open.tau, end)
 	// The step may have been measured without its overshoot, or the series may have wandered back.
 	if alike(step.shift(), open.shift()) || !found && !seenToReturn && open.local {
@@ -53,6 +56,14 @@ func (s *Stream) wasBurst(seenToReturn bool) bool {
 	}
 	s.beginRegime(&step, true)
 	return true
+}
+
+// stillFading tells whether the readings from an index on go on towards the level before an earlier one, as a flood's do.
+func (s *Stream) stillFading(from, to int) bool {
+	w, first, seen := s.config.Workspace, max(s.Oldest(), from-lasting), s.Count()
+	values, middle := s.levels(first, seen), (to+seen)/2
+	old, early, late := w.median(values[:from-first]), w.median(values[to-first:middle-first]), w.median(values[middle-first:])
+	return (late-old)/(early-old) < 1-fadedShare && math.Abs(early-late) > plainStep*math.Sqrt(s.level.power(1))/2
 }
 
 // stepAcross is the change of level from before one index to after another, if that is

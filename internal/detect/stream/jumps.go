@@ -159,7 +159,7 @@ func (s *Stream) localMove(excesses []float64) float64 {
 
 // judgeRemainder looks again at a jump that was fading. A sensor that overshoots settles at another level.
 func (s *Stream) judgeRemainder(at int) {
-	if step, found := s.stepAcross(at, s.Count()-lasting); found && math.Abs(step.shift()) > leastRemainder*s.band.span && s.bridgesAgree() {
+	if step, found := s.stepAcross(at, s.Count()-lasting); found && math.Abs(step.shift()) > leastRemainder*s.band.span && !s.stillFading(at, s.Count()-2*lasting) && s.bridgesAgree() {
 		step.from = s.regimeStart(at)
 		s.propose(step)
 	}

@@ -37,7 +37,7 @@ func (s *Stream) review() {
 	if c.kind == Step && c.period == 0 {
 		s.followGain(c.tau)
 	}
-	if due && s.provesSwing(seen) || !due && !s.config.Independent && s.wasBurst(false) {
+	if due && s.provesSwing(seen) || !s.config.Independent && s.wasBurst(false) {
 		return
 	}
 	if c.period == 0 && c.tau > s.Oldest() {
