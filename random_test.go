@@ -52,7 +52,7 @@ func (g *erraticGauge) change() {
 	case 5:
 		g.frozenFor = pick(rng, 5, 20, 100, 700)
 	case 6, 7:
-		if g.blipFor, g.blip = pick(rng, 1, 4, 20, 70), pick(rng, -9999, 40, 1e6); g.extreme {
+		if g.blipFor, g.blip = pick(rng, 1, 4, 9, 17, 20, 70), pick(rng, -9999, 40, 1e6); g.extreme {
 			g.blip = pick(rng, -1e300, math.MaxFloat64, 1e40)
 		}
 	case 8:

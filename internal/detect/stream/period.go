@@ -41,7 +41,7 @@ func (s *Stream) chooseSummaries() {
 
 // restartSummaries forgets periods that were summed up without readings that have proved ordinary.
 func (s *Stream) restartSummaries() {
-	if s.summaries != nil {
+	if len(s.summaries) > 0 {
 		s.summaries = nil
 		s.chooseSummaries()
 	}
