@@ -11,7 +11,7 @@
 //
 //	the sample's way      stream.go, band.go, profile.go, clock.go
 //	the papers' tests     mtest.go, bridges.go, with noise.go and sequence.go
-//	the watchers          level.go, slope.go, swing.go, spread.go, summaries.go, jumps.go, escape.go, runs.go
+//	the watchers          level.go, slope.go, swing.go, spread.go, summaries.go, figures.go, jumps.go, escape.go, runs.go
 //	the life of a change  change.go, burst.go, review.go, finding.go, measure.go
 //	the tuned numbers     tuning.go
 package stream

@@ -50,6 +50,18 @@ func newSummaryNoise(which figure) noise {
 // isRatio tells whether a figure is a logarithm, whose change is a ratio.
 func (f figure) isRatio() bool { return f == swingFigure || f == noiseFigure }
 
+// kind is that of a step in the figure.
+func (f figure) kind() Kind {
+	switch f {
+	case swingFigure:
+		return Swing
+	case noiseFigure:
+		return Spread
+	default:
+		return Step
+	}
+}
+
 // keptPeriods is eight weeks of days.
 const keptPeriods = 56
 
@@ -163,89 +175,5 @@ func (s *Stream) watchSummaries(m *summaries) {
 	if best.kind != 0 && s.started {
 		s.pinpoint(m, &best)
 		s.propose(best)
-	}
-}
-
-// testFigure weighs the highest contrast of one figure as a step, or else as a bend.
-func (s *Stream) testFigure(m *summaries, which figure, x window.Totals, needed float64) (next change, found bool) {
-	n := &m.noises[which]
-	if n.scales[0].pairs < 2 || which == swingFigure && !s.config.watches(Swing) || which == noiseFigure && !s.config.watches(Spread) {
-		return next, false
-	}
-	crossing, found := n.highest(x, n.mayPass(x, dueDistances(m.count)&^1, 2*needed), math.Sqrt(2*needed), 0)
-	if found && !which.isRatio() {
-		// Levels vary with the swing, which may have grown faster than the noise has been learnt.
-		at := len(m.periods) - crossing.after
-		if gain := m.usualSwing(at-min(crossing.before, 7), at) / m.usualSwing(0, max(1, len(m.periods)/2)); gain > plainGain {
-			crossing.variance *= gain * gain
-		}
-	}
-	if !found || !(crossing.evidence() >= needed) {
-		return next, false
-	}
-	c := n.placed(x, crossing)
-	next = change{kind: Step, by: bySummaries, period: m.length, figure: which, after: c.shift, height: crossing.height(), threshold: math.Sqrt(2 * needed)}
-	steady := steadiness(x, min(max(c.after, 4), x.Len()-c.after), c.after, n.trend)
-	if m.weekly[which] && c.after >= 7 && x.Len() >= 14 { // Weekdays may change alone.
-		steady = max(steady, 2*steadiness(x, min(c.after, x.Len()-c.after), c.after, n.trend))
-	}
-	bar := summarySteadiness
-	if which.isRatio() {
-		bar = ratioSteadiness
-	}
-	hasty := c.after < summaryLasting && (c.after < 2 || m.weekly[which] || crossing.evidence() < hasteFactor*needed)
-	f := s.shapesAround(n, x, c)
-	if hasty || s.config.uses(Shape) && f.bendAfter >= 3 && f.bend > f.stepped() || s.config.uses(Steadiness) && steady < bar*max(summaryTrade, math.Sqrt(needed/crossing.evidence())) {
-		before := min(2*f.bendAfter, x.Len()-f.bendAfter)
-		if which.isRatio() || !s.config.watches(Slope) || f.bendAfter < 5 || before < f.bendAfter || f.bend < max(f.stepped(), f.smooth) ||
-			bendHeight(x, before, f.bendAfter) < summaryBendSteadiness {
-			return next, false
-		}
-		next.kind, next.before, next.after = Slope, f.slopeBefore, f.slopeAfter
-		c.after, c.before = f.bendAfter, before
-	}
-	// A trend that the samples show is no step between periods.
-	climb := s.level.trend / blockLen * float64(m.length) / s.spacing * float64(c.before+c.after) / 2
-	if !which.isRatio() && s.level.wander(blockLen) < wandering && climb/c.shift > 0.5 {
-		return next, false
-	}
-	at := len(m.periods) - c.after
-	least := leastSummaryShift * m.usualSwing(max(at-7, 0), at)
-	switch which {
-	case swingFigure:
-		next.kind, least = Swing, math.Log(leastSwingRatio)
-		// The figure rests on a floor that moves. The swings themselves have the last word.
-		if ratio := m.usualSwing(at, len(m.periods)) / m.usualSwing(max(at-c.before, 0), at); !(math.Log(ratio)/c.shift > 0.5) && s.config.uses(Readings) {
-			return next, false
-		}
-	case noiseFigure:
-		next.kind, least = Spread, math.Log(leastSpreadRatio)
-	}
-	samples := int(float64(m.length) / s.spacing)
-	next.tau, next.from, next.reach, next.reference = m.periods[at].first, m.periods[len(m.periods)-x.Len()].first, 2*samples, c.before
-	return next, math.Abs(c.shift) > least || !s.config.uses(LeastSize)
-}
-
-// pinpoint places a step of the summaries on the sample, if one move of the periods on either side plainly made it.
-func (s *Stream) pinpoint(m *summaries, c *change) {
-	at := m.indexOf(c.tau)
-	from, to := m.periods[at-1].first, m.periods[min(at+1, len(m.periods)-1)].first
-	if c.kind != Step || from-2 < s.Oldest() {
-		return
-	}
-	first := max(s.Oldest(), from-(to-from))
-	values := s.adjusted(first, s.Count())
-	best, largest, second := 0, 0.0, 0.0
-	for i := 1; i < len(values)-1; i++ {
-		// A spike comes back with its next move.
-		move := min((values[i]-values[i-1])/c.after, (values[i+1]-values[i-1])/c.after, (values[i]-values[max(i-2, 0)])/c.after)
-		if move > largest {
-			best, largest, second = first+i, move, largest
-		} else if move > second {
-			second = move
-		}
-	}
-	if best >= from && best <= to && largest > 0.6 && largest > 1.5*second && (s.Value(best)-s.Value(best-1))/c.after > 0.5 {
-		c.pinned = pin{best, s.Time(best - 1), s.Time(best)}
 	}
 }

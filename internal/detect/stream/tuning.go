@@ -18,7 +18,7 @@ const (
 const (
 	noiseMemory   = 2500.0 // samples: long enough to know a mean of 128, short enough to follow a season
 	summaryMemory = 100.0  // periods, likewise
-	learningClip  = 16.0   // variances that one pair may count for, so that a burst does not deafen
+	learningClip  = 25.0   // variances that one pair may count for, so that a burst does not deafen
 	firstRise     = 2.0    // standard errors by which a flat noise must show memory; less slows the finding of small steps
 	trustedPairs  = 100.0  // after which a sequence gets that benefit of the doubt in full
 	priorPairs    = 4.0    // the weight of what the finer scales foretell
@@ -118,6 +118,7 @@ const (
 	summarySettling       = 5    // periods outlast a holiday
 	summarySteadiness     = 8.0  // as above, among periods
 	ratioSteadiness       = 5.5  // for the swing and the noise, which wander less than levels
+	steadyRatioShare      = 0.55 // of the evidence will do if those are as steady as levels must be: a tenth more halved swings are found
 	summaryTrade          = 0.65 // as above, and more than a ramp has
 	summaryBendSteadiness = 10.0 // as above
 	leastSummaryShift     = 0.1  // of the swing, as leastStep

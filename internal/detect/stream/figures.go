@@ -1,0 +1,117 @@
+package stream
+
+// The test of one figure of the summaries.
+
+import (
+	"math"
+
+	"github.com/cpmon/cpmon/internal/window"
+)
+
+// testFigure weighs the highest contrast of one figure as a step, or else as a bend.
+func (s *Stream) testFigure(m *summaries, which figure, x window.Totals, needed float64) (next change, found bool) {
+	n := &m.noises[which]
+	if n.scales[0].pairs < 2 || which == swingFigure && !s.config.watches(Swing) || which == noiseFigure && !s.config.watches(Spread) {
+		return next, false
+	}
+	// A swing varies more in one season than in another, so two steady sides can make up for some evidence.
+	least, bar := needed, summarySteadiness
+	if which.isRatio() {
+		least, bar = steadyRatioShare*needed, ratioSteadiness
+	}
+	crossing, found := m.highest(which, x, least)
+	if !found {
+		return next, false
+	}
+	c, evidence := n.placed(x, crossing), crossing.evidence()
+	steady := m.steadiness(which, x, c.after)
+	if evidence < needed && (c.after <= summarySettling || steady < summarySteadiness) {
+		return next, false
+	}
+	next = change{kind: which.kind(), by: bySummaries, period: m.length, figure: which, after: c.shift, height: crossing.height(), threshold: math.Sqrt(2 * least)}
+	hasty := c.after < summaryLasting && (c.after < 2 || m.weekly[which] || evidence < hasteFactor*needed)
+	f := s.shapesAround(n, x, c)
+	if hasty || s.config.uses(Shape) && f.bendAfter >= 3 && f.bend > f.stepped() || s.config.uses(Steadiness) && steady < bar*max(summaryTrade, math.Sqrt(needed/evidence)) {
+		c.after, c.before = f.bendAfter, min(2*f.bendAfter, x.Len()-f.bendAfter)
+		if which.isRatio() || !s.config.watches(Slope) || c.after < 5 || c.before < c.after || f.bend < max(f.stepped(), f.smooth) ||
+			bendHeight(x, c.before, c.after) < summaryBendSteadiness {
+			return next, false
+		}
+		next.kind, next.before, next.after = Slope, f.slopeBefore, f.slopeAfter
+	}
+	next.tau, next.from = m.periods[len(m.periods)-c.after].first, m.periods[len(m.periods)-x.Len()].first
+	next.reach, next.reference = 2*int(float64(m.length)/s.spacing), c.before
+	return next, s.showsOnAPlot(m, which, c)
+}
+
+// highest returns a figure's highest contrast, if that has some evidence.
+func (m *summaries) highest(which figure, x window.Totals, evidence float64) (c contrast, found bool) {
+	n := &m.noises[which]
+	c, found = n.highest(x, n.mayPass(x, dueDistances(m.count)&^1, 2*evidence), math.Sqrt(2*evidence), 0)
+	if found && !which.isRatio() {
+		// Levels vary with the swing, which may have grown faster than the noise has been learnt.
+		at := len(m.periods) - c.after
+		if gain := m.usualSwing(at-min(c.before, 7), at) / m.usualSwing(0, max(1, len(m.periods)/2)); gain > plainGain {
+			c.variance *= gain * gain
+		}
+	}
+	return c, found && c.evidence() >= evidence
+}
+
+// steadiness is that of a step before the last so many periods.
+func (m *summaries) steadiness(which figure, x window.Totals, after int) float64 {
+	trend := m.noises[which].trend
+	steady := steadiness(x, min(max(after, 4), x.Len()-after), after, trend)
+	if m.weekly[which] && after >= 7 && x.Len() >= 14 { // Weekdays may change alone.
+		return max(steady, 2*steadiness(x, min(after, x.Len()-after), after, trend))
+	}
+	return steady
+}
+
+// showsOnAPlot tells whether a contrast is large enough to notice, and is in the readings themselves.
+func (s *Stream) showsOnAPlot(m *summaries, which figure, c contrast) bool {
+	at := len(m.periods) - c.after
+	var least float64
+	switch which {
+	case swingFigure:
+		// The figure rests on a floor that moves.
+		if ratio := m.usualSwing(at, len(m.periods)) / m.usualSwing(max(at-c.before, 0), at); !(math.Log(ratio)/c.shift > 0.5) && s.config.uses(Readings) {
+			return false
+		}
+		least = math.Log(leastSwingRatio)
+	case noiseFigure:
+		least = math.Log(leastSpreadRatio)
+	default:
+		// A trend that the samples show is no step between periods.
+		climb := s.level.trend / blockLen * float64(m.length) / s.spacing * float64(c.before+c.after) / 2
+		if s.level.wander(blockLen) < wandering && climb/c.shift > 0.5 {
+			return false
+		}
+		least = leastSummaryShift * m.usualSwing(max(at-7, 0), at)
+	}
+	return math.Abs(c.shift) > least || !s.config.uses(LeastSize)
+}
+
+// pinpoint places a step of the summaries on the sample, if one move of the periods on either side plainly made it.
+func (s *Stream) pinpoint(m *summaries, c *change) {
+	at := m.indexOf(c.tau)
+	from, to := m.periods[at-1].first, m.periods[min(at+1, len(m.periods)-1)].first
+	if c.kind != Step || from-2 < s.Oldest() {
+		return
+	}
+	first := max(s.Oldest(), from-(to-from))
+	values := s.adjusted(first, s.Count())
+	best, largest, second := 0, 0.0, 0.0
+	for i := 1; i < len(values)-1; i++ {
+		// A spike comes back with its next move.
+		move := min((values[i]-values[i-1])/c.after, (values[i+1]-values[i-1])/c.after, (values[i]-values[max(i-2, 0)])/c.after)
+		if move > largest {
+			best, largest, second = first+i, move, largest
+		} else if move > second {
+			second = move
+		}
+	}
+	if best >= from && best <= to && largest > 0.6 && largest > 1.5*second && (s.Value(best)-s.Value(best-1))/c.after > 0.5 {
+		c.pinned = pin{best, s.Time(best - 1), s.Time(best)}
+	}
+}
