@@ -70,5 +70,8 @@ func (c *curvePool) compute(job curveJob) {
 		}
 		job.batch.computed <- struct{}{}
 	}()
-	job.batch.events[job.index] = job.batch.pending[job.index].Event()
+	// A batch may wait long for InfluxDB, and need not keep each window twice meanwhile.
+	pending := job.batch.pending[job.index]
+	job.batch.pending[job.index] = nil
+	job.batch.events[job.index] = pending.Event()
 }
