@@ -40,8 +40,12 @@ func (s *storedCheckpoints) Take(key string) ([]byte, error) {
 	return record.value, nil
 }
 
+func hasPrefix(key []byte, prefix string) bool {
+	return len(key) >= len(prefix) && string(key[:len(prefix)]) == prefix
+}
+
 func (s *storedCheckpoints) apply(prefix string, record *ingest.Record) {
-	if len(record.Key) < len(prefix) || string(record.Key[:len(prefix)]) != prefix {
+	if !hasPrefix(record.Key, prefix) {
 		return
 	}
 	key := string(record.Key)
@@ -93,7 +97,11 @@ func (p *partition) readCheckpoints(ctx context.Context, home ingest.TopicPartit
 		}
 	})
 	p.showAlerts(alerts)
-	p.home = ingest.Appender{Kafka: d.kafka, To: home, Last: new(stored.last), Spent: state.Recycle}
+	p.home = ingest.Appender{Kafka: d.kafka, To: home, Last: new(stored.last), Spent: func(record ingest.Record) {
+		if hasPrefix(record.Key, prefix) { // and so is not one of the page's alerts
+			state.Recycle(record.Value)
+		}
+	}}
 	return stored, err
 }
 

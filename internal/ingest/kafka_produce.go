@@ -30,8 +30,8 @@ type Appender struct {
 	// Last, if set, is a record of the partition that those to come depend on. It is
 	// looked for before each write, and then moves on to the last record written.
 	Last *Mark
-	// Spent, if set, is handed values that are written and will not be read again.
-	Spent func(value []byte)
+	// Spent, if set, is handed records that are written and will not be read again.
+	Spent func(Record)
 }
 
 // Mark is where a record was written. The zero value marks none.
@@ -77,7 +77,7 @@ func (a *Appender) Append(ctx context.Context, records []Record, refused func(Re
 			return ErrTailLost
 		case refusal == nil:
 			for i := 0; i < count && a.Spent != nil && !abandoned; i++ {
-				a.Spent(records[i].Value)
+				a.Spent(records[i])
 			}
 			records = records[count:]
 		case count > 1:

@@ -246,7 +246,7 @@ func TestProduceWaitsForAllReplicasAndIsolatesWhatIsTooLarge(t *testing.T) {
 func TestAppenderKeepsValuesThatAFailedRequestMayStillRead(t *testing.T) {
 	cluster, client := startKafka(t)
 	var spent []string
-	appender := Appender{Kafka: client, To: testPartition, Spent: func(value []byte) { spent = append(spent, string(value)) }}
+	appender := Appender{Kafka: client, To: testPartition, Spent: func(r Record) { spent = append(spent, string(r.Value)) }}
 	for _, value := range []string{"before", "retried", "after"} {
 		if value == "retried" {
 			cluster.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Produce}, Count: 1})
