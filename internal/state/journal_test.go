@@ -48,17 +48,3 @@ func TestSamplesAtOnceAreThoseOneByOne(t *testing.T) {
 		}
 	}
 }
-
-func TestIDIndexIsAMap(t *testing.T) {
-	random, index, want := rand.New(rand.NewPCG(1, 2)), newIDIndex(), map[uint64]*Series{}
-	for range 5000 {
-		s := &Series{ID: random.Uint64N(4000)}
-		index.put(s)
-		want[s.ID] = s
-	}
-	for id := range uint64(4100) {
-		if index.slot(id).series != want[id] {
-			t.Fatalf("ID %d has the wrong series", id)
-		}
-	}
-}

@@ -44,7 +44,7 @@ type restorer struct {
 	*Table
 	Restored
 	store   Store
-	byID    idIndex
+	byID    map[uint64]*Series
 	pending map[*Series][]*cpmon.Pending
 	room    [samplesAtOnce]journaled
 	owners  []*Series
@@ -53,7 +53,7 @@ type restorer struct {
 // Restore fills a new table. earliest is the first offset that the input still
 // has. After an error, which is ErrNewerFormat or the store's, Close the table.
 func (t *Table) Restore(store Store, earliest int64) (Restored, error) {
-	r := restorer{Table: t, Restored: Restored{Offset: none}, store: store, byID: newIDIndex(), pending: map[*Series][]*cpmon.Pending{}}
+	r := restorer{Table: t, Restored: Restored{Offset: none}, store: store, byID: map[uint64]*Series{}, pending: map[*Series][]*cpmon.Pending{}}
 	t.taken = r.keepPending
 	defer func() { t.taken = t.options.Taken }()
 	for _, s := range r.sortOut() {
@@ -170,7 +170,7 @@ func (r *restorer) adoptSnapshot(stored storedSnapshot, body scanner) {
 		}
 		s := r.adopt(watch)
 		s.active, s.savedAt = active, stored.position
-		r.byID.put(s)
+		r.byID[s.ID] = s
 	}
 }
 
@@ -242,11 +242,12 @@ func (r *restorer) replayBirth(name string, tags []cpmon.Tag) {
 		if r.at < old.savedAt {
 			return
 		}
+		delete(r.byID, old.ID)
 		r.remove(old) // it had expired
 	}
 	if watch := r.monitor.Series(name, tags); watch != nil {
 		s := r.adopt(watch)
-		r.byID.put(s)
+		r.byID[s.ID] = s
 		r.touch(s)
 	}
 }
@@ -256,10 +257,10 @@ func (r *restorer) replayBirth(name string, tags []cpmon.Tag) {
 func (r *restorer) replaySamples(samples []journaled, fields []cpmon.Field, from int64) {
 	owners := r.owners[:0]
 	for i := range samples {
-		owners = append(owners, r.byID.slot(samples[i].id).series)
+		owners = append(owners, r.byID[samples[i].id])
 	}
 	for i, s := range owners {
-		if sample := &samples[i]; s != nil && s.Watch != nil && sample.at >= max(from, s.savedAt) {
+		if sample := &samples[i]; s != nil && sample.at >= max(from, s.savedAt) {
 			r.at = sample.at
 			r.touch(s)
 			r.give(s, Sample{Nanos: sample.nanos, Value: sample.value}, fields)
