@@ -35,9 +35,7 @@ func changeNear(changes []Change, focus string, tau, within int) int {
 func TestAnalyzeReportsWhatTheMonitorSettles(t *testing.T) {
 	r := faultyGauge(sim.Epoch)
 	found := mustAnalyze(t, r, Options{Method: Method{Replicates: 50}}).Changes
-	// A lost swing lifts the daily low too, and the monitor may name either.
-	collapse := max(changeNear(found, "swing", 3000, 96), changeNear(found, "mean", 3000, 96))
-	if changeNear(found, "stuck", 5000, 1) < 0 || collapse < 0 || len(found) > 4 {
+	if changeNear(found, "stuck", 5000, 1) < 0 || changeNear(found, "swing", 3000, 96) < 0 || len(found) > 4 {
 		t.Errorf("want a lost swing and a stuck reading, got %d changes at %v", len(found), tausOf(Analysis{Changes: found}))
 	}
 	monitor, err := NewMonitor(Rule{Settings: Settings{Method: Method{Replicates: 50}}})

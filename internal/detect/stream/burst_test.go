@@ -70,3 +70,13 @@ func TestShortRunsOfAMachineCountOnEveryDay(t *testing.T) {
 		})))
 	})
 }
+
+func TestSwingIsNamedAtAnyPhase(t *testing.T) {
+	for hour := range 24 {
+		tau, next := 35*24+hour, sim.AR1(0.99, sim.Normal).Plus(sim.White().Times(5)).Start(seeded(uint64(hour)))
+		alerts := slices.DeleteFunc(after(20*24, watch(defaults(), time.Hour, 50*24, func(i int) float64 {
+			return (3-since(tau, i, 2))*math.Sin(2*math.Pi*float64(i)/24) + 0.02*next()
+		})), func(a alert) bool { return a.Stage == detect.Retracted })
+		requireOne(t, alerts, Swing, tau, 24)
+	}
+}

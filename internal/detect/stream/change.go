@@ -89,10 +89,7 @@ func (s *Stream) propose(next change) {
 	if next.kind != Stuck && s.config.watches(Stuck) && (s.Count()-s.runs.length < next.tau-blockLen || s.frozen(next.tau) && s.runs.record() == &s.runs.atRest && s.runs.atRest.longest > lasting) {
 		return
 	}
-	if s.profileFails(&next) {
-		return
-	}
-	if s.endsBurst(&next) {
+	if s.profileFails(&next) || s.endsBurst(&next) || s.awaitsOpen(&next) {
 		return
 	}
 	news := s.started && !s.awaitsSeason() && !s.known(&next) && s.config.watches(next.kind) && !s.habitual(&next)
@@ -105,7 +102,13 @@ func (s *Stream) propose(next change) {
 		s.scheduleReview()
 		s.report(detect.Open, s.Count())
 	}
-	s.beginRegime(&next, news)
+	s.beginRegime(&next, news || next.by == byJumps && s.open != nil)
+}
+
+// awaitsOpen tells whether a change of the summaries may be that of an open step. If that is retracted, this is news.
+func (s *Stream) awaitsOpen(next *change) bool {
+	open := s.open
+	return next.by == bySummaries && open != nil && open.kind == Step && open.period == 0 && open.tau >= next.tau-next.reach
 }
 
 // known tells whether a change has the same cause as one that has been reported. If
@@ -116,7 +119,7 @@ func (s *Stream) known(next *change) bool {
 			continue
 		}
 		if next.by == bySummaries {
-			if past.tau >= next.tau-next.reach {
+			if past.tau >= next.tau-next.reach && !s.summariesOf(next.period).explains(next, past) {
 				return true
 			}
 			continue
@@ -130,7 +133,6 @@ func (s *Stream) known(next *change) bool {
 		}
 		if open := s.open; open != nil && open.tau <= next.tau+next.reach && s.betterAccount(next) {
 			s.replaceOpen(next)
-			s.beginRegime(next, next.by == byJumps)
 			return true
 		}
 		// A settled step did not tell that the sensor is dead.

@@ -92,6 +92,39 @@ func (s *Stream) showsOnAPlot(m *summaries, which figure, c contrast) bool {
 	return math.Abs(c.shift) > least || !s.config.uses(LeastSize)
 }
 
+// nameSwing makes a step of the low or the high a change of swing, if the other has gone the other way.
+func (s *Stream) nameSwing(m *summaries, c *change) {
+	if c.kind != Step || c.figure != lowFigure && c.figure != highFigure || !s.config.watches(Swing) {
+		return
+	}
+	swing, opposed := m.shiftAt(swingFigure, c), -m.shiftAt(lowFigure, c)/m.shiftAt(highFigure, c)
+	if math.Abs(swing) > math.Log(leastSwingRatio) && opposed > 1.0/4 && opposed < 4 {
+		c.kind, c.figure, c.after = Swing, swingFigure, swing
+	}
+}
+
+// explains tells whether a past step was no more than the start of a change of swing, in the middle of a wave.
+func (m *summaries) explains(c *change, past pastChange) bool {
+	if c.kind != Swing || past.kind != Step {
+		return false
+	}
+	size, swing := math.Abs(past.size), m.shiftAt(highFigure, c)-m.shiftAt(lowFigure, c)
+	return size < math.Abs(swing) && math.Abs(m.shiftAt(meanFigure, c)) < fadedShare*size
+}
+
+// shiftAt is that of a figure across a change of the summaries. The period that holds the change is left out.
+func (m *summaries) shiftAt(which figure, c *change) (shift float64) {
+	at := m.indexOf(c.tau)
+	before, after := m.periods[max(0, at-7):at], m.periods[min(at+1, len(m.periods)-1):]
+	for _, p := range after {
+		shift += p.figure(which) / float64(len(after))
+	}
+	for _, p := range before {
+		shift -= p.figure(which) / float64(len(before))
+	}
+	return shift
+}
+
 // pinpoint places a step of the summaries on the sample, if one move of the periods on either side plainly made it.
 func (s *Stream) pinpoint(m *summaries, c *change) {
 	at := m.indexOf(c.tau)

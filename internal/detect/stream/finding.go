@@ -41,7 +41,7 @@ type Excerpt struct {
 	// At is the number of terms before the change, which cannot be outside Earliest and Latest.
 	At, Earliest, Latest int
 	// Placed says that the readings show the change to pass from Earliest to Latest. It may
-	// have come later only as far as values repeat, which they do by the chance Repeats.
+	// have come later only as far as the old regime gave the new value, which it does by the chance Repeats.
 	Placed  bool
 	Repeats float64
 	// Starts has the index of each term's first sample, and Ends the time of the sample

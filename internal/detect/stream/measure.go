@@ -32,7 +32,7 @@ func (s *Stream) measureStep(f *Finding, from int) {
 			w.terms[i] -= s.level.trend / blockLen * float64(i-e.At)
 		}
 		e.Earliest, e.At, e.Latest = passage(w, w.terms, e.At, c.shift())
-		e.Placed = true
+		e.Placed, e.Repeats = true, shareNear(w.terms[:e.Earliest], w.terms[e.Latest], c.shift()/4)
 		left, right = sides(e.Earliest, e.Latest)
 	}
 	old, oldVariance := moments(left)
@@ -53,6 +53,18 @@ func (s *Stream) measureStep(f *Finding, from int) {
 	f.Before = within(old, readings[:e.At])
 	f.After = within(level, readings[e.At:])
 	f.Level, f.Measured = f.Before, f.Measured || f.Before != old || f.After != level
+}
+
+// shareNear is the share of values that are within some distance of one. If spikes reach a step's level, one may have led into it.
+func shareNear(values []float64, value, distance float64) (share float64) {
+	values = values[max(0, len(values)-4*lasting):]
+	for i := 1; i < len(values)-1; i++ {
+		near := func(i int) bool { return math.Abs(values[i]-value) < math.Abs(distance) }
+		if near(i) && !near(i-1) && !near(i+1) {
+			share += 1 / float64(len(values))
+		}
+	}
+	return share
 }
 
 func within(level float64, readings []float64) float64 {
@@ -84,6 +96,12 @@ func passage(w *Workspace, values []float64, tau int, shift float64) (onset, mid
 	for middle = onset; middle < min(last, tau+lasting) && !away(middle, old, 0.5); middle++ {
 	}
 	for arrival = middle; arrival < min(last, middle+shortestRegime) && away(arrival, level, near); arrival++ {
+	}
+	// A spike just before the step is not its end.
+	for i := arrival + 1; i < min(last, arrival+blockLen); i++ {
+		if !away(i, old, near) {
+			return onset, i + 1, i + 1
+		}
 	}
 	// Where one move makes the step, the small ones beside it are the series' own slope, unless they end an overshoot.
 	move := func(i int) float64 { return math.Abs((values[i] - values[i-1]) / shift) }

@@ -78,8 +78,8 @@ func (s *Stream) watchRun() {
 	level, variance := moments(before)
 	r.start = runStart{s.Time(first - 1), s.Time(first), level, math.Sqrt(variance)}
 	r.due = max(r.length+1, r.record().allowed(s.budget))
-	// A series that is nearly always still, as a set point is, may come to rest anywhere.
-	if w := s.config.Workspace; len(stats.AppendMoves(w.terms[:0], before)) < len(before)/lasting {
+	// A series that is mostly still, as a set point or a rare count is, may come to rest anywhere.
+	if w := s.config.Workspace; len(stats.AppendMoves(w.terms[:0], before)) < len(before)/4 {
 		r.due = max(r.due, r.atRest.allowed(s.budget))
 	}
 }

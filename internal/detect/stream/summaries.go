@@ -173,6 +173,7 @@ func (s *Stream) watchSummaries(m *summaries) {
 		s.reviewSummary(m)
 	}
 	if best.kind != 0 && s.started {
+		s.nameSwing(m, &best)
 		s.pinpoint(m, &best)
 		s.propose(best)
 	}
