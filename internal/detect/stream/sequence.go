@@ -28,6 +28,11 @@ type gate struct {
 	ratio, centre, reach float64
 }
 
+// excess takes the totals at the start of the earlier terms, of the later ones, and at their end.
+func (g *gate) excess(first, middle, newest float64) float64 {
+	return newest - middle - g.ratio*(middle-first) - g.centre
+}
+
 func newSequence(reach int) sequence {
 	q := sequence{noise: newNoise(reach)}
 	q.sums.Reset(reach)
@@ -65,7 +70,7 @@ func (q *sequence) push(term float64) (high distances) {
 			}
 			continue
 		}
-		if math.Abs(newest-x[middle]-g.ratio*(x[middle]-x[first])-g.centre) > g.reach {
+		if math.Abs(g.excess(x[first], x[middle], newest)) > g.reach {
 			high |= 1 << (i & 63)
 		}
 	}
@@ -119,9 +124,14 @@ func (q *sequence) arm(reach int) {
 // largest is the greatest height of the process.
 func (q *sequence) largest() (height float64) {
 	x := q.regime()
-	for _, g := range q.gates {
-		if after := int(g.after); enoughBefore(x.Len()-after, after) {
-			height = max(height, q.contrast(x, after).height())
+	n := x.Len()
+	for i := range q.gates {
+		g := &q.gates[i]
+		middle := n - int(g.after)
+		if first := middle - int(g.before); first >= 0 && first < middle {
+			height = max(height, notable*math.Abs(g.excess(x[first], x[middle], x[n]))/g.reach)
+		} else if enoughBefore(middle, int(g.after)) {
+			height = max(height, q.contrast(x, int(g.after)).height())
 		}
 	}
 	return height
