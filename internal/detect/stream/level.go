@@ -122,7 +122,7 @@ func (s *Stream) ranksShowStep(x window.Totals, c contrast, backing bool) bool {
 	}
 	evidence := rankEvidence(values, after, normalScore, needed*inflation)
 	// Where the spread comes and goes, a rough spell has more than its share of extreme ranks.
-	if p := &s.spread; evidence >= needed*inflation && p.scales != nil && max(p.power(4), p.power(8)) > hasMemory*p.power(1) {
+	if p := &s.spread; evidence >= needed*inflation && p.scales != nil && !s.config.Counts && max(p.power(4), p.power(8)) > hasMemory*p.power(1) {
 		needed *= scatterNear(values, before)
 	}
 	return evidence >= needed*inflation && (backing || evidence >= needed*s.config.Workspace.memoryOfSides(values, before))

@@ -82,13 +82,13 @@ func lagOneInflation(values []float64) float64 {
 // memoryOfSides is the largest lagOneInflation of the scores before a step, of their sizes, since extremes
 // may come in bursts, and of all scores about their own side's mean, since a short past hides memory. It overwrites them.
 func (w *Workspace) memoryOfSides(scores []float64, before int) float64 {
-	past := lagOneInflation(scores[:before])
+	past, bursts := lagOneInflation(scores[:before]), 1.0
 	if before >= rankReference { // Fewer show bursts by chance.
 		w.sorted = w.sorted[:0]
 		for _, score := range scores[:before] {
 			w.sorted = append(w.sorted, math.Abs(score))
 		}
-		past = max(past, lagOneInflation(w.sorted))
+		bursts = lagOneInflation(w.sorted)
 	}
 	for _, side := range [...][]float64{scores[:before], scores[before:]} {
 		mean, _ := moments(side)
@@ -96,7 +96,10 @@ func (w *Workspace) memoryOfSides(scores []float64, before int) float64 {
 			side[i] -= mean
 		}
 	}
-	return max(past, lagOneInflation(scores))
+	if other := max(bursts, lagOneInflation(scores)); other > slightMemory {
+		return max(past, other)
+	}
+	return past
 }
 
 // scatterNear is the variance of the values near a step and after it over that of all before it, or 1 if that is more.

@@ -57,7 +57,7 @@ func (s *Stream) ranksShowSpread(held int, c contrast, backing bool) bool {
 	}
 	values := s.levels(from, seen)
 	before := len(values) - after
-	if level := &s.level; !s.profile.active && level.power(8) < 1.2*level.power(1) && lagOneInflation(values[:before]) < 1.2 &&
+	if level := &s.level; !s.profile.active && level.power(8) < slightMemory*level.power(1) && lagOneInflation(values[:before]) < slightMemory &&
 		math.Abs(twoSample(values[:before], values[before:])) < sameLevel {
 		centre, _ := moments(values)
 		for i, value := range values {

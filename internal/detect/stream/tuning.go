@@ -6,7 +6,7 @@ package stream
 // Evidence, in nats. A change needs log(budget), and these adjust that.
 const (
 	evidenceMargin = 0.3  // brings normal noise to its budget
-	farDiscount    = 0.4  // per e-fold of distance: long stretches overlap, and so give noise fewer tries
+	farDiscount    = 0.45 // per e-fold of distance: long stretches overlap, and so give noise fewer tries
 	summaryMargin  = -1.3 // summaries must be steady too, which noise seldom is
 	lookShare      = 0.6  // of the evidence, below which a contrast is not worth weighing
 	spreadLook     = 0.73 // of that height, for the spread, whose terms say less than its ranks
@@ -39,6 +39,7 @@ const (
 	rankReference = 128 // samples at least: tied readings need as many
 	rankBacking   = 0.8 // of the evidence, where ranks only back a size up against heavy tails
 	lagBias       = 2.0 // over n, by which a short stretch understates its correlation
+	slightMemory  = 1.2 // times the variance, which chance gives too often to be worth the delay
 	grownNoise    = 1.5 // times the variance, from which a step is judged by its own side's scatter
 	ownSide       = 2.0 // times the evidence, that its square must then reach
 	stepApart     = 6.0 // Student's t between two sides, above which they differ in level and not just in spread
