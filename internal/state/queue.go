@@ -57,7 +57,8 @@ func (q *queue) reserve(samples int) {
 
 // group is a counting sort, which keeps each series' samples in their order.
 func (q *queue) group() {
-	counts := append(q.counts[:0], make([]int32, len(q.series))...)
+	counts := slices.Grow(q.counts[:0], len(q.series))[:len(q.series)]
+	clear(counts)
 	for _, slot := range q.slots {
 		counts[slot]++
 	}
