@@ -82,6 +82,8 @@ func (c change) String() string {
 	switch {
 	case c.sticks:
 		return "sticks"
+	case c.passage > 0:
+		return fmt.Sprintf("up and back, in %d samples each", c.passage)
 	case c.lasts > 0:
 		return fmt.Sprintf("up for %d samples", c.lasts)
 	case c.lag > 0:
@@ -99,6 +101,7 @@ func shapesFor(k kind) []change {
 	return []change{
 		{tau: tau, sticks: true}, {tau: tau, shift: 2 * k.Step, lag: 5},
 		{tau: tau, shift: 1.5 * k.Step, lasts: 40}, {tau: tau, shift: 1.5 * k.Step, lasts: 150},
+		{tau: tau, shift: 3 * k.Step, lasts: 350, passage: 60},
 	}
 }
 
@@ -107,11 +110,11 @@ func (s study) shapes() {
 	for _, c := range shapesFor(kind{}) {
 		fmt.Printf(" %s |", c)
 	}
-	fmt.Println("\n|---|--:|--:|--:|--:|")
+	fmt.Println("\n|---|--:|--:|--:|--:|--:|")
 	for _, name := range shapeKinds {
 		fmt.Printf("| %s |", name)
 		for _, c := range shapesFor(named(name)) {
-			o := respond(named(name), s.seed, s.count(100), 400, c)
+			o := respond(named(name), s.seed, s.count(100), max(400, c.lasts+250), c)
 			fmt.Printf(" %.2f, %.2f |", o.found, o.alerts)
 		}
 		fmt.Println()

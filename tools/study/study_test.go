@@ -61,7 +61,7 @@ func TestOtherShapesGiveTheRightAlerts(t *testing.T) {
 			if c.lasts > 0 {
 				want = 2
 			}
-			if o := respond(k, 1, 10, 400, c); o.found < 0.8 || o.alerts < want-0.21 || o.alerts > want+0.21 {
+			if o := respond(k, 1, 10, max(400, c.lasts+250), c); o.found < 0.8 || o.alerts < want-0.21 || o.alerts > want+0.21 {
 				t.Errorf("%s, %s: %.2f found, with %.2f alerts each", k.Name, c, o.found, o.alerts)
 			}
 		}

@@ -29,6 +29,8 @@ type change struct {
 	shift, scale float64 // a scale of 0 leaves the spread alone
 	// lag is the time constant, in samples, with which the sensor follows the shift.
 	lag float64
+	// passage is the number of samples that the shift takes at a steady pace, and again on its way back.
+	passage int
 	// lasts is the number of samples after which the series goes back. Default: for good.
 	lasts  int
 	sticks bool
@@ -37,7 +39,10 @@ type change struct {
 // apply alters the i-th value, given the last one as altered.
 func (c change) apply(i int, value, last float64) float64 {
 	since := i - c.tau
+	done := func(since int) float64 { return min(max(float64(since+1)/float64(c.passage), 0), 1) }
 	switch {
+	case c.passage > 0:
+		return value + c.shift*(done(since)-done(since-c.lasts))
 	case since < 0 || c.lasts > 0 && since >= c.lasts:
 		return value
 	case c.sticks:

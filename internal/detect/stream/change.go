@@ -128,7 +128,10 @@ func (s *Stream) known(next *change) bool {
 		if past.kind != next.kind {
 			near = max(next.reach, min(past.reach, 4*lasting))
 		}
-		if past.kind == next.kind && past.isFollowedBy(next, s.band.grain) || next.tau > past.tau+near || next.tau < past.tau-next.reach {
+		if past.kind == Step && next.kind == Step && next.by == byLevel && math.Abs(next.shift()) < fadedShare*math.Abs(past.size) {
+			near = past.reach
+		}
+		if past.isFollowedBy(next, s.band.grain) || next.tau > past.tau+near || next.tau < past.tau-next.reach {
 			return false
 		}
 		if open := s.open; open != nil && open.tau <= next.tau+next.reach && s.betterAccount(next) {
@@ -144,10 +147,12 @@ func (s *Stream) known(next *change) bool {
 // isFollowedBy tells whether a change of the same kind is another, however near it is. The way back from a step is,
 // but the bends of one wave are not, nor is a reading that stirs and sticks where it was.
 func (past pastChange) isFollowedBy(next *change, grain float64) bool {
-	switch next.kind {
-	case Slope:
+	switch {
+	case past.kind == Step && next.kind == Slope:
+		return past.size*next.after < 0 && math.Abs(next.after) > math.Abs(next.before)
+	case past.kind == Slope || past.kind != next.kind:
 		return false
-	case Stuck:
+	case next.kind == Stuck:
 		return math.Abs(past.size-next.after) > grain/2
 	}
 	return past.size*next.shift() < 0 && next.tau-past.tau >= blockLen
@@ -253,16 +258,19 @@ func (s *Stream) beginRegime(c *change, news bool) {
 	switch {
 	case c.kind == Slope:
 		q.trend = c.after * blockLen
+		if c.before == 0 {
+			s.restartLevel(c.tau, seen)
+		}
 	case c.kind == Spread && q.power(8) < 2*q.power(1):
 		s.measureBand(lasting / 4)
 		s.jumps.usual *= math.Exp(min(max(c.shift(), 0), 1))
-		q.rescale(math.Exp(2*min(c.shift(), 100)), s.levelFloor())
+		// The flat blocks of a coarse meter exaggerate a shift of logarithms, so the turns themselves bound it.
+		q.rescale(min(math.Exp(2*min(c.shift(), 100)), max(1, plainGain*s.whitePower(c.tau)/q.power(1))), s.levelFloor())
 		s.spread.restart(s.spreadReach())
 	case c.kind == Step && news && (seen-c.tau <= 2*lasting || c.shift()*c.shift() > plainStep*plainStep*q.power(1)):
 		// A plain step is kept out of the noise. A small one that was slow to show may be
 		// drift, and is learnt from, so that more of the same raises no more alerts.
-		q.sums.Reset(s.levelReach())
-		s.sumBlocks((seen/blockLen-q.held)*blockLen, seen)
+		s.restartLevel((seen/blockLen-q.held)*blockLen, seen)
 	case c.kind == Step && c.by == byLevel && news && q.age*blockLen < matureAge:
 		q.expect((seen-c.tau)/blockLen, slowLesson*c.shift()*c.shift(), s.levelFloor())
 	}

@@ -40,6 +40,6 @@ func (s *Stream) lookAtEscape() {
 		values[i] = stats.Clamp(value, b.top-2*b.span-b.grain, b.top+b.span+b.grain)
 	}
 	if rankEvidence(values, after, normalScore, s.needed) >= s.needed*lagOneInflation(values[:at]) {
-		s.propose(change{kind: Step, by: byLevel, tau: tau, from: from, reach: 3 * lasting, local: true, after: shift, reference: 2 * lasting})
+		s.propose(change{kind: Step, by: byLevel, tau: tau, from: from, reach: stepReach, local: true, after: shift, reference: 2 * lasting})
 	}
 }

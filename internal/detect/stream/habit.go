@@ -45,3 +45,13 @@ func (h *habit) drain() {
 		h[i][len(h[i])-1] = 0
 	}
 }
+
+// shrink divides the peaks by a factor.
+func (h *habit) shrink(factor float64) {
+	steps := uint8(share(math.Log2(factor)*stepsPerOctave, 0, math.MaxUint8) * math.MaxUint8)
+	for i := range h {
+		for j, peak := range h[i] {
+			h[i][j] = peak - min(peak, steps)
+		}
+	}
+}

@@ -50,6 +50,9 @@ func (s *Stream) lookAtLevel(among distances) {
 		}
 		return
 	}
+	if s.bendsAgain(x, c) {
+		return
+	}
 	standsOut := s.standsOut(q, x, crossing, c, blockLen, lasting) && s.bridgesAgree()
 	// Ranks say nothing of a level that wanders, nor of errors that cancel, as a coarse meter's do.
 	unranked := q.wander(c.after) > wandering || q.power(float64(c.after)) < q.power(1)/2 || !s.config.uses(Ranks)
@@ -208,7 +211,7 @@ func (s *Stream) proposeStep(x window.Totals, c contrast, local bool) {
 		return
 	}
 	s.propose(change{
-		kind: Step, by: byLevel, tau: tau, from: s.regimeStart(tau), reach: 3 * lasting, local: local,
+		kind: Step, by: byLevel, tau: tau, from: s.regimeStart(tau), reach: stepReach, local: local,
 		after: c.shift, reference: c.before * blockLen, height: c.height(), threshold: s.Threshold(),
 	})
 }

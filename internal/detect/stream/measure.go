@@ -24,7 +24,13 @@ func (s *Stream) measureStep(f *Finding, from int) {
 		return e.Adjusted[max(0, onset-max(before, 1)):onset], e.Adjusted[arrival:min(n, arrival+after)]
 	}
 	left, right := sides(e.At, e.At)
-	if c.by == byJumps || math.Abs(c.shift()) > placedTurns*s.jumps.usual && !s.config.Independent {
+	if length := c.passage(); length > blockLen {
+		e.Earliest, e.Latest, e.Placed = e.At, min(e.At+length, n-1), true
+		first := max(0, e.Earliest-lasting)
+		e.At = first + placeStep(e.Adjusted[first:min(n, e.Latest+lasting)], e.Earliest-first, min(e.Latest, c.confirmed-1-from)-first)
+		// It may have crept on for a while.
+		left, right = sides(e.Earliest, min(e.Latest+length/2, (e.Latest+n)/2))
+	} else if c.by == byJumps || math.Abs(c.shift()) > placedTurns*s.jumps.usual && !s.config.Independent {
 		// Blips count towards the passage, so it is found with them left in.
 		w.terms = append(w.terms[:0], e.Values...)
 		s.removeCycle(w.terms, from)

@@ -121,7 +121,12 @@ func (n *noise) believe(floor float64) (moved bool) {
 	}
 	if moved {
 		for j, power := range powers {
-			n.scales[j].power = power
+			s := &n.scales[j]
+			// Past peaks were measured against noise that has proved too weak.
+			if power > habitRescale*s.power {
+				s.habit.shrink(math.Sqrt(power / s.power))
+			}
+			s.power = power
 		}
 		n.growth = growth
 	}

@@ -17,6 +17,8 @@ func (s *Stream) settlesAt() int {
 		return c.confirmed + 8*c.reach
 	case c.kind == Stuck:
 		return detect.SettlesAt(c.tau, c.tau, c.confirmed-c.tau+lasting, math.MaxInt>>1)
+	case c.by == byLevel: // It may yet prove to be part of a longer passage.
+		return detect.SettlesAt(c.tau, c.confirmed, c.reach, s.Size()*7/10)
 	}
 	return detect.SettlesAt(c.tau, c.confirmed, 0, s.Size()*7/10)
 }
@@ -37,7 +39,7 @@ func (s *Stream) review() {
 	if c.kind == Step && c.period == 0 {
 		s.followGain(c.tau)
 	}
-	if due && s.provesSwing(seen) || !s.config.Independent && s.wasBurst(false) {
+	if due && s.provesSwing() || !s.config.Independent && s.wasBurst(false) {
 		return
 	}
 	if c.period == 0 && c.tau > s.Oldest() {
@@ -45,7 +47,7 @@ func (s *Stream) review() {
 		case Step:
 			holds = s.reviewStep(due)
 		case Slope:
-			s.reviewSlope()
+			holds = s.reviewSlope() || !due
 		case Spread:
 			holds = !due || s.spreadHolds()
 		}
@@ -53,7 +55,7 @@ func (s *Stream) review() {
 	switch {
 	case !holds:
 		s.close(detect.Retracted, seen)
-	case due:
+	case due && seen >= s.settlesAt():
 		s.close(detect.Settled, seen)
 	default:
 		if s.scheduleReview(); s.config.Repeats {
@@ -107,18 +109,11 @@ func (s *Stream) reviewStep(due bool) bool {
 	if at == 0 || s.config.Independent {
 		return true
 	}
-	if c.by == byLevel && !c.local && !s.profile.active && s.config.uses(Shape) && n-at >= 2*lasting/blockLen && at >= 2 {
-		f, margin := s.config.Workspace.fitShapes(x, n-at, 0), rampMargin*q.power(1)
-		if sloped := max(f.bend, f.smooth); sloped > f.step+margin && f.slopedStep < sloped+margin && f.slopeAfter*c.shift() > 0 && f.bendAfter*blockLen >= 3*lasting {
-			// A young series may have had the slope all along.
-			if c.tau-(seen-q.age*blockLen) < matureAge/2 {
-				return !due
-			}
-			if ramp := s.rampFrom(f, c.height); s.config.watches(Slope) {
-				s.replaceOpen(&ramp)
-				s.beginRegime(&ramp, true)
-			}
-			return true
+	if s.mayBePassage() && n-at >= 2*lasting/blockLen && at >= 2 {
+		f := s.config.Workspace.fitShapes(x, n-at, 0)
+		if s.followPassage(s.fitPassages(x, c.tau, c.confirmed), f.slopedStep-2*rampMargin*q.power(1)) {
+			// A young series may be on the flank of a wave.
+			return !due || c.tau >= youngAge || c.tau-c.from >= 2*c.passage()
 		}
 	}
 	if !due || !s.config.uses(Fading) || n-at < 2 {

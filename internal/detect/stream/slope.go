@@ -1,6 +1,9 @@
 package stream
 
-import "github.com/cpmon/cpmon/internal/window"
+import (
+	"github.com/cpmon/cpmon/internal/stats"
+	"github.com/cpmon/cpmon/internal/window"
+)
 
 // shapesAround fits the shapes to a contrast's stretch, which is widened to show them.
 func (s *Stream) shapesAround(n *noise, x window.Totals, c contrast) shapes {
@@ -28,21 +31,12 @@ func (s *Stream) lookForBend(x window.Totals, c contrast) {
 }
 
 func (s *Stream) proposeBend(f shapes, c contrast) {
-	tau := s.Count() - f.bendAfter*blockLen
+	tau, turn := s.Count()-f.bendAfter*blockLen, f.slopeAfter-f.slopeBefore
 	s.propose(change{
 		kind: Slope, by: byLevel, tau: tau, from: s.regimeStart(tau), reach: s.Size(),
-		before: f.slopeBefore / blockLen, after: f.slopeAfter / blockLen, reference: max(c.before, 2*f.bendAfter) * blockLen,
+		before: plainSlope(f.slopeBefore, turn) / blockLen, after: plainSlope(f.slopeAfter, turn) / blockLen, reference: max(c.before, 2*f.bendAfter) * blockLen,
 		height: c.height(), threshold: s.Threshold(),
 	})
-}
-
-// rampFrom makes a change of slope of a broken line that was fitted, less the trend, to the newest blocks.
-func (s *Stream) rampFrom(f shapes, height float64) change {
-	tau, trend := s.Count()-f.bendAfter*blockLen, s.level.trend
-	return change{
-		kind: Slope, by: byLevel, tau: tau, from: s.Oldest(), reach: s.Size(), reference: s.Size(),
-		before: (f.slopeBefore + trend) / blockLen, after: (f.slopeAfter + trend) / blockLen, height: height, threshold: s.Threshold(),
-	}
 }
 
 // continuesRamp tells whether a step at tau and the last change are one ramp, and if so proposes that.
@@ -63,50 +57,36 @@ func (s *Stream) continuesRamp(tau int, c contrast) bool {
 		steps += off * off * float64(part[1]-part[0])
 	}
 	// The steps were placed to fit, and so get the benefit of some chance.
-	f := s.config.Workspace.fitShapes(x, n-first, 0)
-	if f.bend < steps-2*rampMargin*s.level.power(1) || f.slopeAfter*c.shift <= 0 {
+	p := s.fitPassages(x, last.tau, last.tau+lasting)
+	if steps -= 2 * rampMargin * s.level.power(1); p.best.fit < steps || p.best.shift*c.shift <= 0 {
 		return false
 	}
-	if ramp := s.rampFrom(f, c.height()); s.open != nil && s.open.kind == Step && s.open.tau == last.tau && s.config.watches(Slope) {
-		s.replaceOpen(&ramp)
-		s.beginRegime(&ramp, true)
+	if s.open != nil && s.open.kind == Step && s.open.tau == last.tau && s.followPassage(p, 0) {
 		s.schedule()
-	} else if s.config.watches(Slope) {
+		return true
+	}
+	if p.ongoing.fit < steps {
+		return false
+	}
+	if slope := s.slopeOf(p, p.first, c.height()); s.config.watches(Slope) {
 		s.recent[len(s.recent)-1].reach = 0
-		s.propose(ramp)
+		s.propose(slope)
 	} else {
-		s.beginRegime(&ramp, false)
+		s.beginRegime(&slope, false)
 	}
 	return true
 }
 
-// reviewSlope fits the open change of slope anew. If the series has levelled off, it was a slow step.
-func (s *Stream) reviewSlope() {
+// reviewSlope fits the open change of slope anew, less the trend before it, and tells whether it holds.
+func (s *Stream) reviewSlope() bool {
 	c, q, seen := s.open, &s.level, s.Count()
-	defer q.arm(s.levelReach())
 	q.trend = c.before * blockLen
 	x, at := s.blocksAround(c.tau, max(c.from, c.tau-2*(seen-c.tau)))
-	n := x.Len()
-	if at < 2 || n-at < 2 {
+	_, line := stats.Line(s.config.Workspace.terms)
+	p := s.fitPassages(x, c.tau, c.confirmed)
+	if at < 2 || !s.followPassage(p, 0) {
 		q.trend = c.after * blockLen
-		return
 	}
-	at = placeStep(s.config.Workspace.terms, at, n-2)
-	f := s.config.Workspace.fitShapes(x, n-at, 0)
-	if f.step < f.bend+rampMargin*q.power(1) {
-		if f.bendAfter*blockLen >= (seen-c.tau)/2 {
-			c.after = (q.trend + f.slopeAfter) / blockLen
-		}
-		q.trend = c.after * blockLen
-		return
-	}
-	step := change{
-		kind: Step, by: byLevel, tau: seen - (n-at)*blockLen, from: c.from, reach: 3 * lasting, reference: at * blockLen, local: q.wander(n-at) > wandering,
-		after: shiftOf(x, at, n-at, 0), height: c.height, threshold: c.threshold,
-	}
-	// The new level begins where the passage ends, as far beyond its middle as it began before.
-	arrived := seen - min(2*step.tau-c.tau, seen-lasting)
-	s.replaceOpen(&step)
-	q.held = min(q.held, arrived/blockLen)
-	s.beginRegime(&step, true)
+	// A young series may have had the slope all along.
+	return c.tau >= youngAge || p.best.fit > line+2*s.needed*q.power(float64(at))
 }

@@ -103,3 +103,14 @@ func (s *Stream) appendSpreadTerms(dst, values []float64) []float64 {
 	}
 	return dst
 }
+
+// whitePower is the variance of a block's mean that the turns from an index on foretell for independent noise.
+func (s *Stream) whitePower(from int) float64 {
+	w := s.config.Workspace
+	w.values = s.AppendValues(w.values[:0], max(s.Oldest(), from-2), s.Count())
+	var deviation float64
+	for i := 2; i < len(w.values); i++ {
+		deviation += min(turnAt(w.values, i), huge) / normalTurn / float64(len(w.values)-2)
+	}
+	return deviation * deviation / blockLen
+}

@@ -117,6 +117,14 @@ func (s *Stream) refill(from, to int) {
 	s.sumBlocks((to/blockLen-blocks)*blockLen, to)
 }
 
+// restartLevel begins the level's regime anew at one index, and sums it up to another. Nothing before it is learnt from.
+func (s *Stream) restartLevel(from, to int) {
+	q := &s.level
+	q.held = max(0, to/blockLen-(max(from, s.Oldest())+blockLen-1)/blockLen)
+	q.sums.Reset(s.levelReach())
+	s.sumBlocks((to/blockLen-q.held)*blockLen, to)
+}
+
 // sumBlocks adds the readings from the start of a block up to an index to the level's sums.
 func (s *Stream) sumBlocks(from, to int) {
 	s.block = 0
@@ -187,7 +195,11 @@ const normalTurn = 1.9544
 const spreadFloor = 0.05
 
 func (s *Stream) learn() {
-	s.level.learn(s.levelReach(), blockLen, s.levelFloor(), s.config.uses(Trend))
+	if c := s.open; c != nil && c.kind == Slope && c.by == byLevel && c.before == 0 { // What its line misses is no noise.
+		s.level.age, s.level.unlearnt = s.level.age+s.level.unlearnt, 0
+	} else {
+		s.level.learn(s.levelReach(), blockLen, s.levelFloor(), s.config.uses(Trend))
+	}
 	if q := &s.spread; q.scales != nil && q.lessonDue(2*s.spreadReach()) {
 		q.learn(s.spreadReach(), spreadLen, spreadFloor, false)
 	}

@@ -14,8 +14,8 @@ func (s *Stream) leansOnProfile(c *change) bool {
 }
 
 // provesSwing makes the open change one of swing, if what is left of its samples follows
-// the cycle, and better than it follows a further step at an index.
-func (s *Stream) provesSwing(split int) bool {
+// the cycle, and better than it follows a passage or a further step.
+func (s *Stream) provesSwing() bool {
 	c, seen := s.open, s.Count()
 	if !s.leansOnProfile(c) || c.tau-1 <= s.Oldest() || seen-c.tau < lasting {
 		return false
@@ -29,14 +29,10 @@ func (s *Stream) provesSwing(split int) bool {
 	n := float64(len(values))
 	squares, products = squares-cycles*cycles/n, products-cycles*levels/n
 	gain, stdError := products/squares, math.Sqrt(blockLen*s.level.power(n/blockLen/2)/squares)
-	if at := split - c.tau; at > 0 && at < len(values) {
-		old, _ := moments(values[:at])
-		level, _ := moments(values[at:])
-		if (level-old)*(level-old)*float64(at)*(n-float64(at))/n > gain*products+rampMargin*blockLen*s.level.power(1) {
-			return false
-		}
-	}
 	if !(gain*gain > 2*s.needed*stdError*stdError && math.Abs(gain) > (leastSwingRatio-1)/2) {
+		return false
+	}
+	if x, _ := s.blocksAround(c.tau, c.tau); blockLen*s.config.Workspace.fitRamps(x, x.Len()).best.fit > gain*products+rampMargin*blockLen*s.level.power(1) {
 		return false
 	}
 	length := s.profile.period
@@ -66,7 +62,7 @@ func (s *Stream) profileFails(next *change) bool {
 	if !s.leansOnProfile(next) || len(s.recent) == 0 {
 		return false
 	}
-	if s.provesSwing(next.tau) {
+	if s.provesSwing() {
 		return true
 	}
 	// A step that shows at once needs no profile.

@@ -25,6 +25,7 @@ const (
 	summaryGrowth = 2.0    // of the power per octave, expected of summaries: days wander
 	localNoise    = 3.0    // times the learnt variance, beyond which the samples near a change count instead
 	slowLesson    = 0.4    // of a young series' squared small step is taken for drift, so that no staircase follows
+	youngAge      = 500    // samples, before which a series may have had a slope or a slow wave all along
 	matureAge     = 1000   // samples, after which a level series has shown that it is level
 	provenAge     = 2500   // and after which any bend is a change: slow drift has shown by then
 	trendT        = 6.0    // Student's t for a trend; a step gives 4.4 at most
@@ -57,6 +58,8 @@ const (
 	shapeMargin      = 2.0  // variances by which a step must fit better than a parabola
 	rampMargin       = 4.0  // and by which a ramp or a step must, to change an open alert's name
 	trendMargin      = 10.0 // and by which a step on a line must, in the end, if there may be a trend
+	arrivalMargin    = 8.0  // and by which a passage must, that has two ends to choose
+	slightSlope      = 0.4  // of a turn, below which the slope on either side is taken for level
 	rampSteps        = 3.0  // times the step before is the most that a ramp makes of the next
 	leastStep        = 0.3  // of the usual range: smaller steps in a series that wanders go unnoticed on a plot
 	leastSpreadRatio = 1.5  // likewise
@@ -67,10 +70,11 @@ const (
 
 // Habit.
 const (
-	habitCount  = 3    // times: what a series has done so often lately is no news
-	habitFactor = 1.7  // by which a change must outdo that, or differ from it
-	habitDrain  = 2500 // samples in which one peak is forgotten
-	habitWeeks  = 5    // for which a change is remembered, so that weekends can become a habit
+	habitCount   = 3    // times: what a series has done so often lately is no news
+	habitFactor  = 1.7  // by which a change must outdo that, or differ from it
+	habitRescale = 1.5  // times the power at one lesson, from which peaks shrink with it: 2% more drifts are found in real gauges
+	habitDrain   = 2500 // samples in which one peak is forgotten
+	habitWeeks   = 5    // for which a change is remembered, so that weekends can become a habit
 )
 
 // Wild readings and jumps. Turns are measured against the usual one.

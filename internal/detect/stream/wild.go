@@ -72,12 +72,9 @@ func (s *Stream) endBlip(from, to int) {
 	}
 	if c := s.open; c != nil && c.kind == Step && c.period == 0 && c.tau >= from-blockLen && c.tau < to && s.band.lastBlip == to {
 		// A step may hide behind the blip, so the old regime is taken up again.
-		start := (max(c.from, s.Oldest()) + blockLen - 1) / blockLen
 		s.close(detect.Retracted, s.Count())
 		s.nextChore = s.Count()
-		s.level.sums.Reset(s.levelReach())
-		s.level.held = max(0, summed/blockLen-start)
-		s.sumBlocks((summed/blockLen-s.level.held)*blockLen, summed)
+		s.restartLevel(c.from, summed)
 	}
 	if s.bridges != nil {
 		s.fillBridges(summed)
