@@ -80,3 +80,35 @@ func TestSwingIsNamedAtAnyPhase(t *testing.T) {
 		requireOne(t, alerts, Swing, tau, 24)
 	}
 }
+
+// The undershoot keeps the jumps from seeing it, and the days wander too much to show it alone.
+func TestServicedProbeIsPlacedByItsMoveAndProvedByTheDays(t *testing.T) {
+	const day, tau = 96, 40*96 + 45
+	found := 0
+	for seed := range uint64(20) {
+		r, drift := seeded(seed), 0.0
+		alerts := watch(defaults(), 15*time.Minute, 50*day, func(i int) float64 {
+			drift += 0.002 * r.NormFloat64()
+			undershoot := since(tau, i, 0.13*math.Exp(-float64(i-tau)/6))
+			return math.Round(100*(8.7+drift+0.15*math.Cos(2*math.Pi*float64(i-tau-12)/day)-since(tau, i, 0.1)-undershoot)) / 100
+		})
+		if alerts = after(tau, alerts); len(alerts) == 1 && alerts[0].Tau == tau && alerts[0].Stage == detect.Settled {
+			found++
+		}
+	}
+	if found < 17 {
+		t.Errorf("found %d of 20", found)
+	}
+}
+
+func TestHighThatCollapsesIsALostSwing(t *testing.T) {
+	const day, tau = 48, 41 * 48
+	eachSeed(t, func(t *testing.T, r *rand.Rand) {
+		// The low varies from day to day, and the swing with it, but the high does not.
+		alerts := watch(defaults(), 30*time.Minute, 50*day, func(i int) float64 {
+			low := 3 + 2.8*math.Sin(float64(i)/day*1.3) - since(tau, i, 2.8*math.Sin(float64(i)/day*1.3)+2.8*min(1, float64(i-tau)/day))
+			return low + (11-since(tau, i, 9)-low)*(1-math.Cos(2*math.Pi*float64(i)/day))/2 + 0.1*r.NormFloat64()
+		})
+		requireOne(t, after(10*day, alerts), Swing, tau, day)
+	})
+}

@@ -14,21 +14,23 @@ func (s *Stream) testFigure(m *summaries, which figure, x window.Totals, needed 
 	if n.scales[0].pairs < 2 || which == swingFigure && !s.config.watches(Swing) || which == noiseFigure && !s.config.watches(Spread) {
 		return next, false
 	}
-	// A swing varies more in one season than in another, so two steady sides can make up for some evidence.
-	least, bar := needed, summarySteadiness
-	if which.isRatio() {
-		least, bar = steadyRatioShare*needed, ratioSteadiness
-	}
-	crossing, found := m.highest(which, x, least)
+	crossing, found := m.highest(which, x, backedShare*needed)
 	if !found {
 		return next, false
 	}
 	c, evidence := n.placed(x, crossing), crossing.evidence()
-	steady := m.steadiness(which, x, c.after)
-	if evidence < needed && (c.after <= summarySettling || steady < summarySteadiness) {
+	steady, bar := m.steadiness(which, x, c.after), summarySteadiness
+	next = change{kind: which.kind(), by: bySummaries, period: m.length, figure: which, after: c.shift, height: crossing.height(), threshold: math.Sqrt(2 * backedShare * needed)}
+	s.placeAmong(m, &next, x, c)
+	// Steady sides make up for some evidence: a swing's if they last, and a level's if one move made the step.
+	if which.isRatio() {
+		bar = ratioSteadiness
+	} else if c.after >= summaryLasting && !m.weekly[which] && steady >= ratioSteadiness && s.pinpoint(m, &next) {
+		return next, s.showsOnAPlot(m, which, c)
+	}
+	if evidence < needed && (!which.isRatio() || c.after <= summarySettling || steady < summarySteadiness) {
 		return next, false
 	}
-	next = change{kind: which.kind(), by: bySummaries, period: m.length, figure: which, after: c.shift, height: crossing.height(), threshold: math.Sqrt(2 * least)}
 	hasty := c.after < summaryLasting && (c.after < 2 || m.weekly[which] || evidence < hasteFactor*needed)
 	f := s.shapesAround(n, x, c)
 	if hasty || s.config.uses(Shape) && f.bendAfter >= 3 && f.bend > f.stepped() || s.config.uses(Steadiness) && steady < bar*max(summaryTrade, math.Sqrt(needed/evidence)) {
@@ -38,10 +40,15 @@ func (s *Stream) testFigure(m *summaries, which figure, x window.Totals, needed 
 			return next, false
 		}
 		next.kind, next.before, next.after = Slope, f.slopeBefore, f.slopeAfter
+		s.placeAmong(m, &next, x, c)
 	}
+	return next, s.showsOnAPlot(m, which, c)
+}
+
+// placeAmong gives a change the place of a contrast in a regime of periods.
+func (s *Stream) placeAmong(m *summaries, next *change, x window.Totals, c contrast) {
 	next.tau, next.from = m.periods[len(m.periods)-c.after].first, m.periods[len(m.periods)-x.Len()].first
 	next.reach, next.reference = 2*int(float64(m.length)/s.spacing), c.before
-	return next, s.showsOnAPlot(m, which, c)
 }
 
 // highest returns a figure's highest contrast, if that has some evidence.
@@ -92,14 +99,14 @@ func (s *Stream) showsOnAPlot(m *summaries, which figure, c contrast) bool {
 	return math.Abs(c.shift) > least || !s.config.uses(LeastSize)
 }
 
-// nameSwing makes a step of the low or the high a change of swing, if the other has gone the other way.
+// nameSwing makes a step of the low or the high a change of swing, if the other has gone the other way, or little swing is left.
 func (s *Stream) nameSwing(m *summaries, c *change) {
 	if c.kind != Step || c.figure != lowFigure && c.figure != highFigure || !s.config.watches(Swing) {
 		return
 	}
 	swing, opposed := m.shiftAt(swingFigure, c), -m.shiftAt(lowFigure, c)/m.shiftAt(highFigure, c)
-	if math.Abs(swing) > math.Log(leastSwingRatio) && opposed > 1.0/4 && opposed < 4 {
-		c.kind, c.figure, c.after = Swing, swingFigure, swing
+	if math.Abs(swing) > math.Log(leastSwingRatio) && opposed > 1.0/4 && opposed < 4 || swing < math.Log(lostSwing) {
+		c.kind, c.figure, c.after, c.pinned = Swing, swingFigure, swing, pin{}
 	}
 }
 
@@ -125,12 +132,12 @@ func (m *summaries) shiftAt(which figure, c *change) (shift float64) {
 	return shift
 }
 
-// pinpoint places a step of the summaries on the sample, if one move of the periods on either side plainly made it.
-func (s *Stream) pinpoint(m *summaries, c *change) {
+// pinpoint places a step of the summaries on the sample, if one move of the periods on either side plainly made it, and tells whether it has.
+func (s *Stream) pinpoint(m *summaries, c *change) bool {
 	at := m.indexOf(c.tau)
 	from, to := m.periods[at-1].first, m.periods[min(at+1, len(m.periods)-1)].first
 	if c.kind != Step || from-2 < s.Oldest() {
-		return
+		return false
 	}
 	first := max(s.Oldest(), from-(to-from))
 	values := s.adjusted(first, s.Count())
@@ -147,4 +154,5 @@ func (s *Stream) pinpoint(m *summaries, c *change) {
 	if best >= from && best <= to && largest > 0.6 && largest > 1.5*second && (s.Value(best)-s.Value(best-1))/c.after > 0.5 {
 		c.pinned = pin{best, s.Time(best - 1), s.Time(best)}
 	}
+	return c.pinned.tau > 0
 }

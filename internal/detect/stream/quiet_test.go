@@ -95,3 +95,24 @@ func TestBurstsOfNoiseAreSeldomSteps(t *testing.T) {
 		t.Errorf("%d alerts", count)
 	}
 }
+
+func TestCloudsOverASolarPanelSettleNoStep(t *testing.T) {
+	const day = 96
+	eachSeed(t, func(t *testing.T, r *rand.Rand) {
+		var sky float64
+		alerts := watch(defaults(), 15*time.Minute, 60*day, func(i int) float64 {
+			if i%day == 0 {
+				sky = 0.5 + 0.5*r.Float64()
+			}
+			if i == 40*day+46 {
+				sky = 0.1
+			} else if i == 40*day {
+				sky = 1
+			}
+			return math.Round(max(0, -4000*math.Cos(2*math.Pi*float64(i)/day)) * sky * (1 + 0.02*r.NormFloat64()))
+		})
+		if alerts = after(20*day, alerts); len(alerts) != 1 || alerts[0].Stage != detect.Retracted {
+			t.Errorf("want the cloud retracted, and got:%v", alerts)
+		}
+	})
+}

@@ -17,10 +17,12 @@ func (s *Stream) settlesAt() int {
 		return c.confirmed + 8*c.reach
 	case c.kind == Stuck:
 		return detect.SettlesAt(c.tau, c.tau, c.confirmed-c.tau+lasting, math.MaxInt>>1)
-	case c.by == byLevel: // It may yet prove to be part of a longer passage.
-		return detect.SettlesAt(c.tau, c.confirmed, c.reach, s.Size()*7/10)
 	}
-	return detect.SettlesAt(c.tau, c.confirmed, 0, s.Size()*7/10)
+	wait := s.dayToCompare()
+	if c.by == byLevel { // It may yet prove to be part of a longer passage.
+		wait = max(wait, c.reach)
+	}
+	return detect.SettlesAt(c.tau, c.confirmed, wait, s.Size()*7/10)
 }
 
 func (s *Stream) scheduleReview() {
@@ -125,8 +127,8 @@ func (s *Stream) reviewStep(due bool) bool {
 			return false
 		}
 	}
-	if faded, known := s.fadedInADay(); known {
-		return !faded
+	if s.fadedInADay() {
+		return false
 	}
 	// The step has faded if its later half is nearly back, and further than the series drifts in that time.
 	late := (n - at + 1) / 2
@@ -139,16 +141,28 @@ func (s *Stream) reviewStep(due bool) bool {
 	return !hasFaded(c.shift(), now, drift) || c.local && s.profile.periods > 0 && math.Abs(c.shift()) < 2*s.band.span
 }
 
-// fadedInADay sets the last day against that before the open step, if so much is known. A cycle may have sharp edges.
-func (s *Stream) fadedInADay() (faded, known bool) {
-	c, m, day := s.open, s.summariesOf(dayLength), int(float64(dayLength)/s.spacing+0.5)
-	if m == nil || !c.local || m.count <= 7 || day > s.Count()-c.tau || c.tau-day < s.Oldest() {
-		return false, false
+// dayToCompare is the number of samples in a day, if the open change is a step that is best judged
+// by the whole days on either side, and else 0. A cycle may have sharp edges, as a cloud makes.
+func (s *Stream) dayToCompare() int {
+	c, m, day := s.open, s.summariesOf(dayLength), float64(dayLength)/s.spacing
+	if c.kind != Step || !c.local || m == nil || m.count <= 7 || 2*day >= float64(s.Size()) {
+		return 0
+	}
+	return int(day + 0.5)
+}
+
+// fadedInADay sets the last day against that before the open step, if so much is known.
+func (s *Stream) fadedInADay() bool {
+	c, day := s.open, s.dayToCompare()
+	if day == 0 || day > s.Count()-c.tau || c.tau-day < s.Oldest() {
+		return false
 	}
 	values := s.readings(c.tau-day, s.Count())
 	old, _ := moments(values[:day])
 	level, _ := moments(values[len(values)-day:])
-	return hasFaded(c.shift(), level-old, math.Sqrt(2*m.noises[meanFigure].power(1))), true
+	drift := math.Sqrt(2 * s.summariesOf(dayLength).noises[meanFigure].power(1))
+	// A part of the day may have changed alone, as opening hours can.
+	return hasFaded(c.shift(), level-old, drift) && (level-old)/math.Copysign(drift, c.shift()) < notable
 }
 
 // hasFaded tells whether a shift is nearly gone now, and by more than a series drifts.

@@ -123,9 +123,10 @@ const (
 	summarySettling       = 5    // periods outlast a holiday
 	summarySteadiness     = 8.0  // as above, among periods
 	ratioSteadiness       = 5.5  // for the swing and the noise, which wander less than levels
-	steadyRatioShare      = 0.55 // of the evidence will do if those are as steady as levels must be: a tenth more halved swings are found
+	backedShare           = 0.55 // of the evidence will do between steady sides: a tenth more halved swings are found, and 3% more offsets
 	summaryTrade          = 0.65 // as above, and more than a ramp has
 	summaryBendSteadiness = 10.0 // as above
 	leastSummaryShift     = 0.1  // of the swing, as leastStep
 	leastSwingRatio       = 1.35 // likewise
+	lostSwing             = 0.33 // of a swing is so little that its loss names the change, whichever end has moved
 )
