@@ -21,6 +21,9 @@ type band struct {
 	lastBlip int
 }
 
+// bandMemory is the most samples between two measurements of the band, and those in which it counts blips.
+const bandMemory = 512
+
 // huge bounds the values that are summed and squared.
 const huge = 1e140
 
@@ -61,7 +64,7 @@ func (s *Stream) measureBand(spared int) {
 // It takes fewer to keep it so, or a machine's short runs would count on one day and not on the next.
 func (s *Stream) admitFrequent(old *band) {
 	b, w := &s.band, s.config.Workspace
-	w.values, w.sorted = s.AppendValues(w.values[:0], max(s.Oldest(), s.Count()-512), s.Count()), w.sorted[:0]
+	w.values, w.sorted = s.AppendValues(w.values[:0], max(s.Oldest(), s.Count()-bandMemory), s.Count()), w.sorted[:0]
 	admitted := 0
 	for i, value := range w.values[1:] {
 		if !b.holds(value) && b.holds(w.values[i]) {

@@ -119,7 +119,12 @@ func (s *Stream) known(next *change) bool {
 			continue
 		}
 		if next.by == bySummaries {
-			if past.tau >= next.tau-next.reach && !s.summariesOf(next.period).explains(next, past) {
+			reach := next.reach
+			// New spikes are set aside at first, and reach the summaries only once the band admits them.
+			if past.kind == Spread && past.size > 0 {
+				reach += 2 * bandMemory
+			}
+			if past.tau >= next.tau-reach && !s.summariesOf(next.period).explains(next, past) {
 				return true
 			}
 			continue

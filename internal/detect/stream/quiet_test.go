@@ -116,3 +116,24 @@ func TestCloudsOverASolarPanelSettleNoStep(t *testing.T) {
 		}
 	})
 }
+
+func TestSensorThatBeginsToSpikeIsOneAlert(t *testing.T) {
+	const day, tau = 24, 60 * 24
+	var single int
+	for seed := range uint64(10) {
+		r := seeded(seed)
+		alerts := watch(defaults(), time.Hour, 110*day, func(i int) float64 {
+			value := 10 + 3*math.Sin(2*math.Pi*float64(i)/day) + 0.3*r.NormFloat64()
+			if r.Float64() < 0.2 {
+				value += since(tau, i, 60)
+			}
+			return value
+		})
+		if len(after(tau, alerts)) == 1 {
+			single++
+		}
+	}
+	if single < 8 {
+		t.Errorf("%d of 10 have one alert", single)
+	}
+}

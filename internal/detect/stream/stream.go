@@ -205,7 +205,7 @@ func (s *Stream) learn() {
 	}
 	if seen := s.Count(); seen >= s.nextMeasure && s.band.wild == 0 {
 		last := s.nextMeasure
-		s.nextMeasure = seen + min(max(s.Len()/2, s.level.age), 512)
+		s.nextMeasure = seen + min(max(s.Len()/2, s.level.age), bandMemory)
 		if drain := habitDrain; s.nextMeasure/drain > last/drain {
 			s.jumps.habit.drain()
 		}
