@@ -12,13 +12,8 @@ const shortestRegime = 20
 // endsBurst tells whether a change reverses the open one before that has lasted, and if so ends that.
 func (s *Stream) endsBurst(next *change) bool {
 	open := s.open
-	if open == nil || open.kind != next.kind || open.period != 0 || next.period != 0 || next.shift()*open.shift() > 0 || next.tau-open.tau < blockLen {
+	if open == nil || next.kind != Step || next.period != 0 || next.shift()*open.shift() > 0 || next.tau-open.tau < blockLen {
 		return false
-	}
-	if open.kind == Spread && next.tau-open.tau < shortestRegime && alike(next.shift(), -open.shift()) {
-		s.close(detect.Retracted, s.Count())
-		s.beginRegime(next, false)
-		return true
 	}
 	// The scan does not look near the start of a regime, and so may place the way back too late.
 	return next.tau-open.tau < 2*shortestRegime && s.wasBurst(true)
@@ -39,9 +34,6 @@ func (s *Stream) wasBurst(seenToReturn bool) bool {
 		return false
 	}
 	end := open.tau + length
-	if !seenToReturn && s.stillFading(open.tau, end) {
-		return false
-	}
 	step, found := s.stepAcross(open.tau, end)
 	// The step may have been measured without its overshoot, or the series may have wandered back.
 	if alike(step.shift(), open.shift()) || !found && !seenToReturn && open.local {

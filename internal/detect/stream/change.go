@@ -220,7 +220,7 @@ func (s *Stream) habitual(next *change) bool {
 			opposite++
 		}
 	}
-	if same > 0 && same+opposite >= habitCount || next.kind == Step && s.profile.active && s.profile.hasEdgeLike(size) {
+	if same > 0 && same+opposite >= habitCount {
 		s.remember(next, false)
 		return true
 	}

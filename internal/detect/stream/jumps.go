@@ -77,12 +77,9 @@ func findChain(excess []float64, from, top int, abnormal, edge float64) chain {
 	return c
 }
 
-// size is what a chain counts for, given the size of an ordinary move.
-func (c chain) size(local float64) float64 {
+// size is what a chain counts for.
+func (c chain) size() float64 {
 	size := min(math.Abs(c.net), jumpMoves*c.sharpest)
-	if c.sharpest > 2*size { // During a blip the series goes its way unseen.
-		size = max(tiny, size-local*math.Sqrt(float64(max(0, c.last-c.first-3))))
-	}
 	// A blip beside a step is the mark of a sensor that has been handled, and adds to the evidence.
 	return size * math.Sqrt(stats.Clamp(c.sharpest/size, 1, blipCredit))
 }
@@ -130,7 +127,7 @@ func (s *Stream) judgeJump() {
 	var height float64
 	// The readings themselves must have moved, and stayed.
 	if (after-before)/c.net >= jumpStays && (now-before)/c.net >= jumpStays {
-		height = max(0, c.size(local)-s.unseenDrift(from+c.first-1, from+c.last+1)) / local
+		height = max(0, c.size()-s.unseenDrift(from+c.first-1, from+c.last+1)) / local
 		j.habit.add(math.Copysign(height, c.net))
 	}
 	if height > bar {

@@ -54,10 +54,10 @@ func (s *Stream) lookAtLevel(among distances) {
 		return
 	}
 	standsOut := s.standsOut(q, x, crossing, c, blockLen, lasting) && s.bridgesAgree()
-	// Ranks say nothing of a level that wanders, nor of errors that cancel, as a coarse meter's do.
-	unranked := q.wander(c.after) > wandering || q.power(float64(c.after)) < q.power(1)/2 || !s.config.uses(Ranks)
-	if standsOut && unranked || (standsOut || s.config.namesMTest()) && s.ranksShowStep(x, c, standsOut) {
-		s.proposeStep(x, c, q.wander(c.after) > wandering)
+	// Ranks say nothing of a level that wanders.
+	local := q.wander(c.after) > wandering
+	if standsOut && (local || !s.config.uses(Ranks)) || (standsOut || s.config.namesMTest()) && s.ranksShowStep(x, c, standsOut) {
+		s.proposeStep(x, c, local)
 	} else if s.config.watches(Slope) && s.config.uses(Shape) && s.outdoesHabit(q, crossing, blockLen) {
 		s.lookForBend(x, c)
 	}
@@ -85,7 +85,6 @@ func (s *Stream) standsOut(q *sequence, x window.Totals, crossing, c contrast, p
 		return false
 	}
 	bar := calmSteadiness + (wanderSteadiness-calmSteadiness)*q.wander(c.after)
-	bar *= max(steadyTrade, math.Sqrt(s.needed/crossing.evidence()))
 	return !s.config.uses(Steadiness) || steadiness(x, min(c.after, x.Len()-c.after), c.after, q.trend) >= bar
 }
 
@@ -193,39 +192,22 @@ func (s *Stream) proposeStep(x window.Totals, c contrast, local bool) {
 	}
 	after := c.after * blockLen
 	from := max(s.Oldest(), seen-after-c.before*blockLen)
-	values := s.levels(from, seen)
-	at := placeStep(values, seen-from-after-blockLen, seen-from-after+blockLen)
-	// The sums were filled under bands that may have differed. The readings have the last word.
-	old, _ := moments(values[:at])
-	if level, _ := moments(values[at:]); s.config.uses(Readings) && !((level-old)/c.shift > 0.5) {
-		return
-	}
-	tau := from + at
+	tau := from + placeStep(s.levels(from, seen), seen-from-after-blockLen, seen-from-after+blockLen)
 	if s.continuesRamp(tau, c) {
 		return
 	}
 	if q.power(4) > hasMemory*q.power(1) && (local || !s.profile.active) && s.tooSmall(c.shift) {
 		return
 	}
-	if s.frozen(tau) && s.band.wild < blockLen && math.Abs(c.shift) < s.band.span && math.Abs(c.shift) > 2*s.band.grain || !s.readingsShow(tau, c.shift) {
+	if s.frozen(tau) && s.band.wild < blockLen && math.Abs(c.shift) < s.band.span && math.Abs(c.shift) > 2*s.band.grain {
+		return
+	}
+	// Where the cycle itself turns sharply, its timing can make a step.
+	if s.profile.active && s.config.uses(Readings) && s.profile.sharpestNear(s.clock(tau)) > unsureTurn*math.Abs(c.shift) {
 		return
 	}
 	s.propose(change{
 		kind: Step, by: byLevel, tau: tau, from: s.regimeStart(tau), reach: stepReach, local: local,
 		after: c.shift, reference: c.before * blockLen, height: c.height(), threshold: s.Threshold(),
 	})
-}
-
-// readingsShow tells whether a step that was found less the cycle is in the readings too.
-// If the cycle itself steps there, it is the cycle that has failed.
-func (s *Stream) readingsShow(tau int, shift float64) bool {
-	if !s.profile.active || !s.config.uses(Readings) {
-		return true
-	}
-	if s.profile.sharpestNear(s.clock(tau)) > unsureTurn*math.Abs(shift) {
-		return false
-	}
-	from, to := max(s.Oldest(), tau-2), min(s.Count()-1, tau+1)
-	values := s.readings(from, to+1)
-	return (values[len(values)-1]-values[0])/shift > 0.25 || (s.cycleAt(to)-s.cycleAt(from))/shift > -0.5
 }

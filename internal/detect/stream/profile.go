@@ -281,21 +281,3 @@ func (p *profile) sharpestNear(clock int64) (turn float64) {
 	}
 	return turn
 }
-
-// hasEdgeLike tells whether the cycle itself has a sharp step of about some size. Such
-// a step at another time is a change of the clocks, or a late start.
-func (p *profile) hasEdgeLike(shift float64) bool {
-	bins := len(p.shape)
-	var usual float64
-	for i, value := range p.shape {
-		usual += math.Abs(float64(p.shape[(i+1)%bins]-value)) / float64(bins)
-	}
-	for i := range p.shape {
-		at := func(ahead int) float64 { return float64(p.shape[(i+ahead)%bins]) }
-		edge := at(4) - at(2)
-		if alike(edge, shift) && math.Abs(edge) > edgeMoves*usual && math.Abs(at(2)-at(0))+math.Abs(at(6)-at(4)) < math.Abs(edge)/2 {
-			return true
-		}
-	}
-	return false
-}

@@ -13,17 +13,13 @@ func (s *Stream) lookAtSpread(among distances) {
 	if !found || !s.config.namesMTest() && !s.bridgesAgree() {
 		return
 	}
-	// A logarithm's lower tail is the long one.
-	if crossing.shift < 0 && crossing.height() < s.Threshold() {
-		return
-	}
 	c := q.placed(x, crossing)
 	// A new wild run may yet prove to be a blip with a step behind it.
 	if s.band.wild > 0 && s.band.wild < spreadLen && c.after == 1 {
 		return
 	}
 	tau := seen - c.after*spreadLen
-	if math.Abs(c.shift) < math.Log(leastSpreadRatio) || tau <= s.Oldest() || s.frozen(tau) || c.shift < 0 && s.band.lastBlip > tau && c.after*spreadLen < longestCode {
+	if math.Abs(c.shift) < math.Log(leastSpreadRatio) || tau <= s.Oldest() || s.frozen(tau) {
 		return
 	}
 	standsOut := s.standsOut(q, x, crossing, c, spreadLen, spreadLasting) && s.bridgesAgree()

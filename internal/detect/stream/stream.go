@@ -195,11 +195,7 @@ const normalTurn = 1.9544
 const spreadFloor = 0.05
 
 func (s *Stream) learn() {
-	if c := s.open; c != nil && c.kind == Slope && c.by == byLevel && c.before == 0 { // What its line misses is no noise.
-		s.level.age, s.level.unlearnt = s.level.age+s.level.unlearnt, 0
-	} else {
-		s.level.learn(s.levelReach(), blockLen, s.levelFloor(), s.config.uses(Trend))
-	}
+	s.level.learn(s.levelReach(), blockLen, s.levelFloor(), s.config.uses(Trend))
 	if q := &s.spread; q.scales != nil && q.lessonDue(2*s.spreadReach()) {
 		q.learn(s.spreadReach(), spreadLen, spreadFloor, false)
 	}

@@ -53,7 +53,6 @@ const (
 	spreadLasting    = 48   // real noise comes in bursts of tens of samples
 	calmSteadiness   = 5.0  // where memory is short
 	wanderSteadiness = 11.0 // where the level wanders; a straight ramp has 4.4
-	steadyTrade      = 0.85 // of those, at least, for a change whose evidence is ample
 	bendSteadiness   = 20.0 // for a change of slope; a parabola has about 9
 	shapeMargin      = 2.0  // variances by which a step must fit better than a parabola
 	rampMargin       = 4.0  // and by which a ramp or a step must, to change an open alert's name
@@ -111,7 +110,6 @@ const (
 	profileOff    = 0.7
 	profileWrong  = 1.5  // in one period, as on a holiday
 	profileWander = 4.0  // its long errors over its short ones: on smooth gauges a profile only adds false steps
-	edgeMoves     = 8.0  // of its mean moves make an edge that is not the profile's own noise
 	unsureTurn    = 0.75 // of a step: where the cycle turns so sharply, its timing can make the step
 )
 
@@ -124,7 +122,7 @@ const (
 	summarySteadiness     = 8.0  // as above, among periods
 	ratioSteadiness       = 5.5  // for the swing and the noise, which wander less than levels
 	backedShare           = 0.55 // of the evidence will do between steady sides: a tenth more halved swings are found, and 3% more offsets
-	summaryTrade          = 0.65 // as above, and more than a ramp has
+	summaryTrade          = 0.65 // of those, at least, for a change whose evidence is ample: more than a ramp has
 	summaryBendSteadiness = 10.0 // as above
 	leastSummaryShift     = 0.1  // of the swing, as leastStep
 	leastSwingRatio       = 1.35 // likewise
