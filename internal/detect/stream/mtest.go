@@ -161,8 +161,14 @@ func (n *noise) followTrend(x window.Totals, settled bool) {
 	residual := (squares - sum*sum/parts - explained) / (parts - 2)
 	// A short regime tells less than the trend knows already, unless it disagrees.
 	slope := products / spread / length
-	if off := (slope - n.trend) * length; !settled && off*off*spread < 9*residual {
+	off := (slope - n.trend) * length
+	if !settled && off*off*spread < 9*residual {
 		return
+	}
+	// One window tells a gentle trend poorly, so those that roughly agree are averaged.
+	if !n.wanders && n.trend != 0 && off*off*spread < likeTrendT*likeTrendT*residual {
+		slope = n.trend + trendGain*(slope-n.trend)
+		explained = slope * slope * length * length * spread
 	}
 	// A trend is kept on less evidence than it takes to find one.
 	bar := trendT

@@ -137,3 +137,16 @@ func TestSensorThatBeginsToSpikeIsOneAlert(t *testing.T) {
 		t.Errorf("%d of 10 have one alert", single)
 	}
 }
+
+func TestGentleTrendKeepsTheBudget(t *testing.T) {
+	const series, learning, length, budget = 40, 5000, 30_000, 100_000
+	config, alerts := defaults(), 0
+	config.BudgetSamples = budget
+	for seed := range uint64(series) {
+		r := seeded(seed)
+		alerts += len(after(learning, watch(config, time.Minute, length, func(i int) float64 { return 0.002*float64(i) + r.NormFloat64() })))
+	}
+	if allowed := series * (length - learning) / budget; alerts > allowed {
+		t.Errorf("%d alerts, where %d are allowed", alerts, allowed)
+	}
+}

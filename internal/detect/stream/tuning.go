@@ -29,6 +29,8 @@ const (
 	matureAge     = 1000   // samples, after which a level series has shown that it is level
 	provenAge     = 2500   // and after which any bend is a change: slow drift has shown by then
 	trendT        = 6.0    // Student's t for a trend; a step gives 4.4 at most
+	likeTrendT    = 7.0    // and up to which a new slope is the same trend's
+	trendGain     = 0.25   // of that slope is taken in at a lesson: a gentle trend then raises half as many false alarms
 	hasMemory     = 1.5    // the growth of the power from which noise counts as having memory
 	plainGain     = 2.0    // times the turns or the swing, from which the noise is scaled and not slowly learnt
 	wandering     = 0.5    // the wander from which only the samples near a change tell of it
