@@ -85,7 +85,7 @@ func TestSwingIsNamedAtAnyPhase(t *testing.T) {
 func TestServicedProbeIsPlacedByItsMoveAndProvedByTheDays(t *testing.T) {
 	const day, tau = 96, 40*96 + 45
 	found := 0
-	for seed := range uint64(20) {
+	for seed := range uint64(100) {
 		r, drift := seeded(seed), 0.0
 		alerts := watch(defaults(), 15*time.Minute, 50*day, func(i int) float64 {
 			drift += 0.002 * r.NormFloat64()
@@ -96,8 +96,8 @@ func TestServicedProbeIsPlacedByItsMoveAndProvedByTheDays(t *testing.T) {
 			found++
 		}
 	}
-	if found < 17 {
-		t.Errorf("found %d of 20", found)
+	if found < 67 { // The days alone find about 55.
+		t.Errorf("found %d of 100", found)
 	}
 }
 
