@@ -13,6 +13,10 @@ func (s *Stream) lookAtSpread(among distances) {
 	if !found || !s.config.namesMTest() && !s.bridgesAgree() {
 		return
 	}
+	// A logarithm's lower tail is the long one. Ranking each fall would double the cost of a long window.
+	if crossing.shift < 0 && crossing.height() < s.Threshold() {
+		return
+	}
 	c := q.placed(x, crossing)
 	// A new wild run may yet prove to be a blip with a step behind it.
 	if s.band.wild > 0 && s.band.wild < spreadLen && c.after == 1 {
