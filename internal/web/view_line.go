@@ -3,7 +3,8 @@ package web
 import (
 	"math"
 	"slices"
-	"strconv"
+
+	"github.com/cpmon/cpmon/internal/stats"
 )
 
 // line is points to be joined, from left to right.
@@ -50,13 +51,21 @@ func tidy(values []float64) {
 		return
 	}
 	// The quartiles, since a glitch would stretch the range.
-	sorted := slices.Sorted(slices.Values(values))
-	spread := sorted[len(sorted)*3/4] - sorted[len(sorted)/4]
+	ranked := slices.Clone(values)
+	spread := stats.NthSmallest(ranked, len(ranked)*3/4) - stats.NthSmallest(ranked, len(ranked)/4)
+	// A whole number over or times an exact power of ten is spelt with no further digits.
+	const exactPowers, exactWhole = 22, 1e15
+	decimals := 4 - math.Floor(math.Log10(spread))
+	if !(math.Abs(decimals) <= exactPowers) {
+		return
+	}
+	power := math.Pow10(int(math.Abs(decimals)))
 	for i, value := range values {
-		if digits := math.Ceil(math.Log10(math.Abs(value)/spread)) + 4; digits < 17 {
-			if short, err := strconv.ParseFloat(strconv.FormatFloat(value, 'g', int(max(digits, 4)), 64), 64); err == nil {
-				values[i] = short
-			}
+		switch {
+		case decimals >= 0 && math.Abs(value)*power < exactWhole:
+			values[i] = math.Round(value*power) / power
+		case decimals < 0 && math.Abs(value)/power < exactWhole:
+			values[i] = math.Round(value/power) * power
 		}
 	}
 }

@@ -21,8 +21,8 @@ func (r ramp) terms() int { return r.arrival - r.onset + 1 }
 // ramps are the best of all, the best that takes no time, and the best that has yet to arrive.
 type ramps struct{ best, sharp, ongoing ramp }
 
-// fitRamps fits those that begin by some term.
-func (w *Workspace) fitRamps(x window.Totals, latest int) (f ramps) {
+// fitRamps fits those that begin from one term to another.
+func (w *Workspace) fitRamps(x window.Totals, earliest, latest int) (f ramps) {
 	const mostPlaces = 128
 	count := x.Len()
 	n, mean, stride := float64(count), x.Mean(0, count), 1+(count-1)/mostPlaces
@@ -39,7 +39,7 @@ func (w *Workspace) fitRamps(x window.Totals, latest int) (f ramps) {
 			*best = ramp{onset, arrival, shift * product, shift}
 		}
 	}
-	for onset := min(latest, count-1); onset > 0; onset -= stride {
+	for onset := min(latest, count-1); onset >= max(earliest, 1); onset -= stride {
 		try(&f.sharp, onset, onset)
 		try(&f.ongoing, onset, count-1)
 		for arrival := onset; arrival < count; arrival += stride {
@@ -66,10 +66,10 @@ type passages struct {
 	first, blocks int
 }
 
-// fitPassages takes the blocks around an index. A passage must have begun by another.
+// fitPassages takes the blocks around an index. A passage must have begun by another, and not long before the first.
 func (s *Stream) fitPassages(x window.Totals, around, latest int) passages {
 	p := passages{first: s.Count() - (s.Count()-around)%blockLen - x.Len()*blockLen, blocks: x.Len()}
-	p.ramps = s.config.Workspace.fitRamps(x, (latest-p.first)/blockLen-1)
+	p.ramps = s.config.Workspace.fitRamps(x, (around-2*(s.Count()-around)-p.first)/blockLen, (latest-p.first)/blockLen-1)
 	return p
 }
 

@@ -15,7 +15,7 @@ func TestRampIsFittedExactly(t *testing.T) {
 	for i := range terms {
 		terms[i] = 7 + 3*min(max(float64(i-19)/11, 0), 1)
 	}
-	f := new(Workspace).fitRamps(window.AppendTotals(nil, terms), len(terms))
+	f := new(Workspace).fitRamps(window.AppendTotals(nil, terms), 1, len(terms))
 	best := f.best
 	_, variance := moments(terms)
 	if best.onset != 20 || best.arrival != 30 || f.sharp.onset != 25 || f.ongoing.arrival != len(terms)-1 || max(f.sharp.fit, f.ongoing.fit) >= best.fit {

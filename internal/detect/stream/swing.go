@@ -32,7 +32,7 @@ func (s *Stream) provesSwing() bool {
 	if !(gain*gain > 2*s.needed*stdError*stdError && math.Abs(gain) > (leastSwingRatio-1)/2) {
 		return false
 	}
-	if x, _ := s.blocksAround(c.tau, c.tau); blockLen*s.config.Workspace.fitRamps(x, x.Len()).best.fit > gain*products+rampMargin*blockLen*s.level.power(1) {
+	if x, _ := s.blocksAround(c.tau, c.tau); blockLen*s.config.Workspace.fitRamps(x, 1, x.Len()).best.fit > gain*products+rampMargin*blockLen*s.level.power(1) {
 		return false
 	}
 	length := s.profile.period
