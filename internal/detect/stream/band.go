@@ -90,7 +90,13 @@ func (s *Stream) measureSpan() (low, high float64) {
 		if off += i; off >= stride {
 			off = int(uint32(off) % uint32(stride))
 		}
-		w.values = append(w.values, stats.Clamp(s.Value(s.Count()-(n-i)*stride+off), -huge, huge))
+		at := s.Count() - (n-i)*stride + off
+		value := s.Value(at)
+		// Error codes that have come back are no part of the usual range, however many they are.
+		if b := &s.band; at < b.lastBlip && !b.holds(value) && (value == s.Value(max(at-1, s.Oldest())) || value == s.Value(at+1)) {
+			value = b.top - b.span/2
+		}
+		w.values = append(w.values, stats.Clamp(value, -huge, huge))
 	}
 	lowest, highest := extremes(w.values, n/10)
 	low, high = lowest[n/10], highest[n/10]

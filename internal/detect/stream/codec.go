@@ -185,7 +185,7 @@ func (s *Stream) sound() bool {
 		return false
 	}
 	return s.Len() >= 2 && s.spacing >= 1 && s.spacing <= math.MaxUint64 && s.level.scales != nil &&
-		inside(0, s.band.wild, min(s.Count(), 1<<10)) && inside(0, s.band.calm, min(s.band.wild, comeBack-1)) && s.band.low <= s.band.high &&
+		inside(0, s.band.wild, min(s.Count(), 1<<10)) && s.band.lastBlip < seen && inside(0, s.band.calm, min(s.band.wild, comeBack-1)) && s.band.low <= s.band.high &&
 		inside(1, s.runs.length, seen) && (s.jumps.largest == 0 || inside(0, s.jumps.at, seen)) &&
 		!slices.ContainsFunc(s.summaries, func(m summaries) bool { return m.first > seen }) &&
 		!slices.ContainsFunc(s.recent, func(past pastChange) bool { return !inside(0, past.tau, seen) })

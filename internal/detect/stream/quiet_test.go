@@ -150,3 +150,16 @@ func TestGentleTrendKeepsTheBudget(t *testing.T) {
 		t.Errorf("%d alerts, where %d are allowed", alerts, allowed)
 	}
 }
+
+func TestLongErrorCodesStayOutOfTheUsualRange(t *testing.T) {
+	eachSeed(t, func(t *testing.T, r *rand.Rand) {
+		alerts := watch(defaults(), time.Minute, 6000, func(i int) float64 {
+			// Short ones come first. The long ones fill a sixth of the time, and some have a good reading in them.
+			if at := i % 180; i < 1000 && at >= 174 || i >= 1000 && at >= 150 && (at != 170 || i%360 < 180) {
+				return 85
+			}
+			return 19 + since(5060, i, 1) + 0.1*r.NormFloat64()
+		})
+		requireOne(t, after(1000, alerts), Step, 5060, 1)
+	})
+}

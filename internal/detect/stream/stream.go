@@ -195,7 +195,8 @@ const normalTurn = 1.9544
 const spreadFloor = 0.05
 
 func (s *Stream) learn() {
-	s.level.learn(s.levelReach(), blockLen, s.levelFloor(), s.config.uses(Trend))
+	// A trend in a series that has long been level is a change, and not for learning.
+	s.level.learn(s.levelReach(), blockLen, s.levelFloor(), s.config.uses(Trend) && !s.provenLevel())
 	if q := &s.spread; q.scales != nil && q.lessonDue(2*s.spreadReach()) {
 		q.learn(s.spreadReach(), spreadLen, spreadFloor, false)
 	}

@@ -1,8 +1,6 @@
 package stream
 
 import (
-	"slices"
-
 	"github.com/cpmon/cpmon/internal/detect"
 	"github.com/cpmon/cpmon/internal/stats"
 )
@@ -29,7 +27,7 @@ func (s *Stream) followWild(value float64, sharp bool) float64 {
 	b.wild, b.calm = b.wild+1, 0
 	first := max(seen-b.wild, s.Oldest())
 	switch {
-	case b.wild > b.longestBlip(s.runs.length >= b.wild):
+	case b.wild > b.longestBlip(value == s.Value(first)):
 		// The run has lasted, and so is real.
 		b.wild = 0
 		s.measureBand(lasting / 4)
@@ -95,7 +93,7 @@ func (b *band) setAside(values []float64) {
 			}
 		}
 		switch run := values[from:to]; {
-		case to < len(values) && len(run) <= b.longestBlip(slices.Min(run) == slices.Max(run)):
+		case to < len(values) && len(run) <= b.longestBlip(run[0] == run[len(run)-1]):
 			around := values[max(0, from-lasting):from]
 			if len(around) == 0 {
 				around = values[to : to+1]
