@@ -28,7 +28,7 @@ func (s *Stream) lookAtEscape() {
 	values, at := w.terms, tau-from
 	old := w.median(values[at-lasting/2 : at])
 	shift := w.median(values[at:at+lasting/2]) - old
-	if now := w.median(values[len(values)-lasting/2:]); !((now-old)/shift >= jumpStays) {
+	if now := w.median(values[len(values)-lasting/2:]); !((now-old)/shift >= jumpStays) || above != (shift > 0) {
 		return
 	}
 	// Across a gap, the cycle or a drift may have carried the readings there.
@@ -40,6 +40,6 @@ func (s *Stream) lookAtEscape() {
 		values[i] = stats.Clamp(value, b.top-2*b.span-b.grain, b.top+b.span+b.grain)
 	}
 	if rankEvidence(values, after, normalScore, s.needed) >= s.needed*lagOneInflation(values[:at]) {
-		s.propose(change{kind: Step, by: byLevel, tau: tau, from: from, reach: stepReach, local: true, after: shift, reference: 2 * lasting})
+		s.propose(change{kind: Step, by: byLevel, tau: tau, from: from, reach: stepReach, local: true, after: shift, reference: lasting / 2})
 	}
 }

@@ -95,6 +95,9 @@ func (s *Stream) showsOnAPlot(m *summaries, which figure, c contrast) bool {
 			return false
 		}
 		least = leastSummaryShift * m.usualSwing(max(at-7, 0), at)
+		if which == lowFigure { // Under rare peaks, the floor is most of what the series reads.
+			least = min(least, leastStep*s.band.span)
+		}
 	}
 	return math.Abs(c.shift) > least || !s.config.uses(LeastSize)
 }

@@ -19,7 +19,8 @@ type ramp struct {
 func (r ramp) terms() int { return r.arrival - r.onset + 1 }
 
 // ramps are the best of all, the best that takes no time, and the best that has yet to arrive.
-type ramps struct{ best, sharp, ongoing ramp }
+// later is the best that takes no time and comes too late to be the same change, as the edge of a burst may.
+type ramps struct{ best, sharp, ongoing, later ramp }
 
 // fitRamps fits those that begin from one term to another.
 func (w *Workspace) fitRamps(x window.Totals, earliest, latest int) (f ramps) {
@@ -45,6 +46,9 @@ func (w *Workspace) fitRamps(x window.Totals, earliest, latest int) (f ramps) {
 		for arrival := onset; arrival < count; arrival += stride {
 			try(&f.best, onset, arrival)
 		}
+	}
+	for onset := max(latest, 0) + 1; onset < count; onset++ {
+		try(&f.later, onset, onset)
 	}
 	return f
 }
@@ -91,8 +95,9 @@ func (s *Stream) mayBePassage() bool {
 // followPassage makes the open change a slow step or a slope, if that fits better than some other shape, and tells whether it has.
 func (s *Stream) followPassage(p passages, other float64) bool {
 	c, q, r := s.open, &s.level, p.best
+	other = max(other, p.sharp.fit, p.later.fit)
 	margin := arrivalMargin * q.power(float64(r.terms())/4)
-	slow := r.fit > max(p.sharp.fit, other)+margin && r.terms()*blockLen >= lasting
+	slow := r.fit > other+margin && r.terms()*blockLen >= lasting
 	if !slow {
 		r = p.sharp
 	}
@@ -108,7 +113,7 @@ func (s *Stream) followPassage(p passages, other float64) bool {
 		s.restartLevel(onset+length, s.Count())
 		s.startBridges()
 		q.arm(s.levelReach())
-	case (c.kind == Slope || p.ongoing.fit > max(p.sharp.fit, other)+rampMargin*q.power(1) && p.ongoing.terms()*blockLen >= stepReach) && s.config.watches(Slope):
+	case (c.kind == Slope || p.ongoing.fit > other+rampMargin*q.power(1) && p.ongoing.terms()*blockLen >= stepReach) && s.config.watches(Slope):
 		slope := s.slopeOf(p, c.from, c.height)
 		s.replaceOpen(&slope)
 		s.beginRegime(&slope, true)

@@ -280,3 +280,16 @@ func TestSensorThatJumpsAndFreezesIsStuck(t *testing.T) {
 		requireNear(t, "the level before", a.Before, 20, 1)
 	})
 }
+
+func TestFloorLiftsUnderANightlyPeak(t *testing.T) {
+	const day = 288
+	for phase := 10; phase < day; phase += 23 {
+		r, tau := seeded(uint64(phase)), 30*day+phase
+		alerts := after(5*day, watch(defaults(), 5*time.Minute, 40*day, func(i int) float64 {
+			return 5 + r.ExpFloat64() + since(tau, i, 4) + 70 - since(20+i/day%5, i%day, 70)
+		}))
+		if a := requireOne(t, alerts, Step, tau, day); math.Abs(a.After-a.Before-4) > 1.5 {
+			t.Errorf("at %d: %v", tau, a)
+		}
+	}
+}
