@@ -2,6 +2,7 @@ package cpmon
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -27,18 +28,33 @@ func (c Change) Describe(series string, clock func(time.Time) string) string {
 		before, after := stats.FormatApart(c.Before, c.After)
 		return fmt.Sprintf("%s was %s at %s, where %s was expected", series, after, clock(c.FirstAfter), before)
 	}
+	return c.what(series) + " " + c.when(clock)
+}
+
+// when asks the clock only for the times that it spells, and in their order, as a clock may leave out a date that it has just given.
+func (c Change) when(clock func(time.Time) string) string {
+	set, hasSet := c.Set(0.95)
+	spans := set.Spans
+	if spans == nil { // The change was stored by an older release.
+		spans = set.Times
+	}
+	if len(spans) > 0 && c.tookTime() {
+		return fmt.Sprintf("between %s and %s", clock(spans[0][0]), clock(spans[len(spans)-1][1]))
+	}
 	when := fmt.Sprintf("between %s and %s", clock(c.LastBefore), clock(c.FirstAfter))
 	if c.Verdict == VerdictLocationUnclear {
 		when = "at a time that is unclear, most likely " + when
 	}
-	if set, ok := c.Set(0.95); ok && set.Size > 1 {
-		spans := set.Spans
-		if spans == nil { // The change was stored by an older release.
-			spans = set.Times
-		}
+	if hasSet && set.Size > 1 {
 		when += fmt.Sprintf(" (95%%: %s to %s)", clock(spans[0][0]), clock(spans[len(spans)-1][1]))
 	}
-	return c.what(series) + " " + when
+	return when
+}
+
+// tookTime tells whether a change was made over many samples, of which none is likelier than another.
+func (c Change) tookTime() bool {
+	const many = 12
+	return c.Verdict != VerdictLocationUnclear && len(c.Curve.CC) >= many && slices.Max(c.Curve.CC) == 0
 }
 
 func (c Change) what(series string) string {

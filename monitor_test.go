@@ -474,3 +474,21 @@ func requireWellFormed(t testing.TB, events []cpmon.Event) {
 		}
 	}
 }
+
+func TestSlowStepIsToldWithItsWholePassage(t *testing.T) {
+	rng := seeded(3)
+	samples := rowsOf(1000, func(i int) []float64 {
+		return []float64{50 - 8*min(max(float64(i-600)/60, 0), 1) + 0.3*rng.NormFloat64()}
+	})
+	events := eventsOf(t, cpmon.Settings{}, samples)
+	if len(events) != 2 {
+		t.Fatalf("got %d events", len(events))
+	}
+	set, _ := events[1].Set(0.95)
+	requireNear(t, "the first candidate", float64(set.Ranges[0][0]), 600, 4)
+	requireNear(t, "the last candidate", float64(set.Ranges[0][1]), 660, 4)
+	const layout = "2006-01-02 15:04:05 UTC"
+	if want := "a fell from 50.0 to 42.0 between " + set.Spans[0][0].Format(layout) + " and " + set.Spans[0][1].Format(layout); events[1].Message != want {
+		t.Errorf("got %q, want %q", events[1].Message, want)
+	}
+}

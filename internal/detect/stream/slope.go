@@ -86,6 +86,7 @@ func (s *Stream) reviewSlope() bool {
 	p := s.fitPassages(x, c.tau, c.confirmed)
 	if at < 2 || !s.followPassage(p, 0) {
 		q.trend = c.after * blockLen
+		q.arm(s.levelReach())
 	}
 	// A young series may have had the slope all along.
 	return c.tau >= youngAge || p.best.fit > line+2*s.needed*q.power(float64(at))

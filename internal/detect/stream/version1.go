@@ -97,7 +97,7 @@ func (v *version1) read(c *window.Codec) {
 	v.levels, v.rough = readScan1(c)
 	readScan1(c)
 	for i := range 5 { // the last change, and four that came undone
-		past := pastChange{kind: Step, reach: 3 * lasting}
+		past := pastChange{kind: Step, reach: stepReach}
 		var spread bool
 		c.Bool(&spread)
 		c.Float(&past.size)
@@ -111,7 +111,7 @@ func (v *version1) read(c *window.Codec) {
 	}
 	var open, spread bool
 	if c.Bool(&open); open {
-		o := &change{kind: Step, reach: 3 * lasting}
+		o := &change{kind: Step, reach: stepReach}
 		c.Bool(&spread)
 		c.Int(&o.from, &o.tau, new(int), &o.confirmed, &o.reference)
 		skip(c.Int, 3)
