@@ -11,7 +11,8 @@
 //
 //	the sample's way      stream.go, band.go, profile.go, clock.go
 //	the papers' tests     mtest.go, bridges.go, with noise.go and sequence.go
+//	the shapes of change  shape.go, ramp.go
 //	the watchers          level.go, slope.go, swing.go, spread.go, summaries.go, figures.go, jumps.go, escape.go, runs.go
-//	the life of a change  change.go, burst.go, review.go, finding.go, measure.go
+//	the life of a change  change.go, burst.go, passage.go, review.go, finding.go, measure.go
 //	the tuned numbers     tuning.go
 package stream

@@ -178,7 +178,7 @@ func placeStep(values []float64, first, last int) (best int) {
 }
 
 // proposeStep proposes a contrast that has passed its test, unless a smooth curve
-// explains it as well, or the readings do not show it.
+// explains it as well, or it is too small to notice.
 func (s *Stream) proposeStep(x window.Totals, c contrast, local bool) {
 	q, seen := &s.level, s.Count()
 	if s.config.uses(Shape) {

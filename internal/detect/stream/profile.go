@@ -10,7 +10,7 @@ import (
 
 // profile learns the shape of a cycle, as the means of its bins. Less the profile,
 // a small step shows at once, where otherwise it takes days. It is used only while it
-// predicts well, and raises no alert that the readings do not show.
+// predicts well, and raises no alert at its own sharp turns.
 type profile struct {
 	// period is on the profile's clock, and is 0 if there is no cycle to learn. The present one began at start.
 	period, start int64

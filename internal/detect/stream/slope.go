@@ -1,6 +1,8 @@
 package stream
 
 import (
+	"math"
+
 	"github.com/cpmon/cpmon/internal/stats"
 	"github.com/cpmon/cpmon/internal/window"
 )
@@ -90,4 +92,37 @@ func (s *Stream) reviewSlope() bool {
 	}
 	// A young series may have had the slope all along.
 	return c.tau >= youngAge || p.best.fit > line+2*s.needed*q.power(float64(at))
+}
+
+// bendsAgain tells whether a contrast is only a further bend of the last change, such as its end, and if so follows that.
+func (s *Stream) bendsAgain(x window.Totals, c contrast) bool {
+	open, q, n := s.open, &s.level, len(s.recent)
+	goesOn := s.mayBePassage() && (open.kind == Slope || open.shift()*c.shift > 0)
+	if !goesOn && !(c.shift*q.trend < 0 && n > 0 && s.recent[n-1].began(q.trend/blockLen, s.Count()-2*s.Size())) {
+		return false
+	}
+	switch f := s.shapesAround(&q.noise, x, c); {
+	case f.stepped() > f.bend+arrivalMargin*q.power(1):
+		return false
+	case goesOn:
+		open.nextReview, s.nextChore = s.Count(), s.Count()
+	case plainSlope(f.slopeAfter, f.slopeAfter-f.slopeBefore) == 0:
+		s.proposeBend(f, c)
+	default:
+		return false
+	}
+	return true
+}
+
+// began tells whether a trend is that of a change since an index, or what is left of its passage.
+func (past pastChange) began(trend float64, since int) bool {
+	return past.tau > since && (past.kind == Slope && alike(past.size, trend) || past.kind == Step && past.reach > stepReach && past.size*trend > 0)
+}
+
+// plainSlope is a slope, or 0 if that is slight beside a turn.
+func plainSlope(slope, turn float64) float64 {
+	if math.Abs(slope) < slightSlope*math.Abs(turn) {
+		return 0
+	}
+	return slope
 }
