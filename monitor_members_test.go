@@ -126,3 +126,22 @@ func TestARuleThatBeginsToScanKeepsTheWindowAndTheAlert(t *testing.T) {
 	}
 	requireAlerts(t, append(events, feed(t, m, samples[331:])...), 1, 300)
 }
+
+func TestYoungGroupTakesNoDriftForASlope(t *testing.T) {
+	settings := cpmon.Settings{Fields: []string{"a", "b", "c"}, Method: cpmon.Method{Model: "multinormal", Replicates: 50}}
+	for seed := range uint64(15) {
+		rng, walks := seeded(seed), [3]float64{}
+		samples := rowsOf(450, func(int) (row []float64) {
+			for i := range walks {
+				walks[i] += 0.1 * rng.NormFloat64()
+				row = append(row, walks[i]+rng.NormFloat64())
+			}
+			return row
+		})
+		for _, event := range eventsOf(t, settings, samples) {
+			if event.Focus == "slope" {
+				t.Errorf("seed %d: %s", seed, event.Message)
+			}
+		}
+	}
+}

@@ -82,7 +82,7 @@ func (r *rule) isOwn(f *stream.Finding) bool {
 // takesUp has the scan follow a member's own change, unless the series has been
 // alerted on its cause. It may add the end of an earlier alert to the pending events.
 func (s *Series) takesUp(f *memberFinding, pending *[]*Pending) bool {
-	if f.Stage != detect.Open || !s.rule.isOwn(&f.Finding) {
+	if f.Stage != detect.Open || !s.rule.isOwn(&f.Finding) || f.MayBeDrift() {
 		return false
 	}
 	// A summary places a change to within a period or so.

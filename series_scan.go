@@ -29,7 +29,7 @@ func (s *Series) scanRow(pending []*Pending, t int64) []*Pending {
 			pending = s.announceOwn(pending, f)
 		} else {
 			proposals = append(proposals, multi.Proposal{
-				Stage: f.Stage, Member: f.member, Focus: s.rule.scanOf(&f.Finding), Tau: f.Tau, To: f.To, Plain: f.Excerpt.Placed,
+				Stage: f.Stage, Member: f.member, Focus: s.rule.scanOf(&f.Finding), Tau: f.Tau, To: f.To, Plain: f.Excerpt.Placed && !f.Slow,
 			})
 		}
 	}

@@ -19,10 +19,15 @@ type Finding struct {
 	Tests [3]Height
 	// Measured says that Before, After and StdError are final. Otherwise a fit to the excerpt can do better.
 	Measured bool
+	// Slow says that a step was made in a passage, which its excerpt spans.
+	Slow bool
 	// Freedom is the degrees of freedom of StdError.
 	Freedom float64
 	Excerpt Excerpt
 }
+
+// MayBeDrift tells whether a change of slope comes so early that the series may have had such slopes all along.
+func (f *Finding) MayBeDrift() bool { return f.Kind == Slope && f.Of == "" && f.Tau < youngAge }
 
 // Height is a test's statistic, and what that must pass.
 type Height struct{ Statistic, Threshold float64 }

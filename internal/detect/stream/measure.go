@@ -25,7 +25,7 @@ func (s *Stream) measureStep(f *Finding, from int) {
 	}
 	left, right := sides(e.At, e.At)
 	if length := c.passage(); length > blockLen {
-		e.Earliest, e.Latest, e.Placed = e.At, min(e.At+length, n-1), true
+		e.Earliest, e.Latest, e.Placed, f.Slow = e.At, min(e.At+length, n-1), true, true
 		first := max(0, e.Earliest-lasting)
 		e.At = first + placeStep(e.Adjusted[first:min(n, e.Latest+lasting)], e.Earliest-first, min(e.Latest, c.confirmed-1-from)-first)
 		// It may have crept on for a while.
