@@ -104,10 +104,11 @@ func TestCloudsOverASolarPanelSettleNoStep(t *testing.T) {
 			if i%day == 0 {
 				sky = 0.5 + 0.5*r.Float64()
 			}
-			if i == 40*day+46 {
-				sky = 0.1
-			} else if i == 40*day {
+			switch i {
+			case 40 * day:
 				sky = 1
+			case 40*day + 46:
+				sky = 0.1
 			}
 			return math.Round(max(0, -4000*math.Cos(2*math.Pi*float64(i)/day)) * sky * (1 + 0.02*r.NormFloat64()))
 		})
