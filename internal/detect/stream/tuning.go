@@ -123,7 +123,7 @@ const (
 	summarySettling       = 5    // periods outlast a holiday
 	summarySteadiness     = 8.0  // as above, among periods
 	ratioSteadiness       = 5.5  // for the swing and the noise, which wander less than levels
-	backedShare           = 0.55 // of the evidence will do between steady sides: a tenth more halved swings are found, and 2% more offsets
+	backedShare           = 0.45 // of the evidence will do between steady sides: over a tenth more halved swings are found, and 2% more offsets
 	summaryTrade          = 0.65 // of those, at least, for a change whose evidence is ample: more than a ramp has
 	summaryBendSteadiness = 10.0 // as above
 	leastSummaryShift     = 0.1  // of the swing, as leastStep
